@@ -1,0 +1,48 @@
+# Every target makes its own virtual environment in .venv and installs what it needs.
+# Set PROXVISION_DATA to the folder of evaluation data for the tests and benchmarks that use it.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+SOURCES := pyproject.toml setup.py \
+	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/installed
+	$(BIN)/densecrf demo -o demo
+	$(BIN)/tvdp demo -o demo
+	@echo "The pictures are in $(CURDIR)/demo"
+
+# The kernels' tests run twice, so that the portable build is tested on AVX2 machines too.
+test: $(VENV)/installed $(VENV)/extra-test
+	$(BIN)/pytest -q -n auto
+	PROXVISION_SIMD=portable $(BIN)/pytest -q -n auto -m kernel
+
+lint: $(VENV)/installed $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(wildcard pyx/*.pyx pyx/*.pxd)
+	$(BIN)/mypy -p proxvision
+
+bench: $(VENV)/installed $(VENV)/extra-test
+	$(PIP) -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(BENCH)
+
+clean:
+	rm -rf $(VENV) build demo *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# setuptools never removes a deleted module from its staging folder, so that goes first.
+$(VENV)/installed: $(SOURCES) | $(BIN)/python
+	@echo "Compiling and installing proxvision into $(VENV)"
+	find build -name '*.py' -path 'build/lib*' -delete 2>/dev/null || true
+	$(PIP) .
+	touch $@
+
+$(VENV)/extra-%: pyproject.toml | $(VENV)/installed
+	$(PIP) 'proxvision[$*]'
+	touch $@

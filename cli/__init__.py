@@ -1,0 +1,3 @@
+"""The commands: parse, read, call, write. Internal."""
+
+__all__: list[str] = []

@@ -1,0 +1,94 @@
+"""A group of commands that load on use, and the way they all fail."""
+
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .._common.errors import InputError, ParameterError, ProxvisionWarning
+from .._common.threads import thread_count
+from .._common.version import VERSION
+
+
+def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if not wanted or context.resilient_parsing:
+        return
+    from ..pyx.build_info import OPENMP, VECTOR_PATH
+
+    threads = f"OpenMP, {thread_count()} threads" if OPENMP else "no OpenMP, 1 thread"
+    click.echo(f"proxvision {VERSION} ({threads}; vector path: {VECTOR_PATH})")
+    context.exit()
+
+
+def _note_verbose(context: click.Context, _: click.Parameter, verbose: bool) -> None:
+    context.meta["verbose"] = context.meta.get("verbose") or verbose
+
+
+def _note_quiet(context: click.Context, _: click.Parameter, quiet: bool) -> None:
+    context.meta["quiet"] = context.meta.get("quiet") or quiet
+
+
+def _flags() -> list[click.Parameter]:
+    """Options of every command. ``-q`` and ``-v`` end up in the context's ``meta``."""
+    return [
+        click.Option(names, is_flag=True, expose_value=False, callback=callback, help=text)
+        for names, callback, text in [
+            (["-q", "--quiet"], _note_quiet, "Show no progress and no warnings."),
+            (["-v", "--verbose"], _note_verbose, "Show the values used, and tracebacks."),
+            (["--version"], _print_version, "Show the version, threads and vector path."),
+        ]
+    ]
+
+
+class CommandGroup(click.Group):
+    """`modules` maps each command's name to the module here that defines its ``command``."""
+
+    def __init__(self, name: str, *, help: str, modules: dict[str, str]) -> None:
+        settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+        super().__init__(name, help=help, params=_flags(), context_settings=settings)
+        self._modules = modules
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._modules)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self._modules and cmd_name not in self.commands:
+            command = import_module(f".{self._modules[cmd_name]}", __package__).command
+            command.params += _flags()
+            self.add_command(command, cmd_name)
+        return self.commands.get(cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+            if not ctx.meta.get("quiet"):
+                click.echo(f"Warning: {message}", err=True)
+
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", ProxvisionWarning)
+                warnings.showwarning = show_warning
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            if ctx.meta.get("verbose"):
+                import traceback
+
+                traceback.print_exc()
+            click.echo(f"Error: {describe(error)}", err=True)
+            ctx.exit(2 if isinstance(error, ParameterError) else 1)
+
+
+def describe(error: Exception) -> str:
+    """One line for the user."""
+    if isinstance(error, InputError | ParameterError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller input or a larger machine"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return f"unexpected {type(error).__name__}: {error} (-v shows where)"

@@ -1,0 +1,9 @@
+"""The ``densecrf`` command."""
+
+from ._group import CommandGroup
+
+main = CommandGroup(
+    "densecrf",
+    help="Turn an image and rough per-pixel scores into a crisp label map.",
+    modules={},
+)

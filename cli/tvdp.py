@@ -1,0 +1,9 @@
+"""The ``tvdp`` command."""
+
+from ._group import CommandGroup
+
+main = CommandGroup(
+    "tvdp",
+    help="Denoise images, match stereo pairs and fit signals with exact total-variation solvers.",
+    modules={},
+)

@@ -1,0 +1,41 @@
+"""Dense-CRF segmentation, total-variation denoising and stereo on the CPU."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._common.version import VERSION as _VERSION
+
+__version__ = _VERSION
+
+# Where each public name lives. They load on first use, so that the commands start quickly.
+_HOMES = {
+    # Common to every call
+    "InputError": "_common.errors",
+    "ParameterError": "_common.errors",
+    "ProxvisionWarning": "_common.errors",
+    "Iteration": "_common.result",
+    "Progress": "_common.result",
+    # Dense CRF
+    # Chains and trees
+    # Denoising
+    # Stereo
+    # Tiles
+}
+__all__ = sorted(_HOMES)
+
+if _TYPE_CHECKING:
+    from ._common.errors import InputError as InputError
+    from ._common.errors import ParameterError as ParameterError
+    from ._common.errors import ProxvisionWarning as ProxvisionWarning
+    from ._common.result import Iteration as Iteration
+    from ._common.result import Progress as Progress
+else:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

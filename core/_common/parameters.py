@@ -1,0 +1,167 @@
+"""Declare a parameter once; its option, config key, keyword and report entry follow.
+
+Nothing here imports NumPy, and neither may the modules that declare parameters: ``--help``
+loads them.
+"""
+
+import dataclasses
+import difflib
+import inspect
+import math
+import numbers
+import os
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar
+
+from .errors import ParameterError
+from .threads import thread_count
+
+AUTO = "auto"
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """The type, range and help of one parameter."""
+
+    kind: type
+    default: Any
+    help: str
+    metavar: str | None = None
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    choices: tuple[str, ...] = ()
+    auto: bool = False
+    infinite: bool = False
+    convert: Callable[[Any], Any] | None = None
+
+    def allowed(self) -> str:
+        """The legal values, in words."""
+        if self.choices:
+            return "one of " + ", ".join([*self.choices, *[AUTO] * self.auto])
+        words = {bool: "true or false", int: "a whole number", float: "a number"}.get(
+            self.kind, "text"
+        )
+        if self.maximum < math.inf:
+            words += f" from {self.minimum:g} to {self.maximum:g}"
+        elif self.minimum > -math.inf:
+            words += f" of {self.minimum:g} or more"
+        return words + ", or inf" * self.infinite + ", or auto" * self.auto
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value as its declared type; ``auto`` becomes None. Numbers may come as text."""
+        if self.auto and isinstance(value, str) and value == AUTO:
+            return None
+        label = f"{name} (--{option_name(name)})"
+        try:
+            return self.convert(value) if self.convert else self._parse(value)
+        except (ValueError, TypeError, OverflowError) as error:
+            if self.convert:
+                raise ParameterError(f"{label}: {error}") from error
+            raise ParameterError(f"{label} must be {self.allowed()}, not {value!r:.60}") from None
+
+    def _parse(self, value: Any) -> Any:
+        if getattr(value, "shape", None) == ():
+            value = value.item()
+        if self.kind in (bool, str):
+            if not isinstance(value, self.kind) or (self.choices and value not in self.choices):
+                raise ValueError
+            return value
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+            raise TypeError
+        number = float(value)
+        if self.infinite and number == math.inf:
+            return number
+        if not (math.isfinite(number) and self.minimum <= number <= self.maximum):
+            raise ValueError
+        if self.kind is int and not number.is_integer():
+            raise ValueError
+        return self.kind(number)
+
+
+def parameter(kind: type, default: Any, help: str, **details: Any) -> Any:
+    """Declare a field of a `Parameters` class; `details` are the other fields of `Spec`.
+
+    With ``auto=True``, or a default of `AUTO`, users may say ``auto`` and the field is then None
+    until the call chooses a value. `convert` replaces the check, for a structured value; it raises
+    ValueError with the cause, and returns something that JSON can hold and that it accepts again.
+    """
+    details.setdefault("auto", default == AUTO)
+    spec = Spec(kind=kind, default=default, help=help, **details)
+    return dataclasses.field(default=None if default == AUTO else default, metadata={"spec": spec})
+
+
+def option_name(name: str) -> str:
+    return name.replace("_", "-")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    known = sorted(known)
+    nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """Base of each call's parameters. `presets` names its folder in ``configs``."""
+
+    presets: ClassVar[str]
+
+    threads: int = parameter(
+        int,
+        AUTO,
+        "Threads to use; auto is every CPU this process may use. The result is the same for any.",
+        metavar="N",
+        minimum=1,
+        maximum=1024,
+    )
+
+    @classmethod
+    def specs(cls) -> dict[str, Spec]:
+        """Each parameter by name: the subject's own first, the common ones last."""
+        fields = sorted(dataclasses.fields(cls), key=lambda field: field.name == "threads")
+        return {field.name: field.metadata["spec"] for field in fields}
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        specs = cls.specs()
+        for name in values:
+            if name not in specs:
+                raise ParameterError(f"unknown parameter {name!r}: {suggestion(name, specs)}")
+        return {name: specs[name].check(name, value) for name, value in values.items()}
+
+    @classmethod
+    def resolve(cls, config: str | os.PathLike[str] | None, options: Mapping[str, Any]) -> Self:
+        """The defaults, overlaid by the config, overlaid by the options that are not None."""
+        from .config import load_config
+
+        values = load_config(cls, "default" if config is None else config)
+        values |= cls.checked({name: each for name, each in options.items() if each is not None})
+        values["threads"] = thread_count(values.get("threads"))
+        return cls(**values)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The values by keyword, fit to be passed back to the call."""
+        return {name: getattr(self, name) for name in self.specs()}
+
+
+def keywords_from(parameters: type[Parameters]) -> Callable[[_Function], _Function]:
+    """Show the parameters that a call takes as ``**options`` in its signature and docstring."""
+
+    def decorate(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        shown = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        lines = ["", "", "Other Parameters", "----------------"]
+        for name, spec in parameters.specs().items():
+            if name not in signature.parameters:
+                shown.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
+            lines.append(f"{name} : {spec.allowed()}; default {spec.default!r}")
+            lines += textwrap.wrap(spec.help, 92, initial_indent="    ", subsequent_indent="    ")
+        function.__signature__ = signature.replace(parameters=shown)  # type: ignore[attr-defined]
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "") + "\n".join(lines)
+        return function
+
+    return decorate

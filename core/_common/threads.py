@@ -1,0 +1,73 @@
+"""How many threads to use."""
+
+import contextlib
+import math
+import os
+from functools import cache
+from pathlib import Path
+
+_CGROUP = Path("/sys/fs/cgroup")
+_pool_started = False
+_pool_lost = False
+
+
+def cgroup_folders(controller: str) -> list[Path]:
+    """This process's cgroup folders for a controller, and their parents, whose limits bind too."""
+    try:
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    folders = []
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            root = _CGROUP / controller if controllers else _CGROUP
+            relative = Path(group.lstrip("/"))
+            folders += [root / each for each in (relative, *relative.parents)]
+    return folders
+
+
+@cache
+def _cgroup_cpus() -> float:
+    limit = math.inf
+    for folder in cgroup_folders("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            # No limit is a missing file, the word "max" or a negative quota.
+            with contextlib.suppress(OSError, ValueError):
+                words = " ".join((folder / name).read_text() for name in names).split()
+                quota, period = map(int, words)
+                if quota > 0:
+                    limit = min(limit, quota / period)
+    return limit
+
+
+def available_cpus() -> int:
+    """The CPUs this process may use, given its affinity, cgroup limit and OMP_NUM_THREADS."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cpus = math.ceil(min(cpus, _cgroup_cpus()))
+    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if requested.isdecimal() and int(requested) > 0:
+        cpus = min(cpus, int(requested))
+    return cpus
+
+
+def thread_count(requested: int | None = None) -> int:
+    """The number to hand to a kernel. Ask again for each call: a fork changes the answer."""
+    from ..pyx.build_info import OPENMP
+
+    global _pool_started
+    if _pool_lost or not OPENMP:
+        return 1
+    count = available_cpus() if requested is None else requested
+    _pool_started |= count > 1
+    return count
+
+
+def _after_fork() -> None:
+    # GNU OpenMP's threads do not survive a fork, and the child would wait for them for ever.
+    global _pool_lost
+    _pool_lost = _pool_started
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,0 +1,2 @@
+OPENMP: bool
+VECTOR_PATH: str

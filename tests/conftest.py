@@ -1,0 +1,42 @@
+import os
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+# Test processes share the cores, and a spinning OpenMP thread would starve the others.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public evaluation data."""
+    folder = os.environ.get("PROXVISION_DATA")
+    if not folder:
+        pytest.skip("set PROXVISION_DATA to the folder of evaluation data")
+    assert Path(folder).is_dir(), f"PROXVISION_DATA is {folder}, which is no folder"
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def run():
+    """Run a command in this process: ``run("tvdp", "denoise", path, "-o", out, status=0)``."""
+
+    def invoke(program, *arguments, status=0, input=None):
+        main = import_module(f"proxvision.cli.{program}").main
+        result = CliRunner().invoke(main, list(map(str, arguments)), input, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke
