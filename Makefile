@@ -23,7 +23,7 @@ test: $(VENV)/installed $(VENV)/extra-test
 lint: $(VENV)/installed $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(wildcard pyx/*.pyx pyx/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard pyx/*.pyx pyx/*.pxd)
 	$(BIN)/mypy -p proxvision
 
 bench: $(VENV)/installed $(VENV)/extra-test

@@ -16,8 +16,8 @@ def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> 
         return
     from ..pyx.build_info import OPENMP, VECTOR_PATH
 
-    threads = f"OpenMP, {thread_count()} threads" if OPENMP else "no OpenMP, 1 thread"
-    click.echo(f"proxvision {VERSION} ({threads}; vector path: {VECTOR_PATH})")
+    threads = f"{thread_count()}, OpenMP" if OPENMP else "1, no OpenMP"
+    click.echo(f"proxvision {VERSION} (threads: {threads}; vector path: {VECTOR_PATH})")
     context.exit()
 
 
