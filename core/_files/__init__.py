@@ -1,0 +1,39 @@
+"""The one layer through which every command reads and writes pictures and arrays.
+
+`formats/` holds one module a file format. `reading` and `writing` pick among them, and `image`,
+`scores` and `maps` give the stored arrays the meaning that the commands need.
+"""
+
+from .header import Header
+from .image import Image, display_rgb, read_image, write_image
+from .maps import (
+    label_palette,
+    read_disparity,
+    write_disparity,
+    write_labels,
+    write_map,
+)
+from .output import atomic_write, check_output
+from .reading import read_header, reading
+from .scores import Scores, read_scores
+from .writing import check_format
+
+__all__ = [
+    "Header",
+    "Image",
+    "Scores",
+    "atomic_write",
+    "check_format",
+    "check_output",
+    "display_rgb",
+    "label_palette",
+    "read_disparity",
+    "read_header",
+    "read_image",
+    "read_scores",
+    "reading",
+    "write_disparity",
+    "write_image",
+    "write_labels",
+    "write_map",
+]

@@ -1,0 +1,103 @@
+"""NumPy's `.npy` and `.npz`. Pickles are never loaded."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from ..header import Array, Header
+from . import FormatError, extension, require_bytes
+
+_PICKLED = (
+    "holds pickled Python objects, which could run code and are never loaded. "
+    "Save a plain array with numpy.save."
+)
+# What segmentation tools call their output, where they save other arrays beside it.
+_SCORE_NAMES = ("probabilities", "probs", "softmax", "logits", "scores", "unary")
+
+
+def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Header:
+    """Guess the axes of a bare array: a last axis of up to 4 is channels, a longer one is X."""
+    if len(shape) == 3:
+        axes = "YXS" if shape[-1] <= 4 else "ZYX"
+    else:
+        axes = {2: "YX", 4: "ZYXS"}.get(len(shape), "Q" * len(shape))
+    rgb = axes.endswith("S") and shape[-1] == 3
+    return Header(format, shape, dtype, axes, "rgb" if rgb else "grey")
+
+
+def samples_last(data: Array, header: Header) -> Array:
+    """The array as programs without axis tags expect it: planar colour gets interleaved."""
+    return np.moveaxis(data, header.axes.index("S"), -1) if "S" in header.axes else data
+
+
+def read_header(path: Path) -> Header:
+    with path.open("rb") as stream:
+        if stream.read(2) != b"PK":
+            stream.seek(0)
+            return _array_header(stream, path.stat().st_size)
+    with zipfile.ZipFile(path) as archive:
+        if any(name.endswith(".pkl") for name in archive.namelist()):
+            raise FormatError(_PICKLED)
+        arrays = {}
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                with archive.open(member) as content:
+                    arrays[member.filename[:-4]] = _array_header(content, member.file_size)
+    name = _choose(arrays)
+    return replace(arrays[name], format="npz", native={"member": name})
+
+
+def read_data(path: Path, header: Header) -> Array:
+    with _open_array(path, header) as stream:
+        data: Array = npy_format.read_array(stream, allow_pickle=False)
+    return data
+
+
+def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
+    data = np.ascontiguousarray(samples_last(data, header))
+    if extension(path) == ".npz":
+        np.savez_compressed(stream, data)
+    else:
+        np.save(stream, data, allow_pickle=False)
+
+
+def _array_header(stream: IO[bytes], size: int) -> Header:
+    first = npy_format.read_magic(stream) == (1, 0)
+    read = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    if dtype.hasobject:
+        raise FormatError(_PICKLED)
+    header = untagged_header("npy", shape, dtype)
+    require_bytes(size, stream.tell() + header.nbytes)
+    return header
+
+
+def _choose(arrays: dict[str, Header]) -> str:
+    candidates = [name for name, header in arrays.items() if len(header.shape) >= 2]
+    if len(candidates) > 1:
+        candidates = [name for name in candidates if name.lower() in _SCORE_NAMES]
+    if len(candidates) != 1:
+        raise FormatError(
+            f"cannot tell which array of this archive to read (it has {list(arrays) or 'none'}). "
+            "Save the one that you mean on its own, with numpy.save."
+        )
+    return candidates[0]
+
+
+@contextmanager
+def _open_array(path: Path, header: Header) -> Iterator[IO[bytes]]:
+    if header.format == "npy":
+        with path.open("rb") as stream:
+            yield stream
+    else:
+        with (
+            zipfile.ZipFile(path) as archive,
+            archive.open(header.native["member"] + ".npy") as member,
+        ):
+            yield member

@@ -1,0 +1,172 @@
+"""TIFF and BigTIFF, through tifffile. `tiff_metadata` has the ImageJ, OME and GeoTIFF parts."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from ..._common.errors import warn
+from ..header import Array, Colour, Header, to_channels_last
+from . import FormatError, damaged, require_bytes, tiff_metadata
+from .library_log import library_log
+
+_MODELS: dict[int, Colour] = {
+    PHOTOMETRIC.MINISWHITE: "grey",
+    PHOTOMETRIC.MINISBLACK: "grey",
+    PHOTOMETRIC.MASK: "grey",
+    PHOTOMETRIC.PALETTE: "grey",
+    PHOTOMETRIC.CFA: "grey",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+}
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
+_ORIENTATION_TAG = 274
+# Room for the tags below the 4 GiB that a classic TIFF can address.
+_LARGEST_CLASSIC = 2**32 - 2**26
+
+
+def read_header(path: Path) -> Header:
+    with open_series(path) as (tiff, parts):
+        series, page = parts[0], parts[0].keyframe
+        _check_extent(parts, path.stat().st_size)
+        shape, axes = tuple(series.shape), series.axes
+        if len(parts) > 1:
+            shape, axes = (len(parts), *shape), "I" + axes
+        orientation = page.tags.valueof(_ORIENTATION_TAG) if {"X", "Y"} <= set(axes) else 1
+        header = Header(
+            "tiff",
+            shape,
+            series.dtype,
+            axes,
+            lossy=page.compression in _JPEG,
+            orientation=int(orientation) if orientation in range(1, 9) else 1,
+            icc_profile=page.iccprofile,
+        )
+        return _with_colours(tiff_metadata.read(tiff, page, header), page)
+
+
+def read_data(path: Path, header: Header) -> Array:
+    with open_series(path) as (tiff, parts):
+        if len(tiff.series) > len(parts):
+            warn(f"{path}: only the first of its {len(tiff.series)} images is read.")
+        data = np.empty((len(parts), *parts[0].shape), header.dtype.newbyteorder("="))
+        for part, target in zip(parts, data, strict=True):
+            part.asarray(out=target, maxworkers=1)
+    return data
+
+
+def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
+    data, header = _as_pages(data, header)
+    flavour, options = tiff_metadata.write_options(header, path)
+    big = data.nbytes > _LARGEST_CLASSIC and not flavour.get("imagej")
+    with tifffile.TiffWriter(stream, bigtiff=big, **flavour) as tiff:
+        tiff.write(data, software="proxvision", **(options | _colour_options(header)))
+
+
+@contextmanager
+def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
+    """The file and its first series, or all series if each is one more slice of the same stack."""
+    with library_log("tifffile") as records, tifffile.TiffFile(path) as tiff:
+        series = tiff.series
+        # tifffile logs a broken chain of pages, and goes on with the part before the break.
+        for record in records:
+            message = record.getMessage()
+            if record.levelno >= logging.ERROR and "TiffTag" not in message:
+                raise damaged(message)
+            if "missing" in message.lower() or "failed to read" in message:
+                raise damaged(message)
+        if not series:
+            raise damaged("it has no pages")
+        appended = series[0].kind == "shaped" and len(series[0]) == 1
+        alike = len({(part.shape, part.axes, part.dtype) for part in series}) == 1
+        yield tiff, series if appended and alike else series[:1]
+
+
+def _check_extent(parts: list[Any], size: int) -> None:
+    for page in (parts[0].keyframe, parts[-1].pages[-1]):
+        if page is None:
+            raise damaged("some of its pages are missing")
+        # The pages of an OME series may lie in other files.
+        if page.parent is not parts[0].keyframe.parent:
+            continue
+        if len(page.dataoffsets) < math.prod(page.chunked):
+            raise damaged("it has fewer strips or tiles than its size calls for")
+        extents = zip(page.dataoffsets, page.databytecounts, strict=False)
+        require_bytes(size, max(offset + count for offset, count in extents))
+
+
+def _with_colours(header: Header, page: Any) -> Header:
+    # The JPEG decoder turns YCbCr into RGB.
+    decoded_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    photometric = PHOTOMETRIC.RGB if decoded_rgb else page.photometric
+    if photometric not in _MODELS:
+        name = getattr(photometric, "name", photometric)
+        raise FormatError(f"its colour space, {name}, is not supported. Convert it to RGB.")
+    header = replace(header, model=_MODELS[photometric])
+    for index, meaning in enumerate(page.extrasamples, -len(page.extrasamples)):
+        if meaning != EXTRASAMPLE.UNSPECIFIED and "S" in header.axes:
+            header = replace(
+                header,
+                alpha_sample=page.samplesperpixel + index,
+                premultiplied=meaning == EXTRASAMPLE.ASSOCALPHA,
+            )
+            break
+    if photometric == PHOTOMETRIC.MINISWHITE and header.dtype.kind in "bu":
+        return replace(header, inverted=True)
+    if photometric != PHOTOMETRIC.PALETTE or page.colormap is None:
+        return header
+    if "imagej" in header.native or "ome" in header.native:
+        # Microscopy software stores intensities, and a colour map only to show them with.
+        return replace(header, native={**header.native, "colormap": page.colormap})
+    if "S" in header.axes:
+        raise FormatError("a palette with further samples is not supported. Convert it to RGB.")
+    return replace(header, palette=_palette(page.colormap.T))
+
+
+def _palette(colours: Array) -> Array:
+    """The 16-bit entries mostly hold 8 bits: repeated, shifted or, against the rules, bare."""
+    for scale in (257, 256, 1):
+        if not (colours % scale).any() and colours.max() // scale < 256:
+            return (colours // scale).astype(np.uint8)
+    return colours
+
+
+def _as_pages(data: Array, header: Header) -> tuple[Array, Header]:
+    """Name the axes of an array from another format so that each page is one picture."""
+    if header.format == "tiff":
+        return data, header
+    data = to_channels_last(data, header)
+    old = [header.axes[i] for i in header.spatial_axes]
+    new = "ZYX"[-len(old) :]
+    spacing = {b: header.spacing[a] for a, b in zip(old, new, strict=True) if a in header.spacing}
+    axes = new.ljust(data.ndim, "S")
+    return data, replace(header, shape=data.shape, axes=axes, spacing=spacing)
+
+
+def _colour_options(header: Header) -> dict[str, Any]:
+    options: dict[str, Any] = {"iccprofile": header.icc_profile}
+    colormap = header.native.get("colormap") if header.dtype == np.uint8 else None
+    if header.palette is not None:
+        colormap = header.palette.T.astype(np.uint16) * 257
+    if colormap is not None:
+        return options | {"photometric": "palette", "colormap": colormap}
+    samples = header.shape[header.axes.index("S")] if "S" in header.axes else 1
+    photometric, primaries = {"rgb": ("rgb", 3), "cmyk": ("separated", 4)}.get(
+        header.model, ("miniswhite" if header.inverted else "minisblack", 1)
+    )
+    options["photometric"] = photometric
+    if samples > 1:
+        alpha = "assocalpha" if header.premultiplied else "unassalpha"
+        options["planarconfig"] = "contig" if header.axes.endswith("S") else "separate"
+        options["extrasamples"] = [
+            alpha if sample == header.alpha_sample else "unspecified"
+            for sample in range(primaries, samples)
+        ]
+    return options

@@ -1,0 +1,162 @@
+"""Spacing and the other metadata of plain, ImageJ, OME and GeoTIFF files."""
+
+import re
+import uuid
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from ..header import METRES, Header, spacing_from_resolution, valid_spacing
+
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+_UNIT_SPELLINGS = {
+    **dict.fromkeys(("micron", "microns", "µm", "μm", r"\u00b5m"), "um"),
+    **dict.fromkeys(("in", "inches"), "inch"),
+    "meter": "m",
+}
+# tifffile writes these itself, from the array.
+_IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+_IMAGEJ_GEOMETRY = re.compile(r"[yzt]?unit|spacing|finterval|fps|[xyz]origin")
+_OME_CHANNEL = re.compile(r"Name|Color|Fluor|E(mission|xcitation)Wavelength(Unit)?")
+_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
+
+
+def read(tiff: Any, page: Any, header: Header) -> Header:
+    """Add what the file says of its geometry to `header`."""
+    native: dict[str, Any] = {}
+    spacing, unit = {}, ""
+    if "XResolution" in page.tags and "YResolution" in page.tags:
+        spacing = spacing_from_resolution(*page.resolution)
+        unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
+    if tiff.is_ome:
+        spacing, unit, native = _read_ome(tiff.ome_metadata, spacing, unit)
+    elif tiff.is_imagej:
+        spacing, unit, native = _read_imagej(tiff.imagej_metadata, spacing, unit)
+    if header.orientation == 1:
+        tags = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
+        native["geotiff"] = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in tags]
+    return replace(header, spacing=spacing, unit=unit, native=native)
+
+
+def write_options(header: Header, path: Path) -> tuple[dict[str, bool], dict[str, Any]]:
+    """The keywords of `TiffWriter` and of its `write` that store the header's metadata.
+
+    The source's flavour is kept. A spacing between slices needs one of the two that can state it.
+    """
+    options = {"extratags": header.native.get("geotiff"), **_resolution(header)}
+    wants_ome = "ome" in header.native or path.stem.lower().endswith(".ome")
+    wants_imagej = "imagej" in header.native or (header.volume and "Z" in header.spacing)
+    if wants_imagej and not wants_ome and _imagej_holds(header):
+        return {"imagej": True}, options | _imagej_options(header)
+    if (wants_ome or wants_imagej) and _ome_holds(header):
+        return {"ome": True}, options | {"metadata": _ome_metadata(header)}
+    return {"ome": False}, options | {"metadata": {"axes": header.axes}}
+
+
+def _unit(name: object) -> str:
+    spelled = str(name).lower()
+    spelled = _UNIT_SPELLINGS.get(spelled, spelled)
+    return spelled if spelled in METRES else ""
+
+
+def _convert(distance: float, source: str, target: str) -> float:
+    return distance * (METRES[source] / METRES[target]) if source and target else distance
+
+
+def _read_imagej(
+    metadata: dict[str, Any], spacing: dict[str, float], unit: str
+) -> tuple[dict[str, float], str, dict[str, Any]]:
+    unit = _unit(metadata.get("unit")) or unit
+    if "Y" in spacing:
+        spacing["Y"] = _convert(spacing["Y"], _unit(metadata.get("yunit")), unit)
+    # ImageJ leaves out a slice spacing of one unit.
+    if "spacing" in metadata or "unit" in metadata:
+        step = abs(float(metadata.get("spacing", 1)))
+        depth = valid_spacing(Z=_convert(step, _unit(metadata.get("zunit")), unit))
+        spacing = {"X": 1.0, "Y": 1.0} | spacing | depth
+    geometry = {k: v for k, v in metadata.items() if _IMAGEJ_GEOMETRY.fullmatch(k)}
+    geometry.pop("yunit", None)
+    display = {
+        key: value
+        for key, value in metadata.items()
+        if key not in _IMAGEJ_LAYOUT and not _IMAGEJ_GEOMETRY.fullmatch(key)
+    }
+    return spacing, unit, {"imagej": geometry, "imagej_display": display}
+
+
+def _read_ome(
+    xml: str, spacing: dict[str, float], unit: str
+) -> tuple[dict[str, float], str, dict[str, Any]]:
+    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
+    if pixels is None:
+        return spacing, unit, {"ome": {}}
+    sizes = {
+        axis: _convert(float(size), _unit(pixels.get(f"PhysicalSize{axis}Unit", "um")), "um")
+        for axis in "XYZ"
+        if (size := pixels.get(f"PhysicalSize{axis}"))
+    }
+    if sizes:
+        spacing, unit = valid_spacing(**sizes), "um"
+    geometry = {k: v for k, v in pixels.items() if k.startswith(("PhysicalSize", "TimeIncrement"))}
+    channels = [
+        {key: value for key, value in channel.items() if _OME_CHANNEL.fullmatch(key)}
+        for channel in pixels.iterfind("{*}Channel")
+    ]
+    return spacing, unit, {"ome": geometry, "ome_channels": channels}
+
+
+def _rational(value: float) -> tuple[int, int]:
+    """The nearest fraction of two 32-bit numbers, and a short one if the value came from one."""
+    value = min(max(value, 1e-9), 2**31)
+    return Fraction(value).limit_denominator(int(2**31 / max(value, 1))).as_integer_ratio()
+
+
+def _resolution(header: Header) -> dict[str, Any]:
+    unit = "inch" if header.unit == "inch" else "cm"
+    if dots := header.dots_per(unit):
+        name = "INCH" if unit == "inch" else "CENTIMETER"
+        return {"resolution": tuple(map(_rational, dots)), "resolutionunit": name}
+    return _resolution_per_own_unit(header)
+
+
+def _resolution_per_own_unit(header: Header) -> dict[str, Any]:
+    resolution = tuple(_rational(1 / header.spacing.get(axis, 1.0)) for axis in "XY")
+    return {"resolution": resolution, "resolutionunit": "NONE"}
+
+
+def _imagej_holds(header: Header) -> bool:
+    in_order = re.fullmatch("T?Z?C?YXS?", header.axes) is not None
+    samples = "S" not in header.axes or (header.model == "rgb" and header.dtype.name == "uint8")
+    return in_order and samples and header.dtype.name in _IMAGEJ_TYPES
+
+
+def _imagej_options(header: Header) -> dict[str, Any]:
+    metadata = header.native.get("imagej")
+    if metadata is None:
+        metadata = {"spacing": header.spacing["Z"], "unit": header.unit or "pixel"}
+    options = _resolution_per_own_unit(header) if _unit(metadata.get("unit")) else {}
+    display = header.native.get("imagej_display", {})
+    return options | {"metadata": {**display, **metadata, "axes": header.axes}}
+
+
+def _ome_holds(header: Header) -> bool:
+    known_axes = re.fullmatch("[TZC]*(YX|YXS|SYX)", header.axes) is not None
+    return known_axes and header.dtype.name not in ("float16", "int64", "uint64")
+
+
+def _ome_metadata(header: Header) -> dict[str, Any]:
+    metadata = dict(header.native.get("ome", {}))
+    if "ome" not in header.native:
+        for axis, distance in header.spacing.items():
+            metadata[f"PhysicalSize{axis}"] = _convert(distance, header.unit, "um")
+            metadata[f"PhysicalSize{axis}Unit"] = "µm" if header.unit else "pixel"
+    channels = header.native.get("ome_channels", [])
+    if channels and len(channels) == dict(zip(header.axes, header.shape, strict=True)).get("C", 1):
+        shared = [key for key in channels[0] if all(key in channel for channel in channels)]
+        metadata["Channel"] = {key: [channel[key] for channel in channels] for key in shared}
+    # tifffile would draw a random one, and equal results must be equal files.
+    identifier = uuid.uuid5(uuid.NAMESPACE_OID, repr((header.shape, metadata)))
+    return metadata | {"axes": header.axes, "UUID": str(identifier)}

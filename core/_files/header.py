@@ -1,0 +1,137 @@
+"""What a file says about its array before any of it is decoded, and how its axes are arranged."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Colour = Literal["grey", "rgb", "cmyk", "bands"]
+
+METRES = {"m": 1.0, "inch": 0.0254, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The shape, meaning and metadata of a stored array.
+
+    `axes` has one letter an axis: X and Y span a picture, Z is depth, T time, C channels, S the
+    samples of one pixel, and any other letter a stack of unknown meaning.
+    """
+
+    format: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    axes: str
+    # What the samples along S mean. `colour` is what the pixels mean once they are read.
+    model: Colour = "grey"
+    alpha_sample: int | None = None
+    premultiplied: bool = False
+    # One RGB or RGBA row an index. The stored values are indices into it.
+    palette: Array | None = None
+    # Zero is white.
+    inverted: bool = False
+    lossy: bool = False
+    # The EXIF code of the turn that sets the stored array upright.
+    orientation: int = 1
+    # The distance between samples by axis letter, in `unit`; without a unit only ratios count.
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    unit: str = ""
+    icc_profile: bytes | None = None
+    # Metadata that only a file of the same format can hold.
+    native: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def depth_axis(self) -> int | None:
+        """The axis that makes this a volume: depth if there is any, else time or another stack."""
+        stacks = [i for i, a in enumerate(self.axes) if a not in "XYCS" and self.shape[i] > 1]
+        return max(stacks, key=lambda i: (self.axes[i] == "Z", i), default=None)
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        """Indices of the two or three axes that hold neighbours, in stored order."""
+        depth = self.depth_axis
+        return tuple(i for i, a in enumerate(self.axes) if a in "XY" or i == depth)
+
+    @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[i] for i in self.spatial_axes)
+
+    @property
+    def volume(self) -> bool:
+        return self.depth_axis is not None
+
+    @property
+    def has_alpha(self) -> bool:
+        palette_alpha = self.palette is not None and self.palette.shape[1] == 4
+        return palette_alpha or self.alpha_sample is not None
+
+    @property
+    def channels(self) -> int:
+        """Values a pixel, without alpha. All axes that are not spatial count as channels."""
+        lengths = [
+            n - (self.axes[i] == "S" and self.alpha_sample is not None)
+            for i, n in enumerate(self.shape)
+            if i not in self.spatial_axes
+        ]
+        return math.prod(lengths) * (1 if self.palette is None else 3)
+
+    @property
+    def colour(self) -> Colour:
+        if self.channels == 1:
+            return "grey"
+        model = self.model if self.palette is None else "rgb"
+        return model if {"rgb": 3, "cmyk": 4}.get(model) == self.channels else "bands"
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def dots_per(self, unit: str) -> tuple[float, float] | None:
+        """The resolution along X and Y, if the spacing has a known unit."""
+        if self.unit not in METRES or not {"X", "Y"} <= self.spacing.keys():
+            return None
+        scale = METRES[unit] / METRES[self.unit]
+        return scale / self.spacing["X"], scale / self.spacing["Y"]
+
+
+def picture_header(
+    format: str, height: int, width: int, samples: int, dtype: Any, **metadata: Any
+) -> Header:
+    """The header of a grey, grey and alpha, RGB or RGBA picture with interleaved samples."""
+    implied: dict[str, Any] = {
+        "model": "rgb" if samples >= 3 else "grey",
+        "alpha_sample": samples - 1 if samples in (2, 4) else None,
+    }
+    shape = (height, width) if samples == 1 else (height, width, samples)
+    return Header(format, shape, np.dtype(dtype), "YXS"[: len(shape)], **(implied | metadata))
+
+
+def valid_spacing(**distances: float) -> dict[str, float]:
+    """Drop the zeros and NaNs that writers put where they know no spacing."""
+    return {axis: float(d) for axis, d in distances.items() if 0 < d < math.inf}
+
+
+def spacing_from_resolution(x: float, y: float) -> dict[str, float]:
+    return valid_spacing(X=1 / x, Y=1 / y) if x > 0 and y > 0 else {}
+
+
+def _channels_last_order(header: Header) -> list[int]:
+    others = [i for i in range(len(header.axes)) if i not in header.spatial_axes]
+    return [*header.spatial_axes, *sorted(others, key=lambda i: header.axes[i] == "S")]
+
+
+def to_channels_last(data: Array, header: Header) -> Array:
+    """Put the spatial axes first, and fold all others into one that is dropped if it is single."""
+    folded = data.transpose(_channels_last_order(header)).reshape(*header.spatial_shape, -1)
+    return folded[..., 0] if folded.shape[-1] == 1 else folded
+
+
+def from_channels_last(pixels: Array, header: Header) -> Array:
+    """Undo `to_channels_last`. The number of samples may differ from the header's."""
+    order = _channels_last_order(header)
+    unfolded = pixels.reshape([-1 if header.axes[i] == "S" else header.shape[i] for i in order])
+    return unfolded.transpose(np.argsort(order))

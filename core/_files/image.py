@@ -1,0 +1,155 @@
+"""Images and volumes: spatial axes first, channels last, alpha apart."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._common.arrays import shape_text
+from .._common.errors import InputError
+from . import formats
+from .header import (
+    Array,
+    Colour,
+    Header,
+    from_channels_last,
+    to_channels_last,
+)
+from .limits import MAX_CHANNELS
+from .reading import read_array
+from .writing import write_array
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An upright image in the file's own type.
+
+    `pixels` has two or three spatial axes, then a channel axis if there are several channels.
+    """
+
+    pixels: Array
+    alpha: Array | None
+    header: Header
+
+    @property
+    def volume(self) -> bool:
+        return self.header.volume
+
+    @property
+    def spatial_shape(self) -> tuple[int, ...]:
+        return self.header.spatial_shape
+
+    @property
+    def channel_axis(self) -> int | None:
+        return -1 if self.header.channels > 1 else None
+
+    @property
+    def colour(self) -> Colour:
+        return self.header.colour
+
+    @property
+    def slice_axis(self) -> int | None:
+        """The axis of `pixels` that counts the slices of a volume."""
+        depth = self.header.depth_axis
+        return None if depth is None else self.header.spatial_axes.index(depth)
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The distance between samples along each spatial axis, if the file states any.
+
+        An axis whose spacing is unknown, or no length (time), gets the finest of the others.
+        """
+        known = self.header.spacing
+        if not known:
+            return None
+        letters = [self.header.axes[i] for i in self.header.spatial_axes]
+        return tuple(known.get(letter, min(known.values())) for letter in letters)
+
+
+def read_image(path: Path) -> Image:
+    """Read an image or a volume in any format that is recognised."""
+    data, header = read_array(path)
+    if len(header.spatial_axes) < 2 or header.channels > MAX_CHANNELS:
+        raise InputError(
+            f"{path}: an array of {shape_text(header.shape)} is no image. Save it with two or "
+            f"three spatial axes, then at most {MAX_CHANNELS:,} channels."
+        )
+    if header.palette is not None:
+        data, header = _expand_palette(path, data, header, header.palette)
+    alpha = None
+    if header.alpha_sample is not None:
+        samples = header.axes.index("S")
+        alpha = to_channels_last(data.take([header.alpha_sample], samples), header)
+        data = np.delete(data, header.alpha_sample, samples)
+    if header.inverted:
+        data = ~data
+    return Image(np.ascontiguousarray(to_channels_last(data, header)), alpha, header)
+
+
+def write_image(path: Path, pixels: Array, like: Image | None = None) -> None:
+    """Write pixels in their own type, with the alpha, axes and metadata of `like`.
+
+    Without `like` the pixels are (height, width) or (height, width, channels), and a fourth axis
+    makes them a volume.
+    """
+    if like is None:
+        axes = {2: "YX", 3: "YXS", 4: "ZYXS"}[pixels.ndim]
+        model: Colour = "rgb" if pixels.ndim > 2 and pixels.shape[-1] == 3 else "grey"
+        write_array(path, pixels, Header("", pixels.shape, pixels.dtype, axes, model))
+        return
+    if pixels.shape != like.pixels.shape:
+        raise ValueError(f"pixels of shape {pixels.shape} are not like {like.pixels.shape}")
+    header = replace(like.header, dtype=pixels.dtype)
+    if (
+        header.inverted
+        and formats.extension(path) in (".tif", ".tiff")
+        and pixels.dtype.kind in "bu"
+    ):
+        pixels = ~pixels
+    else:
+        header = replace(header, inverted=False)
+    data = from_channels_last(pixels, header)
+    if like.alpha is not None and header.alpha_sample is not None:
+        alpha = from_channels_last(like.alpha, header)
+        data = np.insert(data, [header.alpha_sample], alpha, header.axes.index("S"))
+    write_array(path, data, header)
+
+
+def display_rgb(image: Image) -> Array:
+    """The image as 8-bit RGB, to draw on. Data that is not 8-bit is stretched over its range."""
+    pixels = image.pixels if image.channel_axis else image.pixels[..., None]
+    if image.colour == "bands":
+        pixels = pixels.mean(axis=-1, keepdims=True, dtype=np.float32)
+    if pixels.dtype != np.uint8:
+        pixels = _stretch(pixels.astype(np.float32))
+    if image.colour == "cmyk":
+        light = 255 - pixels.astype(np.uint16)
+        pixels = (light[..., :3] * light[..., 3:] // 255).astype(np.uint8)
+    return np.ascontiguousarray(np.broadcast_to(pixels, (*image.spatial_shape, 3)))
+
+
+def _stretch(values: Array) -> Array:
+    finite = values[np.isfinite(values)]
+    # A few hot pixels must not leave the rest black.
+    low, high = np.percentile(finite, (0.1, 99.9)) if finite.size else (0, 1)
+    scaled = np.nan_to_num((values - low) / ((high - low) or 1))
+    stretched: Array = np.rint(255 * scaled.clip(0, 1)).astype(np.uint8)
+    return stretched
+
+
+def _expand_palette(
+    path: Path, indices: Array, header: Header, palette: Array
+) -> tuple[Array, Header]:
+    if (highest := int(indices.max())) >= len(palette):
+        cause = f"index {highest} in a palette of {len(palette)} colours"
+        raise InputError(f"{path}: {formats.damaged(cause)}")
+    data = palette.take(indices, axis=0)
+    return data, replace(
+        header,
+        shape=data.shape,
+        dtype=data.dtype,
+        axes=header.axes + "S",
+        model="rgb",
+        alpha_sample=3 if palette.shape[1] == 4 else None,
+        palette=None,
+    )

@@ -1,0 +1,125 @@
+"""Results with a value at every pixel of an image: labels, real numbers and disparities."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._common.arrays import shape_text
+from .._common.errors import InputError
+from . import formats
+from .header import Array, Header, to_channels_last
+from .image import Image
+from .reading import read_array
+from .writing import check_format, write_array
+
+_KITTI_SCALE = 256
+_WORD_MAX = 65_535
+
+
+def label_palette() -> Array:
+    """The 256 colours of PASCAL VOC: the bits of a label are dealt to R, G and B, highest first."""
+    bits = np.arange(256)[:, None, None] >> np.arange(9).reshape(3, 3) & 1
+    palette: Array = (bits << np.array([7, 6, 5])[:, None]).sum(axis=1).astype(np.uint8)
+    return palette
+
+
+def write_labels(
+    path: Path, labels: Array, *, palette: Array | None = None, like: Image | None = None
+) -> None:
+    """Write labels in the narrowest type that holds them, with the geometry of `like`.
+
+    Labels from 0 to 255 carry the palette, if one is given and the format has palettes.
+    """
+    check_format(path, "labels")
+    low, high = int(labels.min()), int(labels.max())
+    dtype = next(
+        candidate
+        for candidate in (np.uint8, np.uint16, np.int32, np.int64, np.uint64)
+        if np.iinfo(candidate).min <= low and high <= np.iinfo(candidate).max
+    )
+    labels = labels.astype(dtype, copy=False)
+    header = _header_like(labels, like, labels.ndim)
+    if palette is not None and dtype is np.uint8:
+        colours = label_palette()
+        colours[: len(palette)] = palette[:256]
+        header = replace(header, palette=colours)
+    write_array(path, labels, header)
+
+
+def write_map(
+    path: Path, values: Array, *, like: Image | None = None, fraction: bool = False
+) -> None:
+    """Write float32 values with channels last. A `fraction` in PNG is scaled to 16 bits."""
+    check_format(path, "fraction" if fraction else "map")
+    if formats.extension(path) == ".png":
+        values = np.rint(np.nan_to_num(values).clip(0, 1) * _WORD_MAX).astype(np.uint16)
+    else:
+        values = values.astype(np.float32, copy=False)
+    write_array(path, values, _header_like(values, like, 2))
+
+
+def read_disparity(path: Path) -> Array:
+    """Read disparities in pixels as float32, with NaN where they are unknown."""
+    data, header = read_array(path)
+    if header.volume or header.channels != 1 or header.has_alpha or len(header.spatial_axes) != 2:
+        raise InputError(
+            f"{path}: a disparity map has one value a pixel, and this is a colour picture or an "
+            f"array of {shape_text(header.shape)}. Give the PFM, NPY, TIFF or KITTI PNG file."
+        )
+    disparity = to_channels_last(data, header).astype(np.float32)
+    if header.format in formats.PICTURES and header.dtype.kind != "f":
+        if header.format != "png" or header.dtype != np.uint16:
+            raise InputError(
+                f"{path}: this picture does not say how its values scale to disparities. "
+                "Give a PFM, NPY or TIFF file in pixels, or a 16-bit KITTI PNG."
+            )
+        disparity[disparity == 0] = np.nan
+        disparity /= _KITTI_SCALE
+    disparity[np.isinf(disparity)] = np.nan
+    return disparity
+
+
+def write_disparity(path: Path, disparity: Array, *, like: Image | None = None) -> None:
+    """Write disparities in pixels. NaN marks unknown ones: PFM gets infinity there, and PNG 0."""
+    check_format(path, "disparity")
+    known = np.isfinite(disparity)
+    extension = formats.extension(path)
+    if extension == ".png":
+        codes = _kitti_codes(path, disparity, known)
+        write_array(path, codes, _header_like(codes, like, 2))
+    else:
+        unknown = np.inf if extension == ".pfm" else np.nan
+        write_map(path, np.where(known, disparity, unknown), like=like)
+
+
+def _kitti_codes(path: Path, disparity: Array, known: Array) -> Array:
+    codes = np.rint(np.where(known, disparity, 0) * _KITTI_SCALE)
+    if codes.min() < 0 or codes.max() > _WORD_MAX:
+        raise InputError(
+            f"{path}: KITTI PNG holds disparities from 0 to 255.99, and these run from "
+            f"{disparity[known].min():.2f} to {disparity[known].max():.2f}. "
+            "Write .pfm, .tif or .npy instead."
+        )
+    # The code 0 means unknown, so a known disparity of 0 takes the next one.
+    encoded: Array = np.maximum(codes, known).astype(np.uint16)
+    return encoded
+
+
+def _header_like(values: Array, like: Image | None, spatial_ndim: int) -> Header:
+    """The geometry of `like` without its colours, or `spatial_ndim` plain axes if there is none."""
+    if like is None:
+        axes = "ZYX"[-spatial_ndim:].ljust(values.ndim, "S")
+        return Header("", values.shape, values.dtype, axes)
+    source = like.header
+    axes = "".join(source.axes[i] for i in source.spatial_axes).ljust(values.ndim, "S")
+    geometry = {key: value for key, value in source.native.items() if key in formats.GEOMETRY}
+    return Header(
+        source.format,
+        values.shape,
+        values.dtype,
+        axes,
+        spacing=source.spacing,
+        unit=source.unit,
+        native=geometry,
+    )

@@ -1,0 +1,102 @@
+"""Output paths: checked before the work, and written so that they are whole or absent."""
+
+import os
+import re
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from .._common.errors import InputError, ParameterError
+
+# A temporary name keeps only so much of the output's, to stay within a file system's 255 bytes.
+_NAME_KEPT = 48
+_PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{12}\.partial", re.DOTALL)
+
+
+def same_file(first: Path, second: Path) -> bool:
+    """Whether two paths name one file, be it through a symbolic or a hard link, or not yet made."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def check_output(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:
+    """Refuse an output that is one of the inputs or cannot be written. Nothing is created."""
+    for source in inputs:
+        if same_file(path, source):
+            raise ParameterError(
+                f"{path}: the output would replace the input {source}. Choose another name."
+            )
+    target = Path(os.path.realpath(path))
+    try:
+        if _is_device(path):
+            return
+        if target.exists() and target.is_dir() != folder:
+            found, wanted = ("file", "folder") if folder else ("folder", "file")
+            raise ParameterError(f"{path}: this is a {found}. Give the name of a {wanted}.")
+        above = (target, *target.parents) if folder else target.parents
+        parent = next(level for level in above if level.exists())
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    if not parent.is_dir():
+        raise InputError(f"{path}: {parent} is a file, not a folder. Choose another place.")
+    if not os.access(parent, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: the folder {parent} is not writable. Choose another place.")
+
+
+def partial_path(target: Path) -> Path:
+    """A fresh hidden name beside `target`, under which it is written."""
+    return target.with_name(f".{target.name[:_NAME_KEPT]}.{os.urandom(6).hex()}.partial")
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Open a binary stream whose content gets the name `path` only once it is complete."""
+    try:
+        if _is_device(path):
+            # Renaming would replace the device or pipe itself.
+            with path.open("wb") as stream:
+                yield stream
+            return
+        target = Path(os.path.realpath(path))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = partial_path(target)
+        try:
+            with partial.open("xb") as stream:
+                yield stream
+                stream.flush()
+                # Otherwise a power cut could leave the new name on an empty file.
+                os.fsync(stream.fileno())
+            with suppress(OSError):
+                partial.chmod(stat.S_IMODE(target.stat().st_mode))
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def remove_partials(outputs: Iterable[Path]) -> None:
+    """Delete what killed writers left of these outputs."""
+    names: dict[Path, set[str]] = {}
+    for output in outputs:
+        names.setdefault(output.parent, set()).add(output.name[:_NAME_KEPT])
+    for folder, kept in names.items():
+        with suppress(OSError):
+            for entry in folder.iterdir():
+                if (match := _PARTIAL.fullmatch(entry.name)) and match[1] in kept:
+                    entry.unlink(missing_ok=True)
+
+
+def _is_device(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Check the free space and the permissions, or choose another place."
+    )

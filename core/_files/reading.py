@@ -1,0 +1,114 @@
+"""Recognise a file by its content, check its header against the limits, and decode it upright."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._common.arrays import shape_text
+from .._common.errors import InputError, ParameterError
+from . import formats
+from .header import Array, Header
+from .limits import MAX_CHANNELS, MAX_PIXELS, require_memory
+
+# EXIF orientation: (swap the axes, then reverse the rows, and reverse the columns).
+_TURNS = {
+    2: (False, False, True),
+    3: (False, True, True),
+    4: (False, True, False),
+    5: (True, False, False),
+    6: (True, False, True),
+    7: (True, True, True),
+    8: (True, True, False),
+}
+_NO_TURN = (False, False, False)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading `path` into one error that names the file."""
+    try:
+        yield
+    except (InputError, ParameterError):
+        raise
+    except formats.FormatError as error:
+        raise InputError(f"{path}: {error}") from error
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file. Check the name and the folder.") from error
+    except IsADirectoryError as error:
+        raise InputError(f"{path}: this is a folder. Give a file.") from error
+    except PermissionError as error:
+        raise InputError(f"{path}: permission denied. Make the file readable.") from error
+    except MemoryError as error:
+        raise InputError(f"{path}: out of memory while reading. Use a smaller file.") from error
+    except Exception as error:  # Decoders raise nearly every type there is on damaged data.
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path}: {formats.damaged(cause)}") from error
+
+
+def read_header(path: Path) -> Header:
+    """What the file holds, as it is once upright. Nothing is decoded."""
+    return _upright_header(_stored_header(path))
+
+
+def read_array(path: Path) -> tuple[Array, Header]:
+    """The stored values, upright and in native byte order, with the header that describes them."""
+    header = _stored_header(path)
+    check_size(path, header)
+    # Decoding and rearranging hold up to two copies.
+    require_memory(
+        2 * header.nbytes,
+        f"{path}: reading {shape_text(header.shape)} values",
+        "Use a smaller file, or allow more memory.",
+        pixels=math.prod(header.spatial_shape),
+    )
+    with reading(path):
+        data = formats.module(header.format).read_data(path, header)
+        data = data.reshape(header.shape).astype(header.dtype, copy=False)
+    return _upright(data, header), _upright_header(header)
+
+
+def check_size(path: Path, header: Header) -> None:
+    """Refuse an array that is past the limits for work on the whole of it."""
+    # Which axes of a score array are spatial is decided later, so any one may be the labels.
+    pixels = math.prod(header.spatial_shape) if header.spatial_axes else max(header.shape)
+    if pixels > MAX_PIXELS or math.prod(header.shape) > MAX_PIXELS * MAX_CHANNELS:
+        raise InputError(
+            f"{path}: the header says {shape_text(header.shape)}, past the limit of "
+            f"{MAX_PIXELS:,} pixels. If the size is real, write to a .zarr output, "
+            "which works in tiles."
+        )
+
+
+def _stored_header(path: Path) -> Header:
+    with reading(path):
+        header: Header = formats.module(formats.recognise(path)).read_header(path)
+        if header.dtype.kind not in "biuf":
+            raise formats.FormatError(
+                f"holds values of type {header.dtype}. Save real numbers instead."
+            )
+        if not header.shape or min(header.shape) < 1:
+            raise formats.FormatError(f"holds no pixels (shape {header.shape}). Export it again.")
+    return replace(header, dtype=header.dtype.newbyteorder("="))
+
+
+def _upright_header(header: Header) -> Header:
+    if not _TURNS.get(header.orientation, _NO_TURN)[0]:
+        return header
+    y, x = header.axes.index("Y"), header.axes.index("X")
+    shape = list(header.shape)
+    shape[y], shape[x] = shape[x], shape[y]
+    spacing = {{"X": "Y", "Y": "X"}.get(a, a): d for a, d in header.spacing.items()}
+    return replace(header, shape=tuple(shape), spacing=spacing)
+
+
+def _upright(data: Array, header: Header) -> Array:
+    if header.orientation not in _TURNS:
+        return data
+    swap, reverse_rows, reverse_columns = _TURNS[header.orientation]
+    y, x = header.axes.index("Y"), header.axes.index("X")
+    turned = data.swapaxes(y, x) if swap else data
+    return np.flip(turned, (y,) * reverse_rows + (x,) * reverse_columns)
