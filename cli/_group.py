@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from .._common.errors import InputError, ParameterError, ProxvisionWarning
+from .._batch.outcome import describe
+from .._common.errors import ParameterError, ProxvisionWarning
 from .._common.threads import thread_count
 from .._common.version import VERSION
 
@@ -81,14 +82,3 @@ class CommandGroup(click.Group):
                 traceback.print_exc()
             click.echo(f"Error: {describe(error)}", err=True)
             ctx.exit(2 if isinstance(error, ParameterError) else 1)
-
-
-def describe(error: Exception) -> str:
-    """One line for the user."""
-    if isinstance(error, InputError | ParameterError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory; use a smaller input or a larger machine"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return f"unexpected {type(error).__name__}: {error} (-v shows where)"

@@ -1,70 +1,130 @@
 """Turn a function that processes one set of files into a command."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._common.parameters import Parameters, option_name
-from .._common.result import ProgressCallback, Result
+from .._common.errors import ParameterError
+from .._common.parameters import option_name
+from ._dispatch import BatchOptions
 from ._options import parameter_options
 from ._progress import progress_bar
+from ._task import Task, Work
 
-
-@dataclass(frozen=True)
-class Task:
-    """One run: its files, and the keywords for the Python call (``config`` among them).
-
-    `outputs` holds "output" and those side outputs that were asked for; `side_inputs` those side
-    inputs that were given.
-    """
-
-    inputs: tuple[Path, ...]
-    outputs: Mapping[str, Path]
-    keywords: Mapping[str, Any]
-    side_inputs: Mapping[str, Path] = field(default_factory=dict)
+__all__ = ["Job", "Task"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class Job(Work):
     """A command that reads files, solves and writes files.
 
-    `process` is a module-level function that does all three. `outputs` and `side_inputs` map
-    option names to their help; "output" comes first. `help` ends with examples.
+    `outputs` and `side_inputs` map option names to their help; "output" comes first. `help` ends
+    with examples.
     """
 
     name: str
     help: str
-    parameters: type[Parameters]
     inputs: Sequence[str]
     outputs: Mapping[str, str]
     side_inputs: Mapping[str, str] = field(default_factory=dict)
-    process: Callable[[Task, ProgressCallback | None], Result]
 
     def command(self) -> click.Command:
-        path = click.Path(path_type=Path)
+        # Reading and writing give their own messages, with the status of bad input.
+        path = click.Path(path_type=Path, readable=False)
         params: list[click.Parameter] = [click.Argument([name], type=path) for name in self.inputs]
         for name, text in {**self.outputs, **self.side_inputs}.items():
             main = name == "output"
             flags = ["-o"] * main + [f"--{option_name(name)}"]
+            text += " A folder, where the inputs are folders." * (main and bool(self.kinds))
             params.append(click.Option(flags, type=path, metavar="FILE", required=main, help=text))
         params += parameter_options(self.parameters)
         report_help = "Write the values used, energies and times as JSON; - is standard output."
         params.append(click.Option(["--report"], metavar="FILE.json", help=report_help))
+        if self.kinds:
+            params += _file_options()
         return click.Command(self.name, help=self.help, params=params, callback=self._run)
 
-    def _run(self, report: str | None, **values: Any) -> None:
+    def _run(self, report: str | None, axes: str | None = None, **values: Any) -> None:
+        names = [name for name in BatchOptions.__dataclass_fields__ if name in values]
+        options = BatchOptions(**{name: values.pop(name) for name in names})
         inputs = tuple(values.pop(name) for name in self.inputs)
         outputs = {name: path for name in self.outputs if (path := values.pop(name))}
         side_inputs = {name: path for name in self.side_inputs if (path := values.pop(name))}
         keywords = {name: value for name, value in values.items() if value is not None}
+        task = Task(inputs, outputs, keywords, side_inputs, axes)
         # A bad parameter is refused before any file is read.
-        self.parameters.resolve(values.pop("config"), values)
+        self.resolve(keywords)
+
+        from .._batch.folders import is_folder
+
+        if self.kinds and any(map(is_folder, inputs)):
+            from ._folders import run_folders
+
+            run_folders(self, task, options, report)
+        else:
+            self._run_files(task, options, report)
+
+    def _run_files(self, task: Task, options: BatchOptions, report: str | None) -> None:
+        from .._batch.folders import check_distinct
+        from .._files import check_output
+
+        if options.format or options.scheduler:
+            flag = "--format" if options.format else "--scheduler"
+            raise ParameterError(f"{flag} applies to folders, and {task.inputs[0]} is none")
+        written = {f"--{option_name(name)}": path for name, path in task.outputs.items()}
+        if report not in (None, "-"):
+            written["--report"] = Path(str(report))
+        check_distinct([(path, flag) for flag, path in written.items()], task.files_read())
+        for path in written.values():
+            check_output(path)
+        self.check_formats(task.outputs)
+        if options.skip_existing and task.is_done():
+            return
         with progress_bar() as progress:
-            result = self.process(Task(inputs, outputs, keywords, side_inputs), progress)
-        if report is not None:
-            with click.open_file(report, "w", atomic=report != "-") as file:
-                file.write(json.dumps(result.report(), indent=2) + "\n")
+            summary = self.run(task, progress)
+        _write_report(summary, report)
+
+
+def _write_report(summary: Mapping[str, Any], report: str | None) -> None:
+    from .._files import atomic_write
+
+    if click.get_current_context().meta.get("verbose"):
+        for name, value in summary["parameters"].items():
+            click.echo(f"{option_name(name)} = {json.dumps(value)}", err=True)
+    if report == "-":
+        click.echo(json.dumps(summary, indent=2))
+    elif report is not None:
+        with atomic_write(Path(report)) as stream:
+            stream.write(json.dumps(summary, indent=2).encode() + b"\n")
+
+
+def _file_options() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--axes"],
+            metavar="LETTERS",
+            help="The order of the image's axes in a NPY, TIFF or Zarr file, such as CYX, YXC or "
+            "ZYX.  [default: as its tags say; without tags, a last axis of up to 4 is channels]",
+        ),
+        click.Option(
+            ["--format"],
+            metavar="EXT",
+            help="For folders: the outputs' extension.  [default: one that suits each input]",
+        ),
+        click.Option(
+            ["--jobs"],
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="For folders: files to work on at once.  [default: one a CPU]",
+        ),
+        click.Option(["--skip-existing"], is_flag=True, help="Leave finished outputs as they are."),
+        click.Option(
+            ["--scheduler"],
+            metavar="ADDRESS",
+            help="For folders: run on this Dask cluster, whose workers see the same paths.",
+        ),
+    ]

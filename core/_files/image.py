@@ -66,9 +66,9 @@ class Image:
         return tuple(known.get(letter, min(known.values())) for letter in letters)
 
 
-def read_image(path: Path) -> Image:
-    """Read an image or a volume in any format that is recognised."""
-    data, header = read_array(path)
+def read_image(path: Path, *, axes: str | None = None) -> Image:
+    """Read an image or a volume in any format that is recognised. `axes` overrules its tags."""
+    data, header = read_array(path, axes=axes)
     if len(header.spatial_axes) < 2 or header.channels > MAX_CHANNELS:
         raise InputError(
             f"{path}: an array of {shape_text(header.shape)} is no image. Save it with two or "

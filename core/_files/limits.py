@@ -16,6 +16,10 @@ MAX_CHANNELS = 65_536
 _PROC = Path("/proc")
 
 
+class MemoryRefusal(InputError):
+    """The work does not fit in the memory that is free now."""
+
+
 def format_bytes(count: float) -> str:
     for unit in ("KiB", "MiB", "GiB"):
         count /= 1024
@@ -70,7 +74,7 @@ def require_memory(nbytes: float, what: str, remedy: str, *, pixels: int | None 
     if nbytes <= room:
         return
     fits = f", enough for about {pixels * room / nbytes / 1e6:,.1f} megapixels" if pixels else ""
-    raise InputError(
+    raise MemoryRefusal(
         f"{what} needs about {format_bytes(nbytes)} of memory, and this process may use "
         f"{format_bytes(room)}{fits}. {remedy}"
     )

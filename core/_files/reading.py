@@ -11,7 +11,7 @@ import numpy as np
 from .._common.arrays import shape_text
 from .._common.errors import InputError, ParameterError
 from . import formats
-from .header import Array, Header
+from .header import Array, Colour, Header
 from .limits import MAX_CHANNELS, MAX_PIXELS, require_memory
 
 # EXIF orientation: (swap the axes, then reverse the rows, and reverse the columns).
@@ -49,15 +49,16 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {formats.damaged(cause)}") from error
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, *, axes: str | None = None) -> Header:
     """What the file holds, as it is once upright. Nothing is decoded."""
-    return _upright_header(_stored_header(path))
+    return _with_axes(path, _upright_header(_stored_header(path)), axes)
 
 
-def read_array(path: Path) -> tuple[Array, Header]:
+def read_array(path: Path, *, axes: str | None = None) -> tuple[Array, Header]:
     """The stored values, upright and in native byte order, with the header that describes them."""
     header = _stored_header(path)
-    check_size(path, header)
+    described = _with_axes(path, _upright_header(header), axes)
+    check_size(path, described)
     # Decoding and rearranging hold up to two copies.
     require_memory(
         2 * header.nbytes,
@@ -68,7 +69,7 @@ def read_array(path: Path) -> tuple[Array, Header]:
     with reading(path):
         data = formats.module(header.format).read_data(path, header)
         data = data.reshape(header.shape).astype(header.dtype, copy=False)
-    return _upright(data, header), _upright_header(header)
+    return _upright(data, header), described
 
 
 def check_size(path: Path, header: Header) -> None:
@@ -93,6 +94,31 @@ def _stored_header(path: Path) -> Header:
         if not header.shape or min(header.shape) < 1:
             raise formats.FormatError(f"holds no pixels (shape {header.shape}). Export it again.")
     return replace(header, dtype=header.dtype.newbyteorder("="))
+
+
+def _with_axes(path: Path, header: Header, axes: str | None) -> Header:
+    """Take the user's word for the axes, where the format leaves room for doubt."""
+    if axes is None or header.format not in ("npy", "npz", "tiff", "zarr"):
+        return header
+    letters = axes.upper()
+    if not (set("XY") <= set(letters) <= set("TZYXCS") and len(set(letters)) == len(letters)):
+        raise ParameterError(
+            f"--axes must have Y and X, and may have Z, T and C, each once; {axes!r} does not."
+        )
+    if len(letters) != len(header.shape) or header.palette is not None:
+        found = "a palette" if header.palette is not None else f"{len(header.shape)} axes"
+        raise InputError(
+            f"{path}: --axes {axes} does not fit an array of {shape_text(header.shape)} with "
+            f"{found}. Give one letter an axis."
+        )
+    # Three channels are taken for colour, as they are in an array without tags.
+    if "C" in letters and "S" not in letters and header.shape[letters.index("C")] == 3:
+        letters = letters.replace("C", "S")
+    if letters == header.axes:
+        return header
+    rgb = "S" in letters and header.shape[letters.index("S")] == 3
+    model: Colour = "rgb" if rgb else "grey"
+    return replace(header, axes=letters, model=model, alpha_sample=None, premultiplied=False)
 
 
 def _upright_header(header: Header) -> Header:

@@ -78,11 +78,17 @@ def check_format(path: Path, kind: Kind, *, like: Described | Header | None = No
         _refuse(path, _lost(target, header) if kind == "image" else _lost_shape(target, header))
 
 
-def can_hold(extension: str, kind: Kind, header: Header) -> bool:
-    """Whether `check_format` would accept this extension."""
-    if extension not in _KINDS[kind][1]:
-        return False
-    return (_lost if kind == "image" else _lost_shape)(_FORMATS[extension], header) is None
+def default_extension(kind: Kind, source: Path) -> str:
+    """The extension of a result in a batch. It depends on the source's name alone."""
+    extension = formats.extension(source)
+    if kind == "disparity":
+        return ".pfm"
+    if kind in ("map", "fraction"):
+        return extension if extension.startswith(".nii") else ".npy"
+    # Only the array formats can hold a volume, and with it its geometry.
+    if extension in (_FORMATS if kind == "image" else _ARRAYS):
+        return source.name[-len(extension) :]
+    return ".png" if extension in (".gif", ".jpe", ".jfif", *_FORMATS) else ".tif"
 
 
 def write_array(path: Path, data: Array, header: Header) -> None:

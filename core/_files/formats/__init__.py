@@ -5,6 +5,7 @@ Each has `read_header(path)`, `read_data(path, header)` and, unless it is only r
 """
 
 import importlib
+import os
 from pathlib import Path
 from types import ModuleType
 
@@ -57,6 +58,10 @@ def require_bytes(found: int, needed: int) -> None:
 def extension(path: Path) -> str:
     """The extension in lower case, with `.nii.gz` as one."""
     return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def is_zarr(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def module(format: str) -> ModuleType:

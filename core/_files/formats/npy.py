@@ -31,11 +31,6 @@ def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.gene
     return Header(format, shape, dtype, axes, "rgb" if rgb else "grey")
 
 
-def samples_last(data: Array, header: Header) -> Array:
-    """The array as programs without axis tags expect it: planar colour gets interleaved."""
-    return np.moveaxis(data, header.axes.index("S"), -1) if "S" in header.axes else data
-
-
 def read_header(path: Path) -> Header:
     with path.open("rb") as stream:
         if stream.read(2) != b"PK":
@@ -60,7 +55,10 @@ def read_data(path: Path, header: Header) -> Array:
 
 
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
-    data = np.ascontiguousarray(samples_last(data, header))
+    if header.format == "tiff" and "S" in header.axes:
+        # No tag will say that the colours were stored as planes.
+        data = np.moveaxis(data, header.axes.index("S"), -1)
+    data = np.ascontiguousarray(data)
     if extension(path) == ".npz":
         np.savez_compressed(stream, data)
     else:

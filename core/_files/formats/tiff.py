@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -140,7 +141,7 @@ def _palette(colours: Array) -> Array:
 
 def _as_pages(data: Array, header: Header) -> tuple[Array, Header]:
     """Name the axes of an array from another format so that each page is one picture."""
-    if header.format == "tiff":
+    if header.format == "tiff" and re.fullmatch("[^S]*(YX|YXS|SYX)", header.axes):
         return data, header
     data = to_channels_last(data, header)
     old = [header.axes[i] for i in header.spatial_axes]

@@ -1,0 +1,95 @@
+"""One run of a command on one set of files, and the checks that come before the long work."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._common.errors import ParameterError
+from .._common.parameters import Parameters, option_name
+from .._common.result import ProgressCallback, Result
+
+if TYPE_CHECKING:
+    from .._files import Header
+    from .._files.writing import Kind
+
+
+@dataclass(frozen=True)
+class Task:
+    """One run: its files, and the keywords for the Python call (``config`` among them).
+
+    `outputs` holds "output" and those side outputs that were asked for; `side_inputs` those side
+    inputs that were given. `axes` is for `read_image`.
+    """
+
+    inputs: tuple[Path, ...]
+    outputs: Mapping[str, Path]
+    keywords: Mapping[str, Any]
+    side_inputs: Mapping[str, Path] = field(default_factory=dict)
+    axes: str | None = None
+
+    def files_read(self) -> list[Path]:
+        config = self.keywords.get("config", "")
+        return [*self.inputs, *self.side_inputs.values(), *[Path(config)] * os.path.isfile(config)]
+
+    def is_done(self) -> bool:
+        """Outputs get their names only once they are whole, so existing is enough."""
+        return all(path.exists() for path in self.outputs.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """What a command does with a task. It is sent to workers, so its functions are module-level.
+
+    `process` reads, solves and writes. `kinds` says for each output what it holds, or lists its
+    extensions; a command that gives it takes images, and folders of them. `memory` estimates the
+    peak bytes from the inputs' headers and the resolved parameters.
+    """
+
+    parameters: type[Parameters]
+    process: Callable[[Task, ProgressCallback | None], Result]
+    kinds: Mapping[str, "Kind | tuple[str, ...]"] = field(default_factory=dict)
+    memory: Callable[[Sequence["Header"], Any], float] | None = None
+
+    def resolve(self, keywords: Mapping[str, Any]) -> Parameters:
+        options = dict(keywords)
+        return self.parameters.resolve(options.pop("config", None), options)
+
+    def run(self, task: Task, progress: ProgressCallback | None = None) -> dict[str, Any]:
+        """Check all that can be known from the headers, process the task and give its report."""
+        if self.kinds:
+            self._check_headers(task)
+        return self.process(task, progress).report()
+
+    def check_formats(self, outputs: Mapping[str, Path], like: "Header | None" = None) -> None:
+        from .._files import check_format
+
+        for name, path in outputs.items():
+            kind = self.kinds.get(name)
+            if isinstance(kind, str):
+                check_format(path, kind, like=like)
+            elif kind and not path.name.lower().endswith(kind):
+                extensions = " or ".join(kind)
+                raise ParameterError(f"{path}: --{option_name(name)} must end in {extensions}.")
+
+    def _check_headers(self, task: Task) -> None:
+        from .._common.arrays import shape_text
+        from .._files import read_header
+        from .._files.limits import require_memory
+        from .._files.reading import check_size
+
+        first = read_header(task.inputs[0], axes=task.axes)
+        headers = [first, *map(read_header, task.inputs[1:])]
+        for path, header in zip(task.inputs, headers, strict=True):
+            check_size(path, header)
+        self.check_formats(task.outputs, first)
+        if self.memory:
+            tiles = "" if self.kinds["output"] == "disparity" else "a .zarr output (for tiles), "
+            require_memory(
+                self.memory(headers, self.resolve(task.keywords)),
+                f"{task.inputs[0]}: an image of {shape_text(first.spatial_shape)}",
+                f"Use a smaller input, {tiles}or more memory.",
+                pixels=math.prod(first.spatial_shape),
+            )

@@ -1,0 +1,64 @@
+"""The same batch on a real Dask scheduler and two workers, all on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import distributed
+import pytest
+
+from proxvision._batch import cluster as batch_cluster
+from support.processes import command_line, contents, environment, started, wait_for
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The scheduler's address, and the worker processes by their id."""
+    folder = tmp_path_factory.mktemp("cluster")
+    dask = [sys.executable, "-m", "dask"]
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common += ["--scheduler-file", str(folder / "scheduler.json")]
+    settings = environment() | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+    options = {"cwd": folder, "stderr": subprocess.DEVNULL, "env": settings}
+    with ExitStack() as stack:
+        stack.enter_context(started([*dask, "scheduler", "--port", "0", *common], **options))
+        worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *common]
+        workers = [stack.enter_context(started(worker, **options)) for _ in range(2)]
+        with distributed.Client(scheduler_file=folder / "scheduler.json", timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        yield address, workers
+
+
+def test_a_worker_killed_midway_loses_nothing(pairs, mix, cluster):
+    address, workers = cluster
+    pairs(*(f"sub/{number}.png" for number in range(30)), "noisy.png", shape=(300, 300))
+    mix("a b -o local")
+    pairs("crash.png")
+    Path("out/sub").mkdir(parents=True)
+    arguments = ("mix", "a", "b", "-o", "out", "--scheduler", address, "--report", "report.jsonl")
+    with started(command_line("mixer", *arguments)) as batch:
+        wait_for(lambda: len(os.listdir("out/sub")) >= 4)
+        workers[0].kill()
+        assert len(os.listdir("out/sub")) < 30
+        assert batch.wait(60) == 1
+        messages = batch.stderr.read()
+    assert contents(Path("out")) == contents(Path("local"))
+    assert "noisy.png: this one is noisy" in messages
+    assert "crash.png: its worker process" in messages
+    assert workers[1].poll() is None
+    report = [json.loads(line) for line in Path("report.jsonl").read_text().splitlines()]
+    assert sorted(line["status"] for line in report) == ["done"] * 31 + ["failed"]
+
+
+def test_no_scheduler_at_the_address(pairs, mix, monkeypatch):
+    monkeypatch.setattr(batch_cluster, "_CONNECT_SECONDS", 0.2)
+    pairs("1.png")
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        assert "no Dask scheduler" in mix(f"a b -o out --scheduler {address}", 1).stderr

@@ -1,0 +1,141 @@
+"""Pairing, naming and reporting, when the inputs are folders."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from proxvision import ProxvisionWarning
+from proxvision._batch import local
+from proxvision._files import read_image
+from support.processes import contents
+
+
+def lines(text):
+    return {line["inputs"][0]: line for line in map(json.loads, text.splitlines())}
+
+
+def test_files_are_paired_by_stem_and_subfolders_mirrored(pairs, mix):
+    pairs("x.png", "sub/deeper/x.png", "é 1.2.TIF", "v.nii.gz")
+    pairs("y.bmp", folders="a")
+    pairs("y.npy", folders="b")
+    for clutter in ".DS_Store", "._x.png", "Thumbs.db", "notes.txt", "__MACOSX/x.png":
+        Path("a", clutter).parent.mkdir(exist_ok=True)
+        Path("a", clutter).write_text("not an image")
+    Path("a/sub/loop").symlink_to("..")
+    report = lines(mix("a b -o new/out --preview previews --report -").stdout)
+
+    names = {"x.png", "sub/deeper/x.png", "é 1.2.TIF", "v.nii.gz", "y.bmp"}
+    assert contents(Path("new/out")).keys() == names
+    assert contents(Path("previews")).keys() == names - {"y.bmp"} | {"y.png"}
+    assert report.keys() == {f"a/{name}" for name in names}
+    assert report["a/y.bmp"]["inputs"] == ["a/y.bmp", "b/y.npy"]
+    assert report["a/y.bmp"]["energy"] == read_image(Path("a/y.bmp")).pixels.sum()
+    mix("a/y.bmp b/y.npy -o single.bmp")
+    assert Path("single.bmp").read_bytes() == Path("new/out/y.bmp").read_bytes()
+
+
+def test_bad_unpaired_and_crashing_files_cost_only_themselves(pairs, mix):
+    pairs("1.png", "bad.png", "crash.png", "crash-once.png", "noisy.png", "twice.png", "z.png")
+    pairs("huge.png", shape=(13, 13))
+    pairs("only-a.png", folders="a")
+    pairs("only-b.png", "twice.tif", folders="b")
+    Path("b/bad.png").write_bytes(Path("b/bad.png").read_bytes()[:50])
+    result = mix("a b -o out --format .npy --report report.jsonl", status=1)
+
+    assert contents(Path("out")).keys() == {"1.npy", "crash-once.npy", "noisy.npy", "z.npy"}
+    report = lines(Path("report.jsonl").read_text())
+    causes = {"a/bad.png": "b/bad.png: the file is damaged", "a/crash.png": "signal 9"}
+    causes |= {"a/only-a.png": "no partner b/only-a", "b/only-b.png": "no partner a/only-b"}
+    causes |= {"a/twice.png": "b/twice.png and b/twice.tif", "a/huge.png": "of memory"}
+    assert {name for name in report if report[name]["status"] == "failed"} == causes.keys()
+    for name, cause in causes.items():
+        assert cause in report[name]["error"]
+        assert f"Error: {name}" in result.stderr
+    assert report["a/noisy.png"]["warnings"] == ["this one is noisy"]
+    assert "Warning: a/noisy.png: this one is noisy" in result.stderr
+    assert "6 of 10 files failed" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_skip_existing_keeps_outputs_and_their_report_lines(pairs, mix):
+    pairs("1.png", "2.png", "3.png")
+    mix("a b -o a/out --report report.jsonl")
+    before = lines(Path("report.jsonl").read_text())
+    Path("report.jsonl").write_text(json.dumps(before["a/1.png"]) + '\n{"inputs": ["a/2.p')
+    Path("a/out/1.png").write_text("kept")
+    Path("a/out/3.png").rename("a/out/.3.png.0123456789ab.partial")
+    mix("a b -o a/out --report report.jsonl --skip-existing")
+    assert contents(Path("a/out")).keys() == {"1.png", "2.png", "3.png"}
+    assert Path("a/out/1.png").read_text() == "kept"
+    after = lines(Path("report.jsonl").read_text())
+    assert after.pop("a/2.png")["status"] == "skipped"
+    assert after == {name: before[name] for name in ("a/1.png", "a/3.png")}
+
+
+def test_a_side_input_is_one_file_or_a_folder_of_partners(pairs, mix):
+    pairs("1.png", "2.png")
+    Path("notes").mkdir()
+    for name in "1.txt", "2.yaml":
+        Path("notes", name).touch()
+    for option, expected in ("notes", "notes/2.yaml"), ("notes/1.txt", "notes/1.txt"):
+        report = lines(mix(f"a b -o out --notes {option} --report -").stdout)
+        assert report["a/2.png"]["parameters"]["notes"] == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("a b -o out --format png", 2, "both a/x.png and a/x.tif"),
+        ("a b -o out --preview out", 2, "would be written there"),
+        ("a b -o b", 2, "would replace the input"),
+        ("a b -o link", 2, "would replace the input"),
+        ("a b -o out --report a/x.png", 2, "would replace the input"),
+        ("a b -o a/x.png", 2, "this is a file"),
+        ("a b -o out --format doc", 2, ".doc cannot hold"),
+        ("a b/x.png -o out", 2, "give folders for all inputs"),
+        ("a missing -o out", 1, "missing: no such folder"),
+        ("empty b -o out", 1, "no images"),
+        ("a/x.png b/x.png -o out.png --format png", 2, "applies to folders"),
+    ],
+)
+def test_refusals_come_before_any_work(pairs, mix, tmp_path, arguments, status, message):
+    pairs("x.png")
+    pairs("x.tif", folders="a")
+    Path("link").symlink_to("a")
+    Path("empty").mkdir()
+    before = contents(tmp_path)
+    assert message in mix(arguments, status).stderr
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("jobs", "threads", "files", "expected"),
+    [
+        (None, None, 100, (8, 1)),
+        (None, None, 2, (2, 4)),
+        (3, None, 100, (3, 2)),
+        (None, 4, 100, (2, 4)),
+        (2, 1, 100, (2, 1)),
+    ],
+)
+def test_cores_are_shared_out(monkeypatch, jobs, threads, files, expected):
+    monkeypatch.setattr(local, "available_cpus", lambda: 8)
+    assert local.share_cores(jobs, threads, files) == expected
+
+
+@pytest.mark.parametrize(("jobs", "threads"), [(64, None), (None, 64), (4, 4), (9, 9)])
+def test_asking_for_more_than_the_cores_gets_the_cores(monkeypatch, jobs, threads):
+    monkeypatch.setattr(local, "available_cpus", lambda: 8)
+    with pytest.warns(ProxvisionWarning, match="8 CPUs"):
+        assert np.prod(local.share_cores(jobs, threads, 100)) == 8
+
+
+def test_workers_and_their_libraries_get_their_share_of_threads(pairs, mix, monkeypatch):
+    monkeypatch.setattr(local, "available_cpus", lambda: 6)
+    monkeypatch.setitem(os.environ, "OMP_NUM_THREADS", "6")
+    pairs("1.png", "2.png")
+    for line in lines(mix("a b -o out --report -").stdout).values():
+        assert line["parameters"] == {"threads": 3, "omp": "3"}

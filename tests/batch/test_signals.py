@@ -1,0 +1,54 @@
+"""Ctrl-C and kill -9, sent to real processes."""
+
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from support.processes import command_line, contents, has_ended, started, wait_for
+
+
+def hanging_worker():
+    marker = Path("a/.hang")
+    wait_for(lambda: marker.exists() and marker.read_text())
+    return int(marker.read_text())
+
+
+def test_ctrl_c_does_not_wait_for_the_running_files(pairs):
+    pairs("1.png", "hang.png", "z.png")
+    with started(command_line("mixer", "mix", "a", "b", "-o", "out", "--jobs", 1)) as batch:
+        worker = hanging_worker()
+        os.killpg(batch.pid, signal.SIGINT)
+        assert batch.wait(30) == 130
+        assert batch.stderr.read() == "Interrupted.\n"
+    assert has_ended(worker)
+    assert contents(Path("out")).keys() == {"1.png"}
+
+
+def test_workers_do_not_outlive_a_killed_batch(pairs):
+    pairs("hang.png")
+    with started(command_line("mixer", "mix", "a", "b", "-o", "out")) as batch:
+        worker = hanging_worker()
+        batch.kill()
+        wait_for(lambda: has_ended(worker), 30)
+
+
+@pytest.mark.parametrize("whole_group", [False, True])
+def test_a_killed_batch_resumes_to_the_same_outputs(pairs, mix, whole_group):
+    pairs(*(f"{number}.png" for number in range(24)), shape=(400, 400))
+    mix("a b -o unbroken")
+    expected = contents(Path("unbroken"))
+    Path("out").mkdir()
+    arguments = ("mix", "a", "b", "-o", "out", "--skip-existing")
+    # Each run is killed as soon as it has made this many entries, mostly in the middle of a write.
+    for entries in 1, 9:
+        with started(command_line("mixer", *arguments)) as batch:
+            wait_for(lambda: len(os.listdir("out")) >= entries)  # noqa: B023
+            (os.killpg if whole_group else os.kill)(batch.pid, signal.SIGKILL)
+            # The pipe closes once the workers have ended too.
+            batch.stderr.read()
+        finished = {name: data for name, data in contents(Path("out")).items() if name[0] != "."}
+        assert finished.items() <= expected.items()
+    mix("a b -o out --skip-existing")
+    assert contents(Path("out")) == expected
