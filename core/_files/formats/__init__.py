@@ -20,6 +20,8 @@ EXTENSIONS = frozenset(
     | {".npy", ".npz", ".nii", ".nii.gz", ".unary", ".c_unary"}
 )
 
+BEST_DEFLATE_RATIO = 1032
+
 _MODULES = {
     "jpeg": "pillow",
     "webp": "pillow",

@@ -21,6 +21,7 @@ _HEADERS = (
     re.compile(rb"P([14])" + 2 * _FIELD + _END),
     re.compile(rb"P([2356fF])" + 3 * _FIELD + _END),
 )
+_NUMBER = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LONGEST_HEADER = 1 << 16
 
 
@@ -38,14 +39,14 @@ def read_header(path: Path) -> Header:
         dtype = np.dtype(bool)
     elif kind in "fF":
         # The size of the scale is a hint at units that Middlebury's files get wrong.
-        scale = float(match[4])
-        if scale == 0 or math.isnan(scale):
-            raise damaged(f"the scale is {scale}, and its sign must give the byte order")
+        scale = float(match[4]) if _NUMBER.fullmatch(match[4]) else 0
+        if scale == 0:
+            raise damaged("the scale is no number whose sign gives the byte order")
         dtype = np.dtype("<f4" if scale < 0 else ">f4")
     else:
-        native["maxval"] = maxval = int(match[4])
+        native["maxval"] = maxval = int(match[4]) if match[4].isdigit() else 0
         if not 0 < maxval < 65_536:
-            raise damaged(f"the largest value is given as {maxval}")
+            raise damaged("the largest value is not given as a number from 1 to 65535")
         dtype = np.dtype("u1" if maxval < 256 else ">u2")
     native["dtype"] = dtype
 

@@ -12,11 +12,10 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from ..._common.errors import require
 from ..header import METRES, Array, Header, to_channels_last, valid_spacing
-from . import FormatError, extension, require_bytes
+from . import BEST_DEFLATE_RATIO, FormatError, extension, require_bytes
 from .library_log import library_log
 
 _LONGEST_NIFTI1_AXIS = 32_767
-_BEST_DEFLATE_RATIO = 1032
 
 
 def read_header(path: Path) -> Header:
@@ -24,7 +23,7 @@ def read_header(path: Path) -> Header:
         stored, shape, proxy = image.header, image.shape, image.dataobj
     dtype = stored.get_data_dtype()
     needed = proxy.offset + math.prod(shape) * dtype.itemsize
-    require_bytes(path.stat().st_size, needed // _BEST_DEFLATE_RATIO if compressed else needed)
+    require_bytes(path.stat().st_size, needed // BEST_DEFLATE_RATIO if compressed else needed)
     # Only the first three axes are space, so the others are channels even where k is single.
     axes = "XYZ"[: len(shape)].ljust(len(shape), "C")
     native = {"nifti": stored, "values": (dtype, float(proxy.slope), float(proxy.inter))}

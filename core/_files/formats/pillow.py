@@ -16,9 +16,11 @@ from ..header import (
     spacing_from_resolution,
     to_channels_last,
 )
-from . import extension, recognise
+from . import extension, recognise, require_bytes
 
 _PLUGINS = {"jpeg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}
+# More than even a blank picture reaches. libjpeg would fill what is missing with grey.
+_MOST_PIXELS_A_BYTE = {"jpeg": 1024, "bmp": 1024, "gif": 4096}
 _JPEG_OPTIONS = {"format": "JPEG", "quality": 95, "subsampling": 0}
 _SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     ".jpg": _JPEG_OPTIONS,
@@ -44,6 +46,8 @@ def exif_orientation(exif: bytes) -> int:
 def read_header(path: Path) -> Header:
     format = recognise(path)
     with _open(path, format) as picture:
+        if density := _MOST_PIXELS_A_BYTE.get(format):
+            require_bytes(path.stat().st_size, picture.width * picture.height // density)
         metadata: dict[str, Any] = {
             "icc_profile": picture.info.get("icc_profile"),
             "orientation": exif_orientation(picture.info.get("exif", b"")),

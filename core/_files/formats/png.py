@@ -17,7 +17,7 @@ from ..header import (
     spacing_from_resolution,
     to_channels_last,
 )
-from . import damaged, require_bytes
+from . import BEST_DEFLATE_RATIO, damaged, require_bytes
 from .library_log import library_log
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -26,7 +26,6 @@ _SAMPLES = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
 # They say what the values mean as colours, which smoothing does not change.
 _COLOUR_CHUNKS = (b"cHRM", b"gAMA", b"sRGB", b"cICP")
 _USED_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
-_BEST_DEFLATE_RATIO = 1032
 _LARGEST_PROFILE = 1 << 24
 
 
@@ -35,7 +34,7 @@ def read_header(path: Path) -> Header:
         chunks = dict(_metadata_chunks(stream, path.stat().st_size))
     width, height, bits, kind = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     samples = _SAMPLES[kind]
-    require_bytes(path.stat().st_size, height * width * samples * bits // 8 // _BEST_DEFLATE_RATIO)
+    require_bytes(path.stat().st_size, height * width * samples * bits // 8 // BEST_DEFLATE_RATIO)
     palette = None
     dtype: type = np.uint16 if bits == 16 else np.uint8
     if kind == _PALETTE:

@@ -15,7 +15,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._common.errors import warn
 from ..header import Array, Colour, Header, to_channels_last
-from . import FormatError, damaged, require_bytes, tiff_metadata
+from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, tiff_metadata
 from .library_log import library_log
 
 _MODELS: dict[int, Colour] = {
@@ -28,6 +28,13 @@ _MODELS: dict[int, Colour] = {
     PHOTOMETRIC.SEPARATED: "cmyk",
 }
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
+_BEST_RATIOS = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.PACKBITS: 64,
+    COMPRESSION.LZW: 4096,
+    COMPRESSION.DEFLATE: BEST_DEFLATE_RATIO,
+    COMPRESSION.ADOBE_DEFLATE: BEST_DEFLATE_RATIO,
+}
 _ORIENTATION_TAG = 274
 # Room for the tags below the 4 GiB that a classic TIFF can address.
 _LARGEST_CLASSIC = 2**32 - 2**26
@@ -36,7 +43,6 @@ _LARGEST_CLASSIC = 2**32 - 2**26
 def read_header(path: Path) -> Header:
     with open_series(path) as (tiff, parts):
         series, page = parts[0], parts[0].keyframe
-        _check_extent(parts, path.stat().st_size)
         shape, axes = tuple(series.shape), series.axes
         if len(parts) > 1:
             shape, axes = (len(parts), *shape), "I" + axes
@@ -50,7 +56,9 @@ def read_header(path: Path) -> Header:
             orientation=int(orientation) if orientation in range(1, 9) else 1,
             icc_profile=page.iccprofile,
         )
-        return _with_colours(tiff_metadata.read(tiff, page, header), page)
+        header = _with_colours(tiff_metadata.read(tiff, page, header), page)
+        _check_extent(parts, path.stat().st_size)
+    return header
 
 
 def read_data(path: Path, header: Header) -> Array:
@@ -91,11 +99,17 @@ def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
 
 
 def _check_extent(parts: list[Any], size: int) -> None:
-    for page in (parts[0].keyframe, parts[-1].pages[-1]):
+    first = parts[0].keyframe
+    # Strips and tiles may be left out if they are empty, and may share their bytes.
+    if first.compression in _BEST_RATIOS and all(first.databytecounts):
+        bits = math.prod(first.shape) * np.min(first.bitspersample).item()
+        found = max(size, sum(first.databytecounts))
+        require_bytes(found, bits // 8 // _BEST_RATIOS[first.compression])
+    for page in (first, parts[-1].pages[-1]):
         if page is None:
             raise damaged("some of its pages are missing")
         # The pages of an OME series may lie in other files.
-        if page.parent is not parts[0].keyframe.parent:
+        if page.parent is not first.parent:
             continue
         if len(page.dataoffsets) < math.prod(page.chunked):
             raise damaged("it has fewer strips or tiles than its size calls for")

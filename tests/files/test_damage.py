@@ -1,0 +1,211 @@
+"""Damaged and hostile files give one clear error, or the right values, and never anything else."""
+
+import gzip
+import io
+import pickle
+import struct
+import zipfile
+import zlib
+
+import nibabel
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+
+from proxvision import InputError
+from proxvision._files import read_header, read_image, read_scores, write_image
+
+PIXELS = np.random.default_rng(0).integers(0, 256, (9, 11), np.uint8)
+STACK = np.stack([PIXELS, PIXELS[::-1], ~PIXELS, PIXELS // 2, PIXELS // 3])
+
+
+def pages(path):
+    first, *others = map(PIL.Image.fromarray, STACK)
+    first.save(path, save_all=True, append_images=others)
+
+
+WRITERS = {
+    **dict.fromkeys(
+        ("a.png", "a.jpg", "a.bmp", "a.webp", "a.pgm", "a.tif", "a.npy", "a.npz", "a.nii.gz"),
+        lambda path: write_image(path, PIXELS),
+    ),
+    "a.nii": lambda path: write_image(path, PIXELS),
+    "a.pfm": lambda path: write_image(path, PIXELS.astype(np.float32)),
+    "palette.png": lambda path: PIL.Image.fromarray(PIXELS).quantize(5).save(path),
+    "a.gif": lambda path: PIL.Image.fromarray(PIXELS // 64).save(path),
+    "lzw.tif": lambda path: tifffile.imwrite(path, STACK, compression="lzw"),
+    "shaped.tif": lambda path: tifffile.imwrite(path, STACK),
+    "imagej.tif": lambda path: tifffile.imwrite(path, STACK, imagej=True),
+    "a.ome.tif": lambda path: tifffile.imwrite(path, STACK, metadata={"axes": "ZYX"}),
+    "pages.tif": pages,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_cut_short_is_never_misread(tmp_path, name, capfd):
+    path = tmp_path / name
+    WRITERS[name](path)
+    whole, expected = path.read_bytes(), read_image(path).pixels
+    refused = 0
+    for length in range(0, len(whole), len(whole) // 60 + 1):
+        path.write_bytes(whole[:length])
+        try:
+            pixels = read_image(path).pixels
+        except InputError as error:
+            assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
+            refused += 1
+        else:
+            np.testing.assert_array_equal(pixels, expected, err_msg=f"{length} of {len(whole)}")
+    assert refused > 10
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("name", ["a.png", "palette.png", "a.npz", "a.nii.gz"])
+def test_checksums_are_heeded(tmp_path, name):
+    path = tmp_path / name
+    WRITERS[name](path)
+    whole, expected = path.read_bytes(), read_image(path).pixels
+    for position in range(len(whole)):
+        changed = bytearray(whole)
+        changed[position] ^= 4
+        path.write_bytes(changed)
+        try:
+            pixels = read_image(path).pixels
+        except InputError:
+            continue
+        np.testing.assert_array_equal(pixels, expected, err_msg=f"byte {position}")
+
+
+def claim_png(side):
+    def chunk(name, content):
+        return len(content).to_bytes(4) + name + content + zlib.crc32(name + content).to_bytes(4)
+
+    header = chunk(b"IHDR", struct.pack(">IIB4x", side, side, 8))
+    return b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT", zlib.compress(b"0")) + chunk(b"IEND", b"")
+
+
+def claim_npy(side):
+    stream = io.BytesIO()
+    fields = {"descr": "|u1", "fortran_order": False, "shape": (side, side)}
+    np.lib.format.write_array_header_1_0(stream, fields)
+    return stream.getvalue()
+
+
+def claim_npz(side):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("a.npy", claim_npy(side))
+    return stream.getvalue()
+
+
+def claim_tiff(side, compression=None):
+    stream = io.BytesIO()
+    tifffile.imwrite(stream, PIXELS, metadata=None, compression=compression)
+    stream.seek(0)
+    with tifffile.TiffFile(stream) as tiff:
+        for tag in "ImageWidth", "ImageLength", "RowsPerStrip":
+            tiff.pages[0].tags[tag].overwrite(side)
+    return stream.getvalue()
+
+
+def claim_jpeg(side):
+    stream = io.BytesIO()
+    PIL.Image.fromarray(PIXELS).save(stream, "JPEG")
+    return stream.getvalue().replace(
+        b"\x08\0\x09\0\x0b", b"\x08" + min(side, 65_500).to_bytes(2) * 2
+    )
+
+
+def claim_bmp(side):
+    stream = io.BytesIO()
+    PIL.Image.fromarray(PIXELS).save(stream, "BMP")
+    return stream.getvalue().replace(struct.pack("<2i", 11, 9), struct.pack("<2i", side, side))
+
+
+def claim_nifti(side):
+    header = nibabel.Nifti2Header()
+    header.set_data_shape((side, side))
+    return gzip.compress(header.binaryblock + bytes(100))
+
+
+CLAIMS = {
+    "a.png": claim_png,
+    "a.npy": claim_npy,
+    "a.npz": claim_npz,
+    "a.tif": claim_tiff,
+    "lzw.tif": lambda side: claim_tiff(side, "lzw"),
+    "a.jpg": claim_jpeg,
+    "a.bmp": claim_bmp,
+    "a.nii.gz": claim_nifti,
+    "a.pfm": lambda side: b"Pf\n%d %d\n-1\n0000" % (side, side),
+    "a.pgm": lambda side: b"P2\n%d %d\n255\n0 0" % (side, side),
+    "a.unary": lambda side: struct.pack(">3If", side, side, 1, 0),
+    "a.c_unary": lambda side: struct.pack(">4If2i", side, side, 1, 1, 1, 0, 0),
+}
+
+
+@pytest.mark.parametrize("side", [20_000, 100_000])
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_header_that_claims_too_much_is_refused_before_allocating(tmp_path, name, side):
+    (tmp_path / name).write_bytes(CLAIMS[name](side))
+    with pytest.raises(InputError, match="damaged"):
+        read_header(tmp_path / name)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    trap = np.array([[Trap(tmp_path / "sprung")]])
+    np.save(tmp_path / "a.npy", trap)
+    np.savez(tmp_path / "a.npz", trap)
+    (tmp_path / "bare.npy").write_bytes(pickle.dumps(trap))
+    with zipfile.ZipFile(tmp_path / "a.pt", "w") as archive:
+        archive.writestr("a/data.pkl", pickle.dumps(trap))
+    for name in "a.npy", "a.npz", "bare.npy", "a.pt":
+        with pytest.raises(InputError, match=r"pickle.*numpy\.save"):
+            read_scores(tmp_path / name)
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.zeros((3, 3), complex), "complex"),
+        (np.array([["a"]]), "type"),
+        (np.zeros((0, 3)), "no pixels"),
+        (np.zeros(()), "no pixels"),
+        (np.zeros(5), "no image"),
+        (np.zeros((2,) * 5), "no image"),
+    ],
+)
+def test_arrays_that_are_no_images(tmp_path, array, message):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(InputError, match=message):
+        read_image(tmp_path / "a.npy")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"<html>404</html>", "not recognised"),
+        (gzip.compress(b"text"), "no NIfTI"),
+        (b"Pf\n1 1\n0\n0000", "scale"),
+        (b"Pf\n1 1\n-1\n" + bytes(12), "there are 22"),
+        (b"P5 1 1 7 \x08", "above the stated largest"),
+        (b"P2 2 1 255 1 -2", "other than a sample"),
+        (struct.pack(">4If3i", 1, 1, 2, 1, 1, 0, 0, 1), "row 1 of a codebook of 1"),
+        (struct.pack(">4If3i", 1, 1, 2, 1, np.nan, 0, 0, 0), "step is nan"),
+    ],
+)
+def test_malformed_files_say_what_is_wrong(tmp_path, content, message):
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_scores(tmp_path / "a")
