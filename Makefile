@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench fuzz clean
 
 demo: $(VENV)/installed
 	$(BIN)/densecrf demo -o demo
@@ -29,6 +29,14 @@ lint: $(VENV)/installed $(VENV)/extra-lint
 bench: $(VENV)/installed $(VENV)/extra-test
 	$(PIP) -r benchmarks/requirements.txt
 	$(BIN)/python -m benchmarks $(BENCH)
+
+# Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
+FUZZ_SECONDS ?= 60
+fuzz: $(VENV)/installed $(VENV)/extra-fuzz
+	for parser in unary netpbm; do \
+		$(BIN)/python tests/fuzz/fuzz_parsers.py $$parser build/fuzz \
+			-max_total_time=$(FUZZ_SECONDS) || exit 1; \
+	done
 
 clean:
 	rm -rf $(VENV) build demo *.egg-info

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Region = tuple[slice, ...]
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 
 METRES = {"m": 1.0, "inch": 0.0254, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}

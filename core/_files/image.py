@@ -68,12 +68,20 @@ class Image:
 
 def read_image(path: Path, *, axes: str | None = None) -> Image:
     """Read an image or a volume in any format that is recognised. `axes` overrules its tags."""
-    data, header = read_array(path, axes=axes)
+    return as_image(path, *read_array(path, axes=axes))
+
+
+def check_is_image(path: Path, header: Header) -> None:
     if len(header.spatial_axes) < 2 or header.channels > MAX_CHANNELS:
         raise InputError(
             f"{path}: an array of {shape_text(header.shape)} is no image. Save it with two or "
             f"three spatial axes, then at most {MAX_CHANNELS:,} channels."
         )
+
+
+def as_image(path: Path, data: Array, header: Header) -> Image:
+    """The image in an array that was read from `path`."""
+    check_is_image(path, header)
     if header.palette is not None:
         data, header = _expand_palette(path, data, header, header.palette)
     alpha = None
@@ -97,22 +105,20 @@ def write_image(path: Path, pixels: Array, like: Image | None = None) -> None:
         model: Colour = "rgb" if pixels.ndim > 2 and pixels.shape[-1] == 3 else "grey"
         write_array(path, pixels, Header("", pixels.shape, pixels.dtype, axes, model))
         return
+    white_is_zero = formats.extension(path) in (".tif", ".tiff") and pixels.dtype.kind in "bu"
+    write_array(path, *as_stored(pixels, like, may_invert=white_is_zero))
+
+
+def as_stored(pixels: Array, like: Image, *, may_invert: bool = False) -> tuple[Array, Header]:
+    """Undo `as_image`, for new pixels."""
     if pixels.shape != like.pixels.shape:
         raise ValueError(f"pixels of shape {pixels.shape} are not like {like.pixels.shape}")
-    header = replace(like.header, dtype=pixels.dtype)
-    if (
-        header.inverted
-        and formats.extension(path) in (".tif", ".tiff")
-        and pixels.dtype.kind in "bu"
-    ):
-        pixels = ~pixels
-    else:
-        header = replace(header, inverted=False)
-    data = from_channels_last(pixels, header)
+    header = replace(like.header, dtype=pixels.dtype, inverted=like.header.inverted and may_invert)
+    data = from_channels_last(~pixels if header.inverted else pixels, header)
     if like.alpha is not None and header.alpha_sample is not None:
         alpha = from_channels_last(like.alpha, header)
         data = np.insert(data, [header.alpha_sample], alpha, header.axes.index("S"))
-    write_array(path, data, header)
+    return data, header
 
 
 def display_rgb(image: Image) -> Array:

@@ -308,3 +308,32 @@ def test_formats_that_lose_data_are_refused(tmp_path, shape, dtype, options, ext
 def test_an_unfit_extension_lists_those_that_fit(tmp_path, name, kind):
     with pytest.raises(ParameterError, match=r"\.tif"):
         check_format(tmp_path / name, kind)
+
+
+@pytest.mark.parametrize("extension", [".npy", ".tif"])
+@pytest.mark.parametrize(
+    ("shape", "axes", "pixels", "colour"),
+    [
+        ((3, 5, 6), "CYX", (5, 6, 3), "rgb"),
+        ((5, 6, 7), "yxc", (5, 6, 7), "bands"),
+        ((5, 6, 4), "ZYX", (5, 6, 4), "grey"),
+        ((5, 6, 2), "XYZ", (5, 6, 2), "grey"),
+    ],
+)
+def test_the_axes_option_settles_a_layout(tmp_path, rng, extension, shape, axes, pixels, colour):
+    array = noise(rng, shape)
+    save, load = (np.save, np.load) if extension == ".npy" else (tifffile.imwrite, tifffile.imread)
+    options = {"photometric": "minisblack"} if extension == ".tif" and shape[-1] != 4 else {}
+    save(tmp_path / f"in{extension}", array, **options)
+    image = read_image(tmp_path / f"in{extension}", axes=axes)
+    assert (image.pixels.shape, image.colour, image.alpha) == (pixels, colour, None)
+    assert image.volume == ("Z" in axes)
+    write_image(tmp_path / f"out{extension}", image.pixels, like=image)
+    np.testing.assert_array_equal(load(tmp_path / f"out{extension}"), array)
+
+
+@pytest.mark.parametrize(("axes", "error"), [("HWC", ParameterError), ("YX", InputError)])
+def test_axes_that_do_not_fit(tmp_path, axes, error):
+    np.save(tmp_path / "a.npy", np.zeros((2, 3, 4)))
+    with pytest.raises(error, match="--axes"):
+        read_image(tmp_path / "a.npy", axes=axes)

@@ -1,7 +1,8 @@
 """One module a file format, imported only when a file needs it.
 
 Each has `read_header(path)`, `read_data(path, header)` and, unless it is only read,
-`write(stream, data, header, path)`. They know nothing of orientation, limits or atomic writes.
+`write(stream, data, header, path)`. Those that can read a part of a file have
+`read_region(path, header, region)`. They know nothing of orientation, limits or atomic writes.
 """
 
 import importlib
@@ -17,7 +18,7 @@ GEOMETRY = ("nifti", "imagej", "ome", "geotiff")
 EXTENSIONS = frozenset(
     {".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".bmp", ".gif"}
     | {".pbm", ".pgm", ".ppm", ".pnm", ".pfm", ".tif", ".tiff", ".btf", ".tf8"}
-    | {".npy", ".npz", ".nii", ".nii.gz", ".unary", ".c_unary"}
+    | {".npy", ".npz", ".nii", ".nii.gz", ".zarr", ".unary", ".c_unary"}
 )
 
 BEST_DEFLATE_RATIO = 1032
@@ -72,6 +73,8 @@ def module(format: str) -> ModuleType:
 
 def recognise(path: Path) -> str:
     """The name of the format that the file's first bytes show."""
+    if is_zarr(path):
+        return "zarr"
     if path.is_fifo() or path.is_char_device():
         raise FormatError("this is a pipe or a device. Save the data to a file first.")
     with path.open("rb") as stream:

@@ -1,5 +1,6 @@
 """NumPy's `.npy` and `.npz`. Pickles are never loaded."""
 
+import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..header import Array, Header
+from ..header import Array, Header, Region
 from . import FormatError, extension, require_bytes
 
 _PICKLED = (
@@ -54,6 +55,24 @@ def read_data(path: Path, header: Header) -> Array:
     return data
 
 
+def read_region(path: Path, header: Header, region: Region) -> Array:
+    with path.open("rb") as stream:
+        shape, fortran, dtype = _read_fields(stream)
+        offset = stream.tell()
+    if fortran:
+        return map_region(path, offset, dtype, shape[::-1], region[::-1]).T
+    return map_region(path, offset, dtype, shape, region)
+
+
+def map_region(
+    path: Path, offset: int, dtype: np.dtype[np.generic], shape: tuple[int, ...], region: Region
+) -> Array:
+    """A part of a raw array in C order. Only its rows are mapped, to spare the address space."""
+    start, stop, _ = region[0].indices(shape[0])
+    offset += start * math.prod(shape[1:]) * dtype.itemsize
+    return np.memmap(path, dtype, "r", offset, (stop - start, *shape[1:]))[:, *region[1:]]
+
+
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     if header.format == "tiff" and "S" in header.axes:
         # No tag will say that the colours were stored as planes.
@@ -65,10 +84,14 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
         np.save(stream, data, allow_pickle=False)
 
 
-def _array_header(stream: IO[bytes], size: int) -> Header:
+def _read_fields(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
     first = npy_format.read_magic(stream) == (1, 0)
     read = npy_format.read_array_header_1_0 if first else npy_format.read_array_header_2_0
-    shape, _, dtype = read(stream)
+    return read(stream)
+
+
+def _array_header(stream: IO[bytes], size: int) -> Header:
+    shape, _, dtype = _read_fields(stream)
     if dtype.hasobject:
         raise FormatError(_PICKLED)
     header = untagged_header("npy", shape, dtype)

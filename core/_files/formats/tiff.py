@@ -13,10 +13,11 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from ..._common.errors import warn
-from ..header import Array, Colour, Header, to_channels_last
+from ..._common.errors import require, warn
+from ..header import Array, Colour, Header, Region, to_channels_last
 from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, tiff_metadata
 from .library_log import library_log
+from .npy import map_region
 
 _MODELS: dict[int, Colour] = {
     PHOTOMETRIC.MINISWHITE: "grey",
@@ -71,6 +72,13 @@ def read_data(path: Path, header: Header) -> Array:
     return data
 
 
+def read_region(path: Path, header: Header, region: Region) -> Array:
+    with open_series(path) as (tiff, parts):
+        if len(parts) == 1:
+            return _series_region(path, tiff, parts[0], region)
+        return np.stack([_series_region(path, tiff, part, region[1:]) for part in parts[region[0]]])
+
+
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     data, header = _as_pages(data, header)
     flavour, options = tiff_metadata.write_options(header, path)
@@ -96,6 +104,16 @@ def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
         appended = series[0].kind == "shaped" and len(series[0]) == 1
         alike = len({(part.shape, part.axes, part.dtype) for part in series}) == 1
         yield tiff, series if appended and alike else series[:1]
+
+
+def _series_region(path: Path, tiff: Any, series: Any, region: Region) -> Array:
+    if series.dataoffset is not None and not series.is_multifile:
+        # Such a file may be a single strip, which the Zarr view would read whole.
+        dtype = series.dtype.newbyteorder(tiff.byteorder)
+        return map_region(path, series.dataoffset, dtype, series.shape, region)
+    zarr = require("zarr", "cluster")
+    with series.aszarr(level=0, maxworkers=1) as store:
+        return np.asarray(zarr.open(store, mode="r")[region])
 
 
 def _check_extent(parts: list[Any], size: int) -> None:

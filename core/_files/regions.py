@@ -1,0 +1,30 @@
+"""Read a part of an array that may be far larger than memory."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from . import formats
+from .header import Array, Header, Region
+from .reading import read_array, reading
+
+
+def read_region(path: Path, header: Header, region: Region) -> tuple[Array, Header]:
+    """The values in one slice an axis, and their header. `header` describes the whole file.
+
+    Zarr, TIFF and NPY are read only where needed. Any other format is decoded whole, once.
+    """
+    module = formats.module(header.format)
+    if header.format in ("zarr", "tiff", "npy") and header.orientation == 1:
+        with reading(path):
+            data = module.read_region(path, header, region)
+    else:
+        data = _whole(path, path.stat().st_mtime_ns)[region]
+    return np.array(data, header.dtype), replace(header, shape=data.shape)
+
+
+@lru_cache(maxsize=2)
+def _whole(path: Path, modified: int) -> Array:
+    return read_array(path)[0]

@@ -1,0 +1,83 @@
+"""Fuzz the parsers that this project wrote: ``make fuzz``, or ``fuzz_parsers.py NAME FOLDER``.
+
+A parser may refuse its input. Any other exception, a warning from NumPy, more than a few seconds or
+more than the memory cap is a finding, and its input is saved in FOLDER.
+"""
+
+import resource
+import struct
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+with atheris.instrument_imports(include=["proxvision"]):
+    from proxvision import InputError
+    from proxvision._files.formats import FormatError, netpbm, unary
+
+MEMORY_CAP = 1 << 30
+
+
+def array_reader(module):
+    """The bare parser: the layer above it would turn any exception into a refusal."""
+
+    def read(path):
+        header = module.read_header(path)
+        if 0 not in header.shape:
+            assert module.read_data(path, header).size == np.prod(header.shape)
+
+    return read
+
+
+# Each parser, with valid files to start from.
+TARGETS = {
+    "unary": (
+        array_reader(unary),
+        [
+            struct.pack(">3I4f", 2, 1, 2, 0.5, 0.5, 1, 0),
+            struct.pack(">4If4i2I", 2, 1, 2, 2, 0.25, 1, 3, 4, 0, 1, 0),
+        ],
+    ),
+    "netpbm": (
+        array_reader(netpbm),
+        [
+            b"Pf\n2 1\n-1.0\n" + bytes(8),
+            b"PF\n1 1\n1e0\n" + bytes(12),
+            b"P1 2 2 0110",
+            b"P3 # comment\n1 1 1023 1 2 3",
+            b"P4 9 1 ab",
+            b"P5\r\n1 1\r\n65535\r\nab",
+        ],
+    ),
+}
+
+
+def main(name, folder, *options):
+    parse, seeds = TARGETS[name]
+    corpus = Path(folder, name)
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+    warnings.simplefilter("ignore")
+    warnings.simplefilter("error", RuntimeWarning)
+    path = Path(tempfile.mkdtemp(dir=folder), "input")
+
+    def run(content):
+        path.write_bytes(content)
+        try:
+            parse(path)
+        except (FormatError, InputError):
+            return
+
+    limits = ["-max_len=4096", "-timeout=5", f"-rss_limit_mb={MEMORY_CAP >> 20}"]
+    findings = f"-artifact_prefix={folder}/{name}-"
+    atheris.Setup([sys.argv[0], str(corpus), *limits, findings, *options], run)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
