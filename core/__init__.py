@@ -17,6 +17,11 @@ _HOMES = {
     "Progress": "_common.result",
     # Dense CRF
     # Chains and trees
+    "tv1d": "_tv.chains",
+    "tv_tree": "_tv.trees",
+    "tv_tree_energy": "_tv.trees",
+    "JumpCost": "_tv.jump_cost",
+    "UnaryCost": "_tv.unary_cost",
     # Denoising
     # Stereo
     # Tiles
@@ -29,6 +34,11 @@ if _TYPE_CHECKING:
     from ._common.errors import ProxvisionWarning as ProxvisionWarning
     from ._common.result import Iteration as Iteration
     from ._common.result import Progress as Progress
+    from ._tv.chains import tv1d as tv1d
+    from ._tv.jump_cost import JumpCost as JumpCost
+    from ._tv.trees import tv_tree as tv_tree
+    from ._tv.trees import tv_tree_energy as tv_tree_energy
+    from ._tv.unary_cost import UnaryCost as UnaryCost
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,0 +1,1 @@
+"""Exact total-variation solvers on chains and trees."""

@@ -1,0 +1,251 @@
+"""TV along one axis of an array."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._common.arrays import real_array, shape_text
+from .._common.errors import InputError, ParameterError
+from .._common.threads import thread_count
+from ..pyx.quadratic_chains import pass_messages, taut_string
+from .checks import HEAVIEST, Floats, as_float64, edge_weights, finite, not_negative, sample_weights
+from .jump_cost import JumpCost
+from .methods import Problem, solve
+from .noise import jump_toll, noise_level
+from .parameters import SignalParameters
+from .unary_cost import UnaryCost
+
+# Chains are solved in groups of about this many samples, whatever the number of threads.
+GROUP_SAMPLES = 1 << 17
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def tv1d(
+    signal: ArrayLike,
+    weight: ArrayLike,
+    *,
+    model: Literal["l2", "l1", "truncated"] = "l2",
+    truncation: float | None = None,
+    sample_weight: ArrayLike | None = None,
+    fall_weight: ArrayLike | None = None,
+    axis: int = -1,
+    threads: int | None = None,
+) -> NDArray[np.floating[Any]]:
+    """The exact total-variation fit x to each chain of samples y along an axis.
+
+    With sample weights a and edge weights w, it minimises
+
+    - ``l2``: sum a/2 (x - y)**2 + sum w |x[i + 1] - x[i]|
+    - ``l1``: sum a |x - y| + sum w |x[i + 1] - x[i]|
+    - ``truncated``: sum a/2 (x - y)**2 + sum w min(|x[i + 1] - x[i]|, truncation)
+
+    Parameters
+    ----------
+    signal : array
+        NaN marks a missing sample, which is filled. A chain with no sample at all stays NaN.
+    weight : number or array
+        Larger gives fewer, longer segments. An array has one weight for each of the n - 1 edges,
+        or as many axes as the signal, and is then broadcast to its edges.
+    truncation : number, optional
+        By default, each edge of each chain gets the one at which a jump costs
+        noise**2 * log(n), with the noise level estimated from that chain.
+    sample_weight : number or array, optional
+        Shaped like `weight`, with n along the axis. A sample of weight 0 is missing.
+    fall_weight : number or array, optional
+        Replaces `weight` where x falls. ``weight=0, fall_weight=inf`` is isotonic regression.
+    threads : int, optional
+        Chains are solved in parallel; the result is the same for any number.
+
+    Returns
+    -------
+    An array of the signal's shape: float32 for float32 or float16 input, else float64.
+
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree". See also `tv_tree`.
+
+    Examples
+    --------
+    >>> from proxvision import tv1d
+    >>> tv1d([0, 1, 0, 1, 8, 9], 1)
+    array([0.66666667, 0.66666667, 0.66666667, 1.        , 8.        , 8.        ])
+    """
+    plain = model == "l2" and truncation is None and sample_weight is None and fall_weight is None
+    # The general checks take longer than a chain of a thousand samples does.
+    if (
+        plain
+        and type(signal) is np.ndarray
+        and signal.ndim == 1
+        and axis == -1
+        and (threads is None or threads == 1)
+        and signal.dtype in _FLOATS
+        and signal.flags.carray
+    ):
+        solution = np.empty_like(signal)
+        if _solve_directly(signal, weight, solution):
+            return solution
+
+    given = {"model": model, "truncation": truncation, "threads": threads}
+    options = SignalParameters.checked({k: v for k, v in given.items() if v is not None})
+    if truncation is not None and model != "truncated":
+        raise ParameterError("truncation applies only to model='truncated'")
+    samples = real_array(signal, "signal")
+    layout = _Layout(samples.shape, axis)
+    rise = layout.rows(not_negative(weight, "weight"), "weight", edges=True)
+    fall = rise
+    if fall_weight is not None:
+        fall = layout.rows(not_negative(fall_weight, "fall_weight"), "fall_weight", edges=True)
+    trust = layout.rows(
+        sample_weights(1 if sample_weight is None else sample_weight), "sample_weight"
+    )
+    chains = layout.rows(samples, "signal")
+    single = samples.dtype.kind == "f" and samples.dtype.itemsize <= 4
+    fitted = np.empty(chains.shape, np.float32 if single else np.float64)
+
+    def solve_group(group: slice) -> None:
+        rises, falls, trusts = (
+            rows[group] if len(rows) > 1 else rows for rows in (rise, fall, trust)
+        )
+        if not (plain and _taut_string(chains[group], rises, fitted[group])):
+            fitted[group] = _pass_messages(
+                chains[group], trusts, rises, falls, model, options.get("truncation")
+            )
+
+    if fitted.size:
+        size = max(1, GROUP_SAMPLES // layout.length)
+        groups = [slice(start, start + size) for start in range(0, len(chains), size)]
+        _for_each(solve_group, groups, options.get("threads"))
+    return layout.restore(fitted)
+
+
+def _solve_directly(signal: NDArray[Any], weight: object, solution: NDArray[Any]) -> bool:
+    """The taut string, if the weight is valid and the kernel can take it as it is."""
+    if isinstance(weight, float | int):
+        return 0 <= weight <= HEAVIEST and taut_string(signal, None, weight, solution)
+    return (
+        type(weight) is np.ndarray
+        and weight.dtype == signal.dtype
+        and weight.shape == (len(signal) - 1,)
+        and weight.flags.carray
+        and taut_string(signal, weight, 1.0, solution)
+    )
+
+
+class _Layout:
+    """Turns arrays that go with a signal into a row for each chain, and back."""
+
+    def __init__(self, shape: tuple[int, ...], axis: int) -> None:
+        if not shape:
+            raise InputError("signal must be an array of samples, not a single number")
+        try:
+            self.length = shape[operator.index(axis)]
+        except (IndexError, TypeError):
+            raise ParameterError(
+                f"axis must be from {-len(shape)} to {len(shape) - 1}, not {axis!r}"
+            ) from None
+        self._axis = axis % len(shape)
+        self._others = shape[: self._axis] + shape[self._axis + 1 :]
+
+    def rows(self, array: NDArray[Any], name: str, *, edges: bool = False) -> NDArray[Any]:
+        """Two axes, of which one that the array does not vary along may have length 1."""
+        width = max(self.length - edges, 0)
+        if array.ndim <= 1 and array.size in (1, width):
+            return array.reshape(1, array.size)
+        full = (*self._others[: self._axis], width, *self._others[self._axis :])
+        if array.ndim != len(full) or any(
+            size not in (1, wanted) for size, wanted in zip(array.shape, full, strict=True)
+        ):
+            each = "edge" if edges else "sample"
+            raise InputError(
+                f"{name} must be a number, or one for each {each} ({shape_text(full)}), "
+                f"not {shape_text(array.shape)}"
+            )
+        moved = np.moveaxis(array, self._axis, -1)
+        spread = np.broadcast_to(moved, (*self._others, moved.shape[-1]))
+        return spread.reshape(int(np.prod(self._others)), moved.shape[-1])
+
+    def restore(self, rows: NDArray[Any]) -> NDArray[Any]:
+        return np.moveaxis(rows.reshape(*self._others, self.length), -1, self._axis)
+
+
+def _for_each(work: Callable[[slice], None], groups: list[slice], threads: int | None) -> None:
+    count = min(thread_count(threads), len(groups)) if len(groups) > 1 else 1
+    if count == 1:
+        for group in groups:
+            work(group)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(count)
+    try:
+        list(pool.map(work, groups))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _widened(rows: NDArray[Any], width: int, dtype: Any = np.float64) -> NDArray[Any]:
+    with np.errstate(over="ignore"):
+        return np.require(np.broadcast_to(rows, (len(rows), width)), dtype, ["C", "A"])
+
+
+def _taut_string(chains: NDArray[Any], weights: NDArray[Any], solution: NDArray[Any]) -> bool:
+    length = chains.shape[1]
+    samples = _widened(chains, length, solution.dtype)
+    if weights.size == 1:
+        return taut_string(samples, None, min(float(weights[0, 0]), HEAVIEST), solution)
+    return taut_string(samples, _widened(weights, length - 1, solution.dtype), 1.0, solution)
+
+
+def _pass_messages(
+    chains: NDArray[Any],
+    trust: Floats,
+    rise: NDArray[Any],
+    fall: NDArray[Any],
+    model: str,
+    truncation: float | None,
+) -> Floats:
+    """Any model, with missing samples and weights of every kind."""
+    length = chains.shape[1]
+    samples = as_float64(chains)
+    if not trust.all():
+        samples = np.where(trust > 0, samples, np.nan)
+    samples = _widened(finite(samples, "signal", missing=True), length)
+    empty = np.isnan(samples).all(axis=1)
+    if empty.all():
+        return samples
+    rise, fall = edge_weights(rise, "weight"), edge_weights(fall, "fall_weight")
+    if model == "l2":
+        edges = _widened(rise, length - 1), _widened(fall, length - 1)
+        solution = pass_messages(samples, _widened(trust, length), *edges)
+    else:
+        costs = [_jump_cost(weights, samples, model, truncation) for weights in (rise, fall)]
+        build = UnaryCost.absolute if model == "l1" else UnaryCost.quadratic
+        unary = build(samples.ravel(), _for_nodes(trust, samples.shape, length))
+        solution = solve(Problem(unary, costs[0], costs[1], length)).reshape(samples.shape)
+    solution[empty] = np.nan
+    return solution
+
+
+def _for_nodes(rows: Floats, shape: tuple[int, ...], width: int) -> Floats:
+    """One number for all, or one for each node of the chains laid back to back."""
+    if rows.size == 1:
+        return rows[0]
+    spread = np.zeros(shape)
+    spread[:, :width] = rows
+    return spread.ravel()
+
+
+def _jump_cost(weights: Floats, samples: Floats, model: str, truncation: float | None) -> JumpCost:
+    length = samples.shape[1]
+    slopes = _for_nodes(weights, samples.shape, length - 1)
+    if model == "l1":
+        return JumpCost(slopes[:, None])
+    if truncation is not None:
+        return JumpCost.truncated(slopes, truncation)
+    tolls = [[jump_toll(noise_level(np.diff(row[~np.isnan(row)])), length)] for row in samples]
+    with np.errstate(over="ignore"):
+        sizes = np.array(tolls) / np.where(weights > 0, weights, 1)
+    return JumpCost.truncated(slopes, _for_nodes(sizes, samples.shape, length - 1))

@@ -1,0 +1,29 @@
+"""The noise level of a signal, and the truncation that follows from it."""
+
+import math
+
+import numpy as np
+
+from .checks import Floats
+
+MAD_TO_STD = 1.482602218505602
+
+
+def noise_level(jumps: Floats) -> float:
+    """The noise's standard deviation, from differences between neighbours; NaN ones are ignored.
+
+    The median leaves out the signal's own steps. It is coarse on quantised data, so it only sets
+    the cut-off for a root mean square.
+    """
+    sizes = np.abs(jumps[~np.isnan(jumps)])
+    if not sizes.any():
+        return 0.0
+    spread = MAD_TO_STD * float(np.median(sizes))
+    if spread == 0 and np.count_nonzero(sizes) > len(sizes) / 5:
+        spread = float(sizes[sizes > 0].min())
+    return math.sqrt(float(np.mean(sizes[sizes <= 3.5 * spread] ** 2)) / 2)
+
+
+def jump_toll(noise: float, length: int) -> float:
+    """The cost of a truncated jump that noise alone rarely pays (a modified Schwarz criterion)."""
+    return 1.5 * noise**2 * math.log(max(length, 3))

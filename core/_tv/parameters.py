@@ -1,0 +1,47 @@
+"""The parameters of a fit to a signal."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._common.parameters import AUTO, Parameters, parameter
+
+MODELS = ("l2", "l1", "truncated")
+MAX_BREAKPOINTS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalParameters(Parameters):
+    presets: ClassVar[str] = "signal"
+
+    model: str = parameter(
+        str,
+        "l2",
+        "l2 suits Gaussian noise; l1 ignores outliers; truncated is l2 with a cap on the cost of a "
+        "jump, so that large steps keep their full height.",
+        choices=MODELS,
+    )
+    weight: float | None = parameter(
+        float,
+        AUTO,
+        "The cost of a unit of jump; larger gives fewer, longer segments. In the signal's units, "
+        "or for l1 in samples: spikes narrower than twice the weight go.",
+        metavar="W",
+        minimum=0,
+    )
+    truncation: float | None = parameter(
+        float,
+        AUTO,
+        "For the truncated model: jumps above this size, in the signal's units, all cost the same; "
+        "smaller gives more and sharper steps.",
+        metavar="C",
+        minimum=0,
+        infinite=True,
+    )
+    max_breakpoints: int = parameter(
+        int,
+        MAX_BREAKPOINTS,
+        "For the truncated model: give up when a message of the exact solver has more breakpoints.",
+        metavar="N",
+        minimum=1,
+        maximum=1e9,
+    )

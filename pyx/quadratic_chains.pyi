@@ -1,0 +1,14 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def taut_string(
+    signal: NDArray[Any], edge_weights: NDArray[Any] | None, weight: float, solution: NDArray[Any]
+) -> bool: ...
+def pass_messages(
+    signal: NDArray[np.float64],
+    sample_weights: NDArray[np.float64],
+    rise: NDArray[np.float64],
+    fall: NDArray[np.float64],
+) -> NDArray[np.float64]: ...
