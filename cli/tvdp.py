@@ -5,5 +5,7 @@ from ._group import CommandGroup
 main = CommandGroup(
     "tvdp",
     help="Denoise images, match stereo pairs and fit signals with exact total-variation solvers.",
-    modules={},
+    modules={
+        "stereo": "stereo",
+    },
 )

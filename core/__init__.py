@@ -24,6 +24,8 @@ _HOMES = {
     "UnaryCost": "_tv.unary_cost",
     # Denoising
     # Stereo
+    "stereo": "_stereo.call",
+    "StereoResult": "_stereo.call",
     # Tiles
 }
 __all__ = sorted(_HOMES)
@@ -34,6 +36,8 @@ if _TYPE_CHECKING:
     from ._common.errors import ProxvisionWarning as ProxvisionWarning
     from ._common.result import Iteration as Iteration
     from ._common.result import Progress as Progress
+    from ._stereo.call import StereoResult as StereoResult
+    from ._stereo.call import stereo as stereo
     from ._tv.chains import tv1d as tv1d
     from ._tv.jump_cost import JumpCost as JumpCost
     from ._tv.trees import tv_tree as tv_tree

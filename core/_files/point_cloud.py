@@ -1,0 +1,27 @@
+"""Coloured point clouds, as binary PLY."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .header import Array
+from .output import atomic_write
+
+_VERTEX = np.dtype([("position", "<f4", 3), ("colour", "u1", 3)])
+
+
+def write_point_cloud(path: Path, points: Array, colours: Array) -> None:
+    """Write n x 3 positions with their n x 3 8-bit RGB colours."""
+    vertices = np.empty(len(points), _VERTEX)
+    vertices["position"], vertices["colour"] = points, colours
+    lines = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"element vertex {len(vertices)}",
+        *(f"property float {axis}" for axis in "xyz"),
+        *(f"property uchar {channel}" for channel in ("red", "green", "blue")),
+        "end_header\n",
+    ]
+    with atomic_write(path) as stream:
+        stream.write("\n".join(lines).encode())
+        stream.write(vertices.tobytes())

@@ -1,0 +1,1 @@
+"""Disparity from a rectified pair of views."""

@@ -1,0 +1,109 @@
+"""The vertical offset that rectification left between two views.
+
+A third of a pixel is common, and it ruins matches on edges that are nearly horizontal. Patches
+are tracked down the image pyramid, and a quadratic in x and y is fitted to their vertical shifts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pyx import row_alignment
+from .views import Floats, Mask, View
+
+Doubles = NDArray[np.float64]
+
+_PATCHES = 900
+_LEAST_PATCHES = 40
+# Smaller offsets than this, in pixels, do less harm than resampling.
+_NEGLIGIBLE = 0.05
+
+
+def _basis(v: Doubles, u: Doubles) -> Doubles:
+    return np.stack([np.ones_like(u), u, v, u * v, u * u, v * v], axis=-1)
+
+
+@dataclass(frozen=True)
+class Offset:
+    """y_right - y_left in pixels, as a quadratic in the right view's coordinates from -1 to 1."""
+
+    coefficients: Doubles
+
+    def on_grid(self, v: Doubles, u: Doubles) -> Doubles:
+        one, by_u, by_v, by_uv, by_uu, by_vv = self.coefficients
+        v = v[:, None]
+        return (one + by_v * v + by_vv * v * v) + (by_u + by_uv * v + by_uu * u) * u
+
+    @property
+    def size(self) -> float:
+        """The mean size over the image."""
+        grid = np.linspace(-0.9, 0.9, 10)
+        return float(np.abs(self.on_grid(grid, grid)).mean())
+
+    def removed_from(self, view: View, threads: int, *, colours: bool, scale: int = 1) -> View:
+        """The right view, or its reduction by `scale`, with its rows in line with the left's."""
+        if self.size < _NEGLIGIBLE * scale:
+            return view
+        height, width = view.shape
+        run = row_alignment.RUN
+        u = np.minimum(np.arange(0, width, run) + run / 2, width) * 2 / width - 1
+        shifts = (self.on_grid(np.linspace(-1, 1, height), u) / scale).astype(np.float32)
+
+        def move(planes: Floats) -> Floats:
+            moved = np.empty_like(planes)
+            for plane, target in zip(planes, moved, strict=True):
+                row_alignment.shift_rows(plane, shifts, target, threads)
+            return moved
+
+        grey = move(view.grey[None])
+        missing = None if view.missing is None else move(view.missing[None].astype("f"))[0] > 0.2
+        channels = move(view.colours) if colours and len(view.colours) > 1 else grey
+        return replace(view, grey=grey[0], colours=channels, missing=missing)
+
+
+def measure_offset(
+    pyramid: Sequence[tuple[View, View]], disparity: Floats, valid: Mask, threads: int
+) -> Offset | None:
+    """From the disparities of the pyramid's last level. None if too few patches agree."""
+    pixels = np.flatnonzero(valid)
+    if len(pixels) < _LEAST_PATCHES:
+        return None
+    pixels = pixels[np.linspace(0, len(pixels) - 1, min(_PATCHES, len(pixels))).astype(np.intp)]
+    centres = np.stack(np.unravel_index(pixels, valid.shape), axis=1)
+    shifts = np.zeros(centres.shape, np.float32)
+    shifts[:, 1] = -disparity.flat[pixels]
+    precisions = np.empty(len(centres), np.float32)
+    offset = None
+    for level, (left, right) in reversed(list(enumerate(pyramid))):
+        row_alignment.track_patches(left.grey, right.grey, centres, shifts, precisions, threads)
+        v, u = ((centres + shifts * [0, 1]) * 2 / left.shape - 1).T
+        basis = _basis(v, u)
+        coefficients = _robust_fit(basis, shifts[:, 0], precisions)
+        if coefficients is None:
+            break
+        offset = Offset(coefficients * 2**level)
+        shifts[:, 0] = basis @ coefficients
+        shifts *= 2
+        centres *= 2
+    return offset
+
+
+def _robust_fit(basis: Doubles, shifts: Floats, precisions: Floats) -> Doubles | None:
+    tracked = precisions > 0
+    if tracked.sum() < _LEAST_PATCHES:
+        return None
+    basis, shifts, precisions = basis[tracked], shifts[tracked], precisions[tracked]
+    # No patch may count for much more than a typical good one.
+    trust = np.minimum(precisions / np.sort(precisions)[len(precisions) * 3 // 4], 1)
+    # Where patches cover little of the image, the higher terms must not run wild.
+    ridge = np.diag([1e-6, 0.03, 0.03, 0.1, 0.1, 0.1])
+    residuals = shifts - np.sort(shifts)[len(shifts) // 2]
+    for scale in (2, 0.7, 0.3, 0.15, 0.15):
+        weighted = basis * (trust / (1 + (residuals / scale) ** 2) ** 2)[:, None]
+        normal = np.einsum("ni,nj->ij", weighted, basis) + ridge
+        coefficients = np.linalg.solve(normal, np.einsum("ni,n->i", weighted, shifts))
+        residuals = shifts - np.einsum("ni,i->n", basis, coefficients)
+    agreeing = trust[np.abs(residuals) < 0.4].sum()
+    return coefficients if agreeing > 0.6 * trust.sum() else None

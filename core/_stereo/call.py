@@ -1,0 +1,177 @@
+"""The `stereo` call."""
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.errors import InputError, ParameterError, warn
+from .._common.parameters import keywords_from
+from .._common.result import Monitor, ProgressCallback, Result
+from . import consistency
+from .confidence import confidence
+from .lagrangian import decompose
+from .message_passing import Workspace, pass_messages
+from .model import Model, Solution
+from .parameters import StereoParameters
+from .survey import Survey
+from .views import Floats, Mask, View, view_pair
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StereoResult(Result):
+    """What `stereo` returns. Every array has the left view's height and width.
+
+    disparity : x_left - x_right in pixels; NaN only where `min_confidence` says so
+    confidence : from 0 to 1; exactly 0 where `occluded`
+    occluded : the pixels that the right view does not show
+    depth : in the baseline's unit, NaN where unknown; None without a focal length and baseline
+    vertical_offset : the mean vertical offset of the views in pixels; None if not measurable
+    """
+
+    disparity: Floats = field(repr=False)
+    confidence: Floats = field(repr=False)
+    occluded: Mask = field(repr=False)
+    depth: Floats | None = field(repr=False)
+    vertical_offset: float | None
+
+    def report(self) -> dict[str, Any]:
+        return super().report() | {"vertical_offset": self.vertical_offset}
+
+
+@keywords_from(StereoParameters)
+def stereo(
+    left: ArrayLike,
+    right: ArrayLike,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    progress: ProgressCallback | None = None,
+    **options: Any,
+) -> StereoResult:
+    """Find the disparity of every pixel in the left view of a rectified pair.
+
+    Minimises Σ cost_i(d_i) + Σ w_ij min(|d_i - d_j|, truncation) over 4-neighbour edges, by exact
+    solves on rows and columns (Kolmogorov, Pock and Rolinek, "Total variation on a tree", 2016).
+    The cost compares census codes and gradients, and w is `weight`, lowered at colour edges.
+
+    Parameters
+    ----------
+    left, right : arrays of rows x columns, or rows x columns x channels
+        Their types, channels and exposures may differ. NaN pixels are missing data.
+    config : "fast", "default", "accurate", "paper", or the path of a TOML file
+    progress : called with a `Progress` as the work goes on
+
+    Examples
+    --------
+    >>> import proxvision, skimage.data
+    >>> left, right, _ = skimage.data.stereo_motorcycle()
+    >>> proxvision.stereo(left, right).disparity.shape
+    (500, 741)
+    """
+    monitor = Monitor(progress)
+    settings = StereoParameters.resolve(config, options)
+    if (settings.focal_length is None) != (settings.baseline is None):
+        raise ParameterError(
+            "depth needs both focal_length (--focal-length) and baseline (--baseline)"
+        )
+    threads = settings.threads
+    left_view, right_view = view_pair(left, right)
+
+    monitor.stage("surveying")
+    survey = Survey(left_view, right_view, threads)
+    ends = settings.min_disparity, settings.max_disparity
+    disparities = survey.disparity_range(*ends, align=settings.align)
+    disparities = _within_width(disparities, left_view.shape[1])
+    for fault in survey.faults(*ends, align=settings.align):
+        warn(fault)
+    if settings.align and survey.offset:
+        right_view = survey.offset.removed_from(right_view, threads, colours=settings.cross_check)
+    matcher = _Matcher(settings, disparities, left_view.shape)
+
+    solution = matcher.solve(left_view, right_view, monitor)
+    from_right = None
+    if settings.cross_check:
+        monitor.stage("matching the right view")
+        from_right = matcher.solve(right_view.mirrored(), left_view.mirrored()).disparity[:, ::-1]
+    settings = matcher.settings
+    del matcher
+
+    monitor.stage("refining")
+    mismatches = consistency.mismatch(solution, from_right, threads)
+    valid = consistency.trusted(solution.disparity, mismatches)
+    dense = consistency.filled(solution.disparity, valid, threads)
+    occluded = consistency.hidden(dense, threads) & ~valid
+    certainty = confidence(solution.margin, mismatches, valid, occluded)
+    disparity = solution.disparity if settings.refine == "none" else dense
+    if settings.min_confidence:
+        disparity[certainty < np.float32(settings.min_confidence)] = np.nan
+    return StereoResult(
+        disparity=disparity,
+        confidence=certainty,
+        occluded=occluded,
+        depth=_depth(disparity, settings),
+        vertical_offset=survey.offset.size if survey.offset else None,
+        parameters=settings.as_dict(),
+        energy=solution.energy,
+        lower_bound=None,
+        iterations=len(monitor.history),
+        converged=solution.converged,
+        history=tuple(monitor.history),
+        seconds=monitor.seconds(),
+    )
+
+
+class _Matcher:
+    """The chosen solver, and `settings` with every automatic value filled in."""
+
+    def __init__(self, settings: StereoParameters, disparities: range, shape: tuple[int, int]):
+        lagrangian = settings.solver == "lagrangian"
+        self._disparities = disparities
+        self._iterations = settings.iterations or (30 if lagrangian else 1)
+        self._window = settings.window or (1 if lagrangian else 7)
+        self._workspace = (
+            None if lagrangian else Workspace(shape, len(disparities), settings.threads)
+        )
+        self.settings = replace(
+            settings,
+            min_disparity=disparities[0],
+            max_disparity=disparities[-1],
+            iterations=self._iterations,
+            window=self._window,
+        )
+
+    def solve(self, left: View, right: View, monitor: Monitor | None = None) -> Solution:
+        settings, disparities, iterations = self.settings, self._disparities, self._iterations
+        model = Model.of(left, right, settings.weight, settings.truncation, settings.threads)
+        if monitor:
+            strips = len(list(self._workspace.strips(left.shape[0]))) if self._workspace else 1
+            monitor.stage("matching", iterations * strips)
+        if self._workspace:
+            return pass_messages(
+                model, disparities, self._window, iterations, self._workspace, monitor
+            )
+        first_step = settings.step / max(settings.weight, 1)
+        return decompose(model, disparities, iterations, first_step, monitor or Monitor())
+
+
+def _within_width(disparities: range, width: int) -> range:
+    """Disparities as large as the width match nothing."""
+    kept = range(max(disparities.start, 1 - width), min(disparities.stop, width))
+    if not kept:
+        raise InputError(
+            f"no pixel can match at disparities from {disparities[0]} to {disparities[-1]} in "
+            f"images {width} pixels wide. Correct --min-disparity and --max-disparity."
+        )
+    return kept
+
+
+def _depth(disparity: Floats, settings: StereoParameters) -> Floats | None:
+    if settings.focal_length is None or settings.baseline is None:
+        return None
+    shift = disparity.astype(np.float64) + (settings.disparity_offset or 0)
+    # A point at or beyond infinity has no depth.
+    shift[shift <= 0] = np.nan
+    with np.errstate(over="ignore"):
+        return (settings.focal_length * settings.baseline / shift).astype(np.float32)

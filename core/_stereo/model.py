@@ -1,0 +1,156 @@
+"""The energy that both solvers minimise: matching costs plus weighted, truncated TV."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pyx import stereo_energy, view_planes
+from ..pyx.cost_volume import LAYOUT
+from .views import Bytes, Floats, View
+
+TILE, MARGIN, SLICE = LAYOUT
+
+# On the 0-255 scale of a view.
+_GRADIENT_SOFTNESS = 4.0
+_EDGE_CONTRAST = 5.0
+_WINDOW_CONTRAST = 20
+# What is left of the weight at a strong colour edge, relative to the part that fades.
+_EDGE_FLOOR = 0.3
+
+
+def whole_tiles(pixels: int) -> int:
+    return -(-pixels // TILE) * TILE
+
+
+def blank_planes(count: int, shape: tuple[int, ...]) -> Bytes:
+    return np.zeros((count, whole_tiles(shape[0]) + 2 * MARGIN, whole_tiles(shape[1])), np.uint8)
+
+
+def turned(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """The transpose of the first `width` columns, with its rows padded to whole tiles."""
+    result = np.zeros((width, whole_tiles(len(values))), values.dtype)
+    result[:, : len(values)] = values[:, :width].T
+    return result
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Disparities, how clearly each won (0 to 255), and the energy that the solver reached."""
+
+    disparity: Floats
+    margin: Bytes
+    energy: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Model:
+    """Descriptor planes of both views, and the left view's colours and edge weights.
+
+    `across` and `down` weigh the edges from each pixel to the right and downwards; their rows are
+    padded to whole tiles.
+    """
+
+    shape: tuple[int, int]
+    left: Bytes
+    right: Bytes
+    colours: Bytes
+    across: Bytes
+    down: Bytes
+    truncation: float
+    threads: int
+
+    @classmethod
+    def of(cls, left: View, right: View, weight: float, truncation: float, threads: int) -> "Model":
+        gaps = left.missing is not None or right.missing is not None
+        # Gradients of the two views are compared at the same mean size, whatever the exposures.
+        softness = _GRADIENT_SOFTNESS / left.gain
+        contrasts = _contrast(left.grey), _contrast(right.grey)
+        ratio = contrasts[1] / contrasts[0] if all(contrasts) else left.gain / right.gain
+        colours = blank_planes(len(left.colours), left.shape)
+        view_planes.blur_colours(
+            np.ascontiguousarray(left.colours), left.black, left.gain, colours, threads
+        )
+        fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
+        weights = np.rint(weight * (_EDGE_FLOOR + fading)).astype(np.uint8).tobytes()
+        across, down = (
+            look_up(weights, colour_steps(colours, left.shape, *offset)[MARGIN:][: left.shape[0]])
+            for offset in ((0, 1), (1, 0))
+        )
+        return cls(
+            left.shape,
+            _describe(left, softness, gaps, threads),
+            _describe(right, softness * ratio, gaps, threads),
+            colours,
+            across,
+            down,
+            min(truncation, 2.0 * left.shape[1]),
+            threads,
+        )
+
+    def links(self, window: int) -> Bytes:
+        """The masks that keep a window of this side from crossing colour edges."""
+        levels = window.bit_length() - 1
+        links = blank_planes(2 * levels, self.shape)
+        for level in range(levels):
+            for axis, offset in enumerate([(0, 1 << level), (1 << level, 0)]):
+                steps = colour_steps(self.colours, self.shape, *offset)
+                np.negative((steps <= _WINDOW_CONTRAST).view(np.uint8), out=links[2 * level + axis])
+        return links
+
+    def texture(self) -> NDArray[np.int16]:
+        """The size of the left view's compressed x-gradient, from 0 to 127."""
+        height, width = self.shape
+        return np.abs(self.left[2, MARGIN : MARGIN + height, :width].astype(np.int16) - 128)
+
+    def costs(self, disparity: Floats) -> Floats:
+        """Each pixel's own matching cost, linear between whole disparities."""
+        floor = np.floor(disparity)
+        below, above = np.empty((2, *self.shape), np.uint8)
+        labels = floor.astype(np.int32)
+        stereo_energy.pixel_costs(self.left, self.right, labels, below, self.threads)
+        stereo_energy.pixel_costs(self.left, self.right, labels + 1, above, self.threads)
+        rise = above.astype(np.float32) - below
+        return (below + (disparity - floor) * rise).astype(np.float32, copy=False)
+
+    def variation(self, disparity: Floats) -> float:
+        sums = np.empty(self.shape[0])
+        stereo_energy.truncated_variation(
+            disparity, self.across, self.down, self.truncation, sums, self.threads
+        )
+        return float(sums.sum())
+
+    def energy(self, disparity: Floats) -> float:
+        """The energy with a window of one pixel."""
+        return float(self.costs(disparity).sum(dtype=np.float64)) + self.variation(disparity)
+
+
+def look_up(table: bytes, indices: Bytes) -> Bytes:
+    """table[indices]. NumPy would widen every index to eight bytes first."""
+    return np.frombuffer(indices.tobytes().translate(table), np.uint8).reshape(indices.shape)
+
+
+def colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
+    steps = np.empty(colours.shape[1:], np.uint8)
+    view_planes.colour_steps(colours, *shape, dy, dx, steps)
+    return steps
+
+
+def _contrast(grey: Floats) -> float:
+    rows = grey[:: max(len(grey) // 48, 1)]
+    # The root keeps a few strong edges, or a saturated sky, from deciding.
+    roots = np.sqrt(np.abs(rows[:, 2:] - rows[:, :-2]))
+    return float(roots.mean()) ** 2 if roots.size else 0.0
+
+
+def _describe(view: View, softness: float, gaps: bool, threads: int) -> Bytes:
+    height, width = view.shape
+    planes = blank_planes(3 + gaps, view.shape)
+    border = view_planes.BORDER
+    padding = (border, border), (border, border + planes.shape[2] - width)
+    view_planes.describe(np.pad(view.grey, padding, "edge"), softness, planes, threads)
+    if view.missing is not None:
+        planes[3, MARGIN : MARGIN + height, :width] = view.missing * np.uint8(255)
+    return planes

@@ -1,0 +1,135 @@
+"""The parameters of `stereo`."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._common.errors import ParameterError
+from .._common.parameters import AUTO, Parameters, parameter
+
+MAX_SIDE = 32_000
+WINDOWS = (1, 3, 7, 15)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StereoParameters(Parameters):
+    presets: ClassVar[str] = "stereo"
+
+    min_disparity: int | None = parameter(
+        int,
+        AUTO,
+        "The smallest disparity to search, in pixels. It may be negative.",
+        metavar="N",
+        minimum=-MAX_SIDE,
+        maximum=MAX_SIDE,
+    )
+    max_disparity: int | None = parameter(
+        int,
+        AUTO,
+        "The largest disparity to search, in pixels. Giving it saves the search for near objects.",
+        metavar="N",
+        minimum=-MAX_SIDE,
+        maximum=MAX_SIDE,
+    )
+    weight: float = parameter(
+        float,
+        11.0,
+        "The cost of a disparity step of one pixel, where a match costs from 0 to 64. "
+        "Larger is smoother.",
+        metavar="W",
+        minimum=0,
+        maximum=100,
+    )
+    truncation: float = parameter(
+        float,
+        8.0,
+        "Jumps of more pixels than this cost no more; inf is plain TV. Smaller keeps thinner "
+        "objects, and more outliers.",
+        metavar="C",
+        minimum=0,
+        infinite=True,
+    )
+    solver: str = parameter(
+        str,
+        "message-passing",
+        "Message passing is quicker. The Lagrangian decomposition is the paper's, and its memory "
+        "does not grow with the range.",
+        choices=("message-passing", "lagrangian"),
+    )
+    iterations: int | None = parameter(
+        int,
+        AUTO,
+        "Sweeps over the rows and columns; auto is 1 for message-passing and 30 for lagrangian.",
+        metavar="N",
+        minimum=1,
+        maximum=100_000,
+    )
+    step: float = parameter(
+        float,
+        100.0,
+        "For lagrangian: the first primal step, on the energy divided by the weight. "
+        "Larger ties rows to columns more slowly.",
+        metavar="TAU",
+        minimum=1e-3,
+        maximum=1e6,
+    )
+    window: int | None = parameter(
+        int,
+        AUTO,
+        "The side of the window over which costs are averaged: 1, 3, 7 or 15 pixels. Larger "
+        "resists noise and loses detail; auto is 7, and 1 for lagrangian.",
+        metavar="PX",
+        minimum=min(WINDOWS),
+        maximum=max(WINDOWS),
+    )
+    align: bool = parameter(
+        bool, True, "Measure and remove the vertical offset that rectification left behind."
+    )
+    cross_check: bool = parameter(
+        bool, True, "Solve for the right view too, which finds more of the wrong pixels."
+    )
+    refine: str = parameter(
+        str,
+        "fill",
+        "What follows the solver: nothing, or filling wrong and occluded pixels from the "
+        "background.",
+        choices=("none", "fill"),
+    )
+    min_confidence: float = parameter(
+        float,
+        0.0,
+        "Leave pixels of lower confidence invalid. 0 keeps the map dense, 0.01 drops occlusions, "
+        "0.1 all that fail the left-right check, 0.5 all that are in doubt.",
+        metavar="P",
+        minimum=0,
+        maximum=1,
+    )
+    focal_length: float | None = parameter(
+        float, None, "For depth: the focal length in pixels.", metavar="PX", minimum=1e-9
+    )
+    baseline: float | None = parameter(
+        float,
+        None,
+        "For depth: the distance between the cameras, in the unit that depth is wanted in.",
+        metavar="LENGTH",
+        minimum=1e-12,
+    )
+    disparity_offset: float | None = parameter(
+        float,
+        None,
+        "For depth: the right principal point's x less the left's (doffs), if they differ.",
+        metavar="PX",
+    )
+
+    def __post_init__(self) -> None:
+        low, high = self.min_disparity, self.max_disparity
+        if low is not None and high is not None and low > high:
+            raise ParameterError(
+                f"min_disparity (--min-disparity) is {low}, above max_disparity "
+                f"(--max-disparity), which is {high}. Exchange them."
+            )
+        if self.window not in (None, *WINDOWS):
+            raise ParameterError(f"window (--window) must be 1, 3, 7 or 15, not {self.window}")
+        if self.solver == "lagrangian" and self.window not in (None, 1):
+            raise ParameterError(
+                "window (--window) must be 1 for the lagrangian solver, which stores no costs"
+            )

@@ -1,0 +1,171 @@
+"""A look at reduced copies of a pair: its disparity range, its alignment and its faults."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from . import consistency
+from .alignment import Offset, measure_offset
+from .message_passing import Workspace, pass_messages
+from .model import Model
+from .views import Floats, Mask, View
+
+# The share of the width that is searched in each direction.
+_REACH = 0.6
+# Pixels x disparities of the first pass, and of the search for small objects.
+_COARSE_CELLS = 3e6
+_FINE_CELLS = 6e7
+_LEAST_SIDE = 12
+_WEIGHT, _TRUNCATION = 8.0, 6.0
+# A surface counts if it wins clearly, and has this many pixels and this mean texture.
+_LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
+# With fewer textured pixels, a failure to match says nothing about the pair.
+_LEAST_EVIDENCE = 400
+_USUAL_OFFSET = 1.5
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Disparities at 1/`scale` of the size, and those of them that are beyond doubt.
+
+    `textured` counts the pixels that have something to match.
+    """
+
+    disparity: Floats
+    sure: Mask
+    scale: int
+    textured: int
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self.disparity[self.sure] * np.float32(self.scale)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and greatest sure disparities, in pixels of the full size."""
+        values = self._values
+        return (float(values.min()), float(values.max())) if len(values) else (0, 0)
+
+    def share_outside(self, low: float, high: float) -> float:
+        values = self._values
+        return np.count_nonzero((values < low) | (values > high)) / max(len(values), 1)
+
+
+class Survey:
+    """`offset` is the vertical offset between the views, or None if none could be measured."""
+
+    def __init__(self, left: View, right: View, threads: int) -> None:
+        self._threads = threads
+        self._pyramid = [(left, right)]
+        level = self._level(_COARSE_CELLS, 2 * _REACH * left.shape[1])
+        reach = _REACH * left.shape[1]
+        self.coarse = self._sketch(level, -reach, reach, None)
+        self.offset = measure_offset(
+            self._pyramid, self.coarse.disparity, self.coarse.sure, threads
+        )
+
+    def disparity_range(self, low: int | None, high: int | None, *, align: bool) -> range:
+        """The range between the given ends, with those that are None filled in."""
+        if low is not None and high is not None:
+            return range(low, high + 1)
+        width, coarse = self._pyramid[0][0].shape[1], self.coarse
+        far, near = coarse.extremes
+        first, last = far - 2 * coarse.scale, near + 2 * coarse.scale
+        # Small near objects lie beyond the bulk, on the side away from zero.
+        if self.swapped:
+            first = min(first - width / 16, -width / 2)
+        elif high is None:
+            last = max(last + width / 16, width / 2)
+        first, last = first if low is None else low, last if high is None else high
+        level = self._level(_FINE_CELLS, abs(last - first), reduce=True)
+        fine = self._sketch(level, min(first, last), last, self.offset if align else None)
+
+        first, last = fine.extremes
+        # A large plain surface may show at the coarse level alone.
+        first, last = min(first, far + coarse.scale), max(last, near - coarse.scale)
+        margin = fine.scale + 1 + (last - first) / 20
+        # KITTI files hold no negative disparity, so neither a margin nor a noisy sky may add one.
+        negative = far < -coarse.scale or fine.share_outside(-0.75 * fine.scale, math.inf) > 0.02
+        first = first - margin if negative else max(first - margin, 0)
+        if low is not None:
+            return range(low, max(low, math.ceil(last + margin)) + 1)
+        high = math.ceil(last + margin) if high is None else high
+        return range(min(math.floor(first), high), high + 1)
+
+    @property
+    def swapped(self) -> bool:
+        """Whether nearly every disparity is negative."""
+        coarse = self.coarse
+        return (
+            coarse.share_outside(-coarse.scale / 2, math.inf) > 0.5
+            and coarse.share_outside(-math.inf, coarse.scale / 2) < 0.02
+        )
+
+    def faults(self, low: int | None, high: int | None, *, align: bool) -> Iterator[str]:
+        """What looks wrong with the pair, or with the range that the user gave."""
+        coarse = self.coarse
+        if self.offset is None and coarse.textured > _LEAST_EVIDENCE and coarse.sure.mean() < 0.5:
+            yield (
+                "few points match along the rows: the pair is probably not rectified, or not of "
+                "one scene. Rectify it first."
+            )
+            return
+        if self.offset and self.offset.size > _USUAL_OFFSET * max(coarse.scale / 8, 1):
+            yield (
+                f"the pair is not rectified well: its rows are {self.offset.size:.1f} px out of "
+                f"line{', which was corrected as far as possible' * align}. Check the calibration."
+            )
+        slack = 1 + coarse.scale / 2
+        missed = coarse.share_outside(
+            -math.inf if low is None else low - slack, math.inf if high is None else high + slack
+        )
+        if self.swapped and (low is None or missed > 0.5):
+            yield (
+                "nearly all disparities are negative: the left and right views may be swapped. "
+                "If they are not, give a negative --min-disparity."
+            )
+        elif missed > 0.01:
+            far, near = coarse.extremes
+            yield (
+                f"the disparity range is too narrow: about {missed:.0%} of the scene lies outside "
+                f"it, from {far:.0f} to {near:.0f} in all. Widen --min-disparity and "
+                "--max-disparity, or leave them at auto."
+            )
+
+    def _level(self, cells: float, disparities: float, *, reduce: bool = False) -> int:
+        """The first level whose search fits in `cells`. To `reduce` is to avoid the full size."""
+        height, width = self._pyramid[0][0].shape
+        level = 0
+        while min(height, width) >> level >= 2 * _LEAST_SIDE and (
+            height * width * disparities / 8**level > (cells / 8 if reduce and not level else cells)
+        ):
+            level += 1
+            if level == len(self._pyramid):
+                self._pyramid.append((self._pyramid[-1][0].halved(), self._pyramid[-1][1].halved()))
+        return level
+
+    def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
+        (left, right), scale, threads = self._pyramid[level], 2**level, self._threads
+        if offset:
+            right = offset.removed_from(right, threads, colours=False, scale=scale)
+        limit = left.shape[1] - 1
+        ends = np.clip([math.floor(low / scale), math.ceil(high / scale)], -limit, limit).tolist()
+        disparities = range(ends[0], ends[1] + 1)
+        workspace = Workspace(left.shape, len(disparities), threads)
+        models = [
+            Model.of(*pair, _WEIGHT, _TRUNCATION, threads)
+            for pair in ((left, right), (right.mirrored(), left.mirrored()))
+        ]
+        forward, backward = (pass_messages(each, disparities, 3, 1, workspace) for each in models)
+        mismatches = consistency.mismatch(forward, backward.disparity[:, ::-1], threads)
+        agreed = (mismatches <= consistency.TOLERANCE) & (forward.margin >= _LEAST_MARGIN)
+        names, sizes = consistency.surfaces(forward.disparity, agreed)
+        texture = models[0].texture()
+        totals = np.bincount(names.ravel(), texture.ravel(), len(sizes))
+        least = max(min(_LEAST_SURFACE, names.size // 20), 1)
+        sure = (sizes >= least) & (totals >= _LEAST_TEXTURE * sizes)
+        textured = int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE))
+        return Sketch(forward.disparity, sure.take(names), scale, textured)

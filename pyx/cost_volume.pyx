@@ -1,0 +1,92 @@
+# build: vectorised
+"""Matching costs for every disparity, averaged over windows that stop at colour edges."""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport uint8_t
+from libc.string cimport memset
+
+from byte_lanes cimport b32, b32_load, b32_mean, b32_select, b32_store, b32_transpose
+from stereo_layout cimport (
+    MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing,
+)
+
+LAYOUT = (TILE, MARGIN, SLICE)
+
+
+cdef void _average(
+    const uint8_t* costs, const uint8_t* links, Py_ssize_t step, Py_ssize_t start, Py_ssize_t stop,
+    uint8_t* averaged,
+) noexcept nogil:
+    """The filter (1, 2, 1)/4 at a spacing of `step`; a pixel stands in for unlinked neighbours."""
+    cdef b32 centre, before, after
+    cdef Py_ssize_t i = start
+    while i < stop:
+        centre = b32_load(costs + i)
+        before = b32_select(b32_load(links + i - step), b32_load(costs + i - step), centre)
+        after = b32_select(b32_load(links + i), b32_load(costs + i + step), centre)
+        b32_store(averaged + i, b32_mean(centre, b32_mean(before, after)))
+        i += TILE
+
+
+cdef void _fill_slices(
+    const uint8_t* left, const uint8_t* right, bint gaps, const uint8_t* links, Py_ssize_t plane,
+    Py_ssize_t pitch, Py_ssize_t width, Py_ssize_t levels, Py_ssize_t disparity,
+    uint8_t* costs, uint8_t* spare, uint8_t* slices, Py_ssize_t tile_stride,
+) noexcept nogil:
+    """One disparity for one row of tiles. Every pointer is at that row's first pixel."""
+    cdef Py_ssize_t halo = (1 << levels) - 1
+    cdef Py_ssize_t y, tile, level, step, start, stop, i = -halo * pitch
+    cdef uint8_t[TILE * TILE] square
+    cdef b32 cost
+    while i < (TILE + halo) * pitch:
+        cost = matching_cost(left + i, right + i - disparity, plane)
+        if gaps:
+            cost = unless_missing(cost, left + i, right + i - disparity, plane)
+        b32_store(costs + i, cost)
+        i += TILE
+    for y in range(-halo, TILE + halo):
+        if disparity > 0:
+            memset(costs + y * pitch, UNKNOWN_COST, disparity)
+        else:
+            memset(costs + y * pitch + width + disparity, UNKNOWN_COST, -disparity)
+    for level in range(levels):
+        step = 1 << level
+        halo -= step
+        start, stop = -halo * pitch, (TILE + halo) * pitch
+        _average(costs, links + (2 * level + 1) * plane, step * pitch, start, stop, spare)
+        _average(spare, links + 2 * level * plane, step, start, stop, costs)
+    for tile in range(pitch // TILE):
+        for y in range(TILE):
+            b32_store(&square[y * TILE], quarter(b32_load(costs + y * pitch + tile * TILE)))
+        b32_transpose(square, slices + tile * tile_stride)
+
+
+def fill_costs(
+    const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, const uint8_t[:, :, ::1] links,
+    Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t first_row,
+    uint8_t[:, :, :, ::1] volume, int threads,
+):
+    """Write `volume`, whose top is `first_row`, from two views' descriptor planes.
+
+    `links` has two planes of masks a level: pixels 2**level to the right, and as far below, that
+    share a window with this one. Disparities must be smaller in size than the width.
+    """
+    cdef Py_ssize_t pitch = left.shape[2], plane = left.shape[1] * pitch
+    cdef Py_ssize_t labels = volume.shape[2], levels = links.shape[0] // 2
+    cdef uint8_t[:, :, :, ::1] scratch = np.zeros((threads, 2, TILE + 2 * MARGIN, pitch), np.uint8)
+    cdef const uint8_t* first_link = &links[0, 0, 0] if levels else &left[0, 0, 0]
+    cdef Py_ssize_t job, band, label, row
+    for job in prange(
+        volume.shape[0] * labels, nogil=True, num_threads=threads, schedule="dynamic", chunksize=32
+    ):
+        band = job // labels
+        label = job % labels
+        row = MARGIN + first_row + band * TILE
+        _fill_slices(
+            &left[0, row, 0], &right[0, row, 0], left.shape[0] > 3, first_link + row * pitch,
+            plane, pitch, width, levels, first_disparity + label,
+            &scratch[threadid(), 0, MARGIN, 0], &scratch[threadid(), 1, MARGIN, 0],
+            &volume[band, 0, label, 0], labels * SLICE,
+        )

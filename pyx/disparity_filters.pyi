@@ -1,0 +1,32 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def cross_check(
+    left: NDArray[np.float32],
+    right: NDArray[np.float32],
+    mismatch: NDArray[np.float32],
+    threads: int,
+) -> None: ...
+def project_right(
+    left: NDArray[np.float32],
+    merit: NDArray[np.uint8],
+    right: NDArray[np.float32],
+    best: NDArray[np.uint8],
+    threads: int,
+) -> None: ...
+def find_hidden(
+    disparity: NDArray[np.float32], hidden: NDArray[np.uint8], threads: int
+) -> None: ...
+def label_surfaces(
+    disparity: NDArray[np.float32],
+    valid: NDArray[np.uint8],
+    step: float,
+    surfaces: NDArray[np.int32],
+    sizes: NDArray[np.int32],
+) -> None: ...
+def fill_from_background(
+    disparity: NDArray[np.float32], valid: NDArray[np.uint8], threads: int
+) -> None: ...
+def median_filter(
+    values: NDArray[np.float32], spare: NDArray[np.float32], threads: int
+) -> None: ...

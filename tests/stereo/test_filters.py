@@ -1,0 +1,53 @@
+"""The filters that repair a map, and the resampling that aligns rows."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, sparse
+
+from proxvision._stereo import consistency
+from proxvision.pyx import disparity_filters, row_alignment
+
+pytestmark = pytest.mark.kernel
+
+
+def test_surfaces_are_the_connected_components(rng):
+    disparity = (rng.random((30, 41)) * 3).astype(np.float32)
+    valid = rng.random(disparity.shape) < 0.9
+    names, sizes = consistency.surfaces(disparity, valid)
+
+    index = np.arange(disparity.size).reshape(disparity.shape)
+    one = np.r_[index[:, 1:].ravel(), index[1:].ravel()]
+    other = np.r_[index[:, :-1].ravel(), index[:-1].ravel()]
+    joined = (abs(disparity.flat[one] - disparity.flat[other]) <= 1) & valid.flat[one]
+    joined &= valid.flat[other]
+    graph = sparse.coo_array((joined[joined], (one[joined], other[joined])), (index.size,) * 2)
+    _, components = sparse.csgraph.connected_components(graph, directed=False)
+    np.testing.assert_array_equal(sizes[names], np.bincount(components)[components][index] * valid)
+
+
+def test_gaps_take_the_farther_end():
+    disparity = np.array([[0, 7, 0, 0, 3, 0, 9, 0], [1, 2, 3, 4, 5, 6, 7, 8]], np.float32)
+    valid = np.array([disparity[0] > 0, [False] * 8]).view(np.uint8)
+    disparity_filters.fill_from_background(disparity, valid, 2)
+    assert disparity.tolist() == [[7, 7, 3, 3, 3, 3, 9, 9], [1, 2, 3, 4, 5, 6, 7, 8]]
+
+
+def test_median_is_that_of_columns_then_rows(rng):
+    values = rng.random((17, 29), np.float32)
+    expected = ndimage.median_filter(ndimage.median_filter(values, (5, 1), mode="nearest"), (1, 5))
+    disparity_filters.median_filter(values, np.empty_like(values), 2)
+    np.testing.assert_array_equal(values[:, 2:-2], expected[:, 2:-2])
+
+
+def test_hidden_pixels_lie_left_of_near_objects_and_at_the_frame():
+    disparity = np.array([[2] * 10 + [5] * 4 + [2] * 4], np.float32)
+    assert np.flatnonzero(consistency.hidden(disparity, 1)).tolist() == [0, 1, 7, 8, 9]
+
+
+def test_shifting_rows_is_exact_on_quadratics(rng):
+    y, x = np.mgrid[:20, :45].astype(np.float32)
+    shifts = rng.uniform(-2, 2, (20, 3)).astype(np.float32)
+    moved = np.empty_like(y)
+    row_alignment.shift_rows(y * y + x, shifts, moved, 2)
+    expected = (y + shifts.repeat(row_alignment.RUN, axis=1)[:, :45]) ** 2 + x
+    np.testing.assert_allclose(moved[4:-4], expected[4:-4], rtol=1e-5)

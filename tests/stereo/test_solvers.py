@@ -1,0 +1,125 @@
+"""Both solvers, against plain dynamic programming and a linear programme."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+from proxvision._common.result import Monitor
+from proxvision._stereo import message_passing
+from proxvision._stereo.lagrangian import Chains, decompose
+from proxvision._stereo.message_passing import Workspace, pass_messages
+from proxvision._stereo.model import Model
+from proxvision._stereo.views import view_pair
+from support.stereo_scenes import chain_messages, cost_volume, random_model, scene
+
+pytestmark = pytest.mark.kernel
+
+
+@pytest.mark.parametrize("truncation", [0, 1, 2.5, 10, np.inf])
+@pytest.mark.parametrize("along_rows", [True, False])
+@pytest.mark.parametrize("shape", [(1, 12), (2, 13), (35, 41)])
+def test_chain_prox_is_optimal(rng, shape, along_rows, truncation):
+    model = random_model(rng, shape, 7, truncation, missing=shape[0] > 2)
+    disparities = range(-6, 11)
+    anchor = rng.integers(-6, 11, shape).astype(np.float32)
+    slope = rng.normal(0, 1, shape).astype(np.float32)
+    found = Chains(model, disparities, along_rows=along_rows).prox(anchor, slope, 20)
+
+    steps = np.array(disparities) - anchor[..., None]
+    unary = cost_volume(model, disparities) / 2 + slope[..., None] * steps + steps**2 / 40
+    weights = model.across if along_rows else model.down.T
+    if not along_rows:
+        unary, found = unary.transpose(1, 0, 2), found.T
+    for costs, edges, chain in zip(unary, weights, found.astype(int), strict=False):
+        jumps = edges[: len(chain) - 1] * np.minimum(np.abs(np.diff(chain)), truncation)
+        reached = costs[np.arange(len(chain)), chain + 6].sum() + jumps.sum()
+        best = (chain_messages(costs, edges.astype(float), truncation) + costs)[-1].min()
+        assert reached == pytest.approx(best, abs=1e-3)
+
+
+def both_messages(unary, weights, truncation):
+    total = 0
+    for order, edges in ((1, weights), (-1, weights[: len(unary) - 1][::-1])):
+        messages = chain_messages(unary[::order], edges.astype(float), truncation)[::order]
+        total = total + messages - messages.min(axis=1, keepdims=True)
+    return total
+
+
+@pytest.mark.parametrize(
+    ("shape", "disparities"),
+    [
+        ((1, 40), range(7)),
+        ((37, 5), range(-2, 1)),
+        ((34, 45), range(-4, 9)),
+        ((2, 150), range(-140, 140)),
+    ],
+)
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_sweeps_compute_exact_chain_messages(rng, shape, disparities, iterations):
+    model = random_model(rng, shape, 6, 5)
+    workspace = Workspace(shape, len(disparities), 2)
+    solution = pass_messages(model, disparities, 1, iterations, workspace, Monitor())
+
+    costs = unary = cost_volume(model, disparities)
+    for _ in range(iterations):
+        rows = np.array([both_messages(unary[y], model.across[y], 5) for y in range(shape[0])])
+        unary = costs + (rows + 1) // 2
+        columns = [both_messages(unary[:, x], model.down[:, x], 5) for x in range(shape[1])]
+        beliefs = unary + np.stack(columns, axis=1)
+        unary = costs + (np.stack(columns, axis=1) + 1) // 2
+    labels = beliefs.argmin(axis=2)
+    np.testing.assert_array_equal(np.ceil(solution.disparity - 0.5), labels + disparities.start)
+    apart = np.abs(np.arange(len(disparities)) - labels[..., None]) > 1
+    lead = np.where(apart, beliefs, 255).min(axis=2) - beliefs.min(axis=2)
+    np.testing.assert_array_equal(solution.margin, lead)
+    assert solution.energy == model.energy((labels + disparities.start).astype(np.float32))
+
+
+def least_tv_energy(model, disparities):
+    """With plain TV the level sets decouple, and their linear programme is tight."""
+    costs = cost_volume(model, disparities).astype(float)
+    height, width, labels = costs.shape
+    index = np.arange(height * width * (labels - 1)).reshape(height, width, -1)
+
+    def differences(one, other):
+        identity = sparse.identity(index.size, format="csr")
+        return identity[one.ravel()] - identity[other.ravel()]
+
+    edges = sparse.vstack(
+        [differences(index[:, 1:], index[:, :-1]), differences(index[1:], index[:-1])]
+    )
+    weights = np.r_[model.across[:, : width - 1].ravel(), model.down[:-1, :width].ravel()]
+    sizes = sparse.identity(edges.shape[0])
+    nested = differences(index[..., 1:], index[..., :-1])
+    matrix = sparse.bmat([[edges, -sizes], [-edges, -sizes], [nested, None]])
+    objective = np.r_[np.diff(costs).ravel(), weights.repeat(labels - 1)]
+    found = optimize.linprog(objective, matrix, np.zeros(matrix.shape[0]), bounds=(0, 1))
+    return found.fun + costs[..., 0].sum()
+
+
+def test_both_solvers_come_close_to_the_global_minimum():
+    left, right, _ = scene((20, 32), background=2, boxes=[(5, 15, 12, 24, 5)])
+    noisy = right + np.random.default_rng(1).normal(0, 8, right.shape)
+    model = Model.of(*view_pair(left, noisy), 11, np.inf, threads=1)
+    disparities = range(8)
+    least = least_tv_energy(model, disparities)
+
+    monitor = Monitor()
+    paper = decompose(model, disparities, 100, 10, monitor)
+    assert paper.energy == model.energy(paper.disparity)
+    assert least - 1e-3 <= paper.energy <= 1.01 * least < monitor.history[0].energy
+    quick = pass_messages(model, disparities, 1, 5, Workspace(model.shape, 8, 1), Monitor())
+    assert least - 1e-3 <= quick.energy <= 1.01 * least
+
+
+def test_strips_agree_with_one_volume(monkeypatch):
+    left, right, _ = scene((300, 80), boxes=[(60, 200, 30, 60, 9)])
+    model = Model.of(*view_pair(left, right), 11, 8, threads=2)
+    whole = pass_messages(model, range(16), 7, 2, Workspace(model.shape, 16, 2), Monitor())
+    monkeypatch.setattr(message_passing, "VOLUME_BYTES", 1)
+    workspace, monitor = Workspace(model.shape, 16, 2), Monitor()
+    assert len(list(workspace.strips(300))) > 2
+    strips = pass_messages(model, range(16), 7, 2, workspace, monitor)
+    assert np.mean(strips.disparity != whole.disparity) < 0.002
+    assert strips.energy == pytest.approx(whole.energy, rel=1e-3)
+    assert len(monitor.history) == 2
