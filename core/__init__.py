@@ -16,6 +16,8 @@ _HOMES = {
     "Iteration": "_common.result",
     "Progress": "_common.result",
     # Dense CRF
+    "Kernel": "_crf.kernel",
+    "PermutohedralLattice": "_crf.filtering",
     # Chains and trees
     "tv1d": "_tv.chains",
     "tv_tree": "_tv.trees",
@@ -36,6 +38,8 @@ if _TYPE_CHECKING:
     from ._common.errors import ProxvisionWarning as ProxvisionWarning
     from ._common.result import Iteration as Iteration
     from ._common.result import Progress as Progress
+    from ._crf.filtering import PermutohedralLattice as PermutohedralLattice
+    from ._crf.kernel import Kernel as Kernel
     from ._stereo.call import StereoResult as StereoResult
     from ._stereo.call import stereo as stereo
     from ._tv.chains import tv1d as tv1d

@@ -4,6 +4,7 @@
 #define PV_SIMD_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -37,6 +38,25 @@ PV_INLINE f8 f8_exp2_whole(f8 a) {
     __m256i biased = _mm256_add_epi32(_mm256_cvttps_epi32(a), _mm256_set1_epi32(127));
     return _mm256_castsi256_ps(_mm256_slli_epi32(biased, 23));
 }
+PV_INLINE f8 f8_log2_whole(f8 a) {
+    __m256i biased = _mm256_srli_epi32(_mm256_castps_si256(a), 23);
+    return _mm256_cvtepi32_ps(_mm256_sub_epi32(biased, _mm256_set1_epi32(127)));
+}
+PV_INLINE void f8_transpose(const float *in, ptrdiff_t in_step, float *out, ptrdiff_t out_step) {
+    for (int half = 0; half < 8; half += 4) {
+        f8 r[4];
+        for (int i = 0; i < 4; i++) {
+            f8 low = _mm256_castps128_ps256(_mm_loadu_ps(in + i * in_step + half));
+            r[i] = _mm256_insertf128_ps(low, _mm_loadu_ps(in + (i + 4) * in_step + half), 1);
+        }
+        f8 a = _mm256_unpacklo_ps(r[0], r[1]), b = _mm256_unpackhi_ps(r[0], r[1]);
+        f8 c = _mm256_unpacklo_ps(r[2], r[3]), d = _mm256_unpackhi_ps(r[2], r[3]);
+        f8_store(out + half * out_step, _mm256_shuffle_ps(a, c, 0x44));
+        f8_store(out + (half + 1) * out_step, _mm256_shuffle_ps(a, c, 0xee));
+        f8_store(out + (half + 2) * out_step, _mm256_shuffle_ps(b, d, 0x44));
+        f8_store(out + (half + 3) * out_step, _mm256_shuffle_ps(b, d, 0xee));
+    }
+}
 
 #else
 
@@ -67,6 +87,11 @@ PV_INLINE int f8_bits(f8 mask) {
     return bits;
 }
 PV_INLINE f8 f8_exp2_whole(f8 a) { PV_LANES(r.word[i] = ((int32_t)a.lane[i] + 127) << 23); }
+PV_INLINE f8 f8_log2_whole(f8 a) { PV_LANES(r.lane[i] = (float)((a.word[i] >> 23) - 127)); }
+PV_INLINE void f8_transpose(const float *in, ptrdiff_t in_step, float *out, ptrdiff_t out_step) {
+    for (int i = 0; i < 8; i++)
+        for (int j = 0; j < 8; j++) out[i * out_step + j] = in[j * in_step + i];
+}
 
 #endif
 

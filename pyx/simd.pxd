@@ -17,7 +17,10 @@ cdef extern from "simd.h" nogil:
     f8 f8_max(f8 a, f8 b)
     f8 f8_floor(f8 a)
     f8 f8_exp2_whole(f8 a)  # 2**a for whole a in [-126, 127]
+    f8 f8_log2_whole(f8 a)  # floor(log2(a)) for normal, positive a
     double f8_sum(f8 a)
+    # An 8 x 8 block; the steps are between rows, in floats.
+    void f8_transpose(const float* source, Py_ssize_t step, float* target, Py_ssize_t target_step)
 
     # A mask has every bit set in its true lanes.
     f8 f8_less(f8 a, f8 b)

@@ -1,0 +1,84 @@
+"""One Gaussian kernel on a permutohedral lattice, as the arrays that the filter reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._common.errors import InputError
+from ..pyx import lattice_build
+from ..pyx.lattice_filter import LatticeFilter
+from .layout import Order, padded_size
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """K = Wᵀ B W, where W splats pixels onto lattice points and B blurs them.
+
+    Pixel a of chunk c touches the points ``points[starts[c] + slots[a]]`` with ``weights[a]``,
+    which carry the kernel's weight and normalisation too. ``neighbours[axis, point]`` are the
+    point's two neighbours; a missing one is the number of points.
+    """
+
+    chunk: int
+    slots: NDArray[np.uint16]
+    weights: NDArray[np.float32]
+    starts: NDArray[np.intp]
+    points: NDArray[np.int32]
+    neighbours: NDArray[np.int32]
+
+    @classmethod
+    def build(
+        cls,
+        features: NDArray[np.float32],
+        order: Order,
+        chunk: int,
+        threads: int,
+        groups: NDArray[np.int32] | None = None,
+    ) -> Self:
+        """The bare lattice of ``features[order]``. Pixels of different groups do not interact."""
+        size, corners = padded_size(len(order)), features.shape[1] + 1
+        if size * corners >= 1 << 31:
+            raise InputError(
+                f"{len(order):,} pixels with {corners - 1} features each are more than the lattice "
+                f"can number ({(1 << 31) // corners:,}); work in tiles"
+            )
+        slots, weights, keys, counts = lattice_build.embed(
+            features, order, groups, size, chunk, threads
+        )
+        points, neighbours = lattice_build.connect(keys, corners, threads)
+        return cls(chunk, slots, weights, np.r_[0, counts.cumsum()], points, neighbours)
+
+    @property
+    def gain(self) -> float:
+        """The conventional factor on the bare lattice's output, 1 / (1 + 2^-d)."""
+        return 1 / (1 + 2.0 ** (1 - len(self.neighbours)))
+
+    @cached_property
+    def spans(self) -> NDArray[np.int32]:
+        """The lowest and highest point of each chunk."""
+        ends = [end.reduceat(self.points, self.starts[:-1]) for end in (np.minimum, np.maximum)]
+        return np.stack(ends, axis=1)
+
+    def row_sums(self, threads: int) -> NDArray[np.float32]:
+        sums = np.ones((1, len(self.slots)), np.float32)
+        LatticeFilter([self]).planes(sums, sums, False, threads)
+        return sums[0]
+
+    def corner_points(self, pixels: NDArray[np.intp]) -> NDArray[np.int32]:
+        slots = self.slots.take(pixels, axis=0) + self.starts[pixels // self.chunk, None]
+        return self.points.take(slots)
+
+    def restricted(self, pixels: NDArray[np.intp], threads: int) -> Self:
+        """The same kernel between those pixels alone."""
+        size = padded_size(len(pixels))
+        padded = np.r_[pixels, np.full(size - len(pixels), pixels[-1])]
+        weights = self.weights[padded]
+        weights[len(pixels) :] = 0
+        slots, points, counts = lattice_build.rechunk(
+            self.corner_points(padded), self.chunk, threads
+        )
+        points, neighbours = lattice_build.prune(points, self.neighbours, threads)
+        return type(self)(self.chunk, slots, weights, np.r_[0, counts.cumsum()], points, neighbours)

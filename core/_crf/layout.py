@@ -1,0 +1,45 @@
+"""How pixels are laid out in planes, the (labels, size) float32 arrays that the kernels work on."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Planes = NDArray[np.float32]
+Labels = NDArray[np.uint16]
+Order = NDArray[np.int32]
+
+TILE = 64
+_CHUNK = 4096
+
+
+def padded_size(pixels: int) -> int:
+    """An odd number of whole tiles, so that a pixel's planes fall into different cache sets."""
+    return (-(-pixels // TILE) | 1) * TILE
+
+
+def chunk_length(corners: int) -> int:
+    """Pixels that a thread splats at a time. Their lattice points are numbered in 16 bits."""
+    return min(_CHUNK, 0xFFFF // corners // TILE * TILE)
+
+
+def pixel_order(shape: tuple[int, ...]) -> Order:
+    """Flat indices, column by column, such that a chunk is about a square (or a cube) of pixels."""
+    indices = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
+    side = round(_CHUNK ** (1 / len(shape)))
+    columns = [indices]
+    for axis in range(1, len(shape)):
+        cuts = range(side, shape[axis], side)
+        columns = [part for column in columns for part in np.split(column, cuts, axis)]
+    return np.concatenate(columns, axis=None)
+
+
+def take_pixels(planes: Planes, pixels: NDArray[np.intp]) -> Planes:
+    """Those pixels of the planes, padded with zeros."""
+    taken = np.zeros((len(planes), padded_size(len(pixels))), np.float32)
+    taken[:, : len(pixels)] = planes.take(pixels, axis=1)
+    return taken
+
+
+def one_hot(labels: Labels, count: int) -> Planes:
+    return (labels == np.arange(count, dtype=np.uint16)[:, None]).astype(np.float32)

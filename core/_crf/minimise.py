@@ -1,0 +1,157 @@
+"""From a unary and kernels to a labelling, or to the energy of one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._common.errors import ParameterError
+from .._common.result import Iteration, Monitor
+from ..pyx import plane_ops
+from ..pyx.unary_costs import FORBIDDEN
+from .compatibility import Compatibility
+from .exact import exact_pairwise_energy
+from .kernel import Kernel
+from .layout import Order, padded_size, pixel_order
+from .model import DenseCRF
+from .pairwise import Pairwise
+from .parameters import LP_SOLVERS, SolverParameters
+from .result import CRFResult, SoftSolution
+from .search import Iterate, Search
+from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
+from .solvers.pruning import uncertain_pixels
+from .solvers.relaxations import RELAXATIONS
+from .solvers.sg_lp import sg_lp
+from .solvers.subgradient import lower_bound
+from .unary import Unary
+
+_LP = dict(zip(LP_SOLVERS, (prox_lp_acc, prox_lp_l, prox_lp, sg_lp), strict=True))
+_Settings = TypeVar("_Settings", bound=SolverParameters)
+
+
+def minimise(
+    unary: Unary,
+    kernels: Sequence[Kernel],
+    shape: tuple[int, ...],
+    parameters: SolverParameters,
+    monitor: Monitor,
+    label_ids: Sequence[int] | None = None,
+) -> CRFResult:
+    """The result's labels are indices into the unary's. `label_ids` are the user's names."""
+    solver, order = parameters.solver, pixel_order(shape)
+    if parameters.compatibility is not None and solver != "mean-field":
+        raise ParameterError(
+            "compatibility (--compatibility) needs --solver mean-field; the other solvers take "
+            "--label-tree"
+        )
+    monitor.stage("building the lattice")
+    labels = np.arange(unary.label_count)
+    if solver in LP_SOLVERS and solver != "prox-lp" and parameters.label_threshold > 0:
+        labels = unary.winners(order, parameters.threads)
+    compatibility = _compatibility(unary, parameters, label_ids).among(labels)
+    costs, dropped_costs = unary.costs(labels, order, parameters.threads)
+    pairwise = Pairwise.build(kernels, shape, order, parameters.threads)
+    crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
+    settings = _with_choices(parameters, crf)
+    assert settings.iterations is not None
+
+    search = Search(monitor, Iterate.of(crf, crf.softmax(None, crf.new_planes())))
+    if solver in LP_SOLVERS:
+        search.lower_bound = lower_bound(crf, np.zeros_like(costs))
+        if settings.start != "unary":
+            _relax(crf, search, settings.start, settings.start_iterations, record=False)
+        monitor.stage(solver, settings.iterations)
+        _LP[solver](crf, settings, search)
+    else:
+        _relax(crf, search, solver, settings.iterations, record=True)
+    return _result(search, unary, order, shape, settings)
+
+
+def labelling_energy(
+    unary: Unary,
+    kernels: Sequence[Kernel],
+    shape: tuple[int, ...],
+    labels: NDArray[Any],
+    parameters: SolverParameters,
+    exact: bool = False,
+    label_ids: Sequence[int] | None = None,
+) -> float:
+    """The energy of `labels`, which are indices into the unary's; inf if one is forbidden."""
+    order, threads = pixel_order(shape), parameters.threads
+    present, indices = np.unique(labels.reshape(-1)[order], return_inverse=True)
+    present = present.astype(np.intp)
+    labelling = np.resize(indices.astype(np.uint16), padded_size(len(order)))
+    compatibility = _compatibility(unary, parameters, label_ids).among(present)
+    costs, _ = unary.costs(present, order, threads)
+    energy = plane_ops.pick_sum(costs, labelling, threads)
+    if energy >= FORBIDDEN / 2:
+        return math.inf
+    if exact:
+        own = labelling[: len(order)]
+        return energy + exact_pairwise_energy(kernels, shape, order, own, compatibility, threads)
+    pairwise = Pairwise.build(kernels, shape, order, threads)
+    return DenseCRF(costs, pairwise, compatibility, present).energy(labelling)
+
+
+def _compatibility(
+    unary: Unary, parameters: SolverParameters, label_ids: Sequence[int] | None
+) -> Compatibility:
+    ids = range(unary.label_count) if label_ids is None else [int(each) for each in label_ids]
+    return Compatibility.chosen(parameters, ids)
+
+
+def _with_choices(settings: _Settings, crf: DenseCRF) -> _Settings:
+    """With the solver's automatic values filled in."""
+    slow = settings.solver == "sg-lp"
+    choices: dict[str, Any] = {
+        "iterations": 5 if slow or settings.solver == "mean-field" else 10,
+        "ordered_filter": "divide-and-conquer" if slow else "binned",
+    }
+    if settings.proximal_step is None and settings.solver in LP_SOLVERS:
+        degree = float(crf.pairwise.degree()[: crf.pixel_count].mean(dtype=np.float64))
+        choices["proximal_step"] = float(f"{min(max(1.5 / max(degree, 1), 0.1), 1):.3g}")
+    unset = {name: value for name, value in choices.items() if getattr(settings, name) is None}
+    return replace(settings, **unset)
+
+
+def _relax(crf: DenseCRF, search: Search, name: str, steps: int, record: bool) -> None:
+    """Run a relaxation from the unary's scores, which it overwrites. Keep the better end."""
+    search.monitor.stage(name, steps)
+    for step, scores in enumerate(islice(RELAXATIONS[name](crf, search.best.scores), steps), 1):
+        if record or step == steps:
+            search.advance(crf, scores)
+        search.monitor.step(search.latest.energy if record else None)
+    if search.latest.energy > search.best.energy:
+        search.best = replace(search.best, scores=crf.softmax(None, crf.new_planes()))
+    search.keep(search.latest)
+
+
+def _result(
+    search: Search, unary: Unary, order: Order, shape: tuple[int, ...], settings: SolverParameters
+) -> CRFResult:
+    best, count, monitor = search.best, len(order), search.monitor
+    labels = np.empty(count, np.uint8 if unary.label_count <= 256 else np.uint16)
+    labels[order] = best.labels.astype(labels.dtype).take(best.labelling[:count])
+    pixels = search.uncertain
+    if pixels is None:
+        pixels = uncertain_pixels(best.scores, count, settings.pixel_threshold, count)
+    uncertain = np.zeros(count, bool)
+    uncertain[order[pixels]] = True
+    # The last iteration includes the polish and the choice of the best iterate.
+    history = [*monitor.history[:-1], Iteration(best.energy, monitor.seconds())]
+    return CRFResult(
+        labels=labels.reshape(shape),
+        uncertain=uncertain.reshape(shape),
+        _soft=SoftSolution(best.scores, best.labels, unary.label_count, order, shape),
+        parameters=settings.as_dict(),
+        energy=best.energy,
+        lower_bound=search.lower_bound if search.lower_bound > -math.inf else None,
+        iterations=len(monitor.history),
+        converged=search.converged,
+        history=tuple(history[: len(monitor.history)]),
+        seconds=monitor.seconds(),
+    )

@@ -1,0 +1,113 @@
+"""The one energy that every solver minimises: E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab μ(x_a, x_b)."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pyx import plane_ops, simplex, softmax
+from .compatibility import Compatibility
+from .layout import Labels, Planes, one_hot, padded_size, take_pixels
+from .pairwise import Pairwise
+
+
+@dataclass(frozen=True, eq=False)
+class DenseCRF:
+    """`costs` is φ. Its planes stand for the unary's labels `labels`.
+
+    `dropped_costs` is each pixel's least cost among the other labels (None if there are none),
+    which keeps lower bounds valid for them. `offset` is the energy of any pixels held fixed.
+    """
+
+    costs: Planes
+    pairwise: Pairwise
+    compatibility: Compatibility
+    labels: NDArray[np.intp]
+    dropped_costs: NDArray[np.float32] | None = None
+    offset: float = 0.0
+
+    @property
+    def threads(self) -> int:
+        return self.pairwise.threads
+
+    @property
+    def pixel_count(self) -> int:
+        return len(self.pairwise.order)
+
+    def new_planes(self) -> Planes:
+        return np.empty_like(self.costs)
+
+    def rounded(self, scores: Planes) -> Labels:
+        return plane_ops.argmax(scores, self.threads)
+
+    def energy(self, labelling: Labels) -> float:
+        present, classes = plane_ops.compact(labelling, len(self.labels), self.threads)
+        table = self.compatibility.table(present)
+        sums = np.empty((1, len(labelling)), np.float32)
+        if len(present) == 2 and not table.diagonal().any():
+            # One plane holds it all: the weight from either label to the other.
+            np.copyto(sums[0], classes)
+            self.pairwise.product(sums, sums)
+            sums[0] = np.where(classes, self.pairwise.degree() - sums[0], sums[0])
+            sums *= table[0, 1]
+        else:
+            self.pairwise.lookup(classes[None], table, sums)
+        unary = plane_ops.pick_sum(self.costs, labelling, self.threads)
+        return self.offset + unary + float(sums.sum(dtype=np.float64)) / 2
+
+    def attraction(self, scores: Planes, out: Planes, symmetric: bool = False) -> Planes:
+        """Σ_b K_ab Σ_j (1 - μ_ij) scores[j, b], for scores that sum to 1. `out` may be `scores`."""
+        if len(scores) == 2:
+            self.pairwise.product(scores[1:], out[1:], symmetric)
+            np.subtract(self.pairwise.degree(symmetric), out[1], out=out[0])
+        else:
+            self.pairwise.product(scores, out, symmetric)
+        if self.compatibility.matrix is not None:
+            plane_ops.mix(1 - self.compatibility.matrix, out.copy(), out, self.threads)
+        return out
+
+    def softmax(self, pull: Planes | None, out: Planes) -> Planes:
+        """softmax(pull - φ) at every pixel."""
+        softmax.softmax(pull, self.costs, out, self.threads)
+        return out
+
+    def project(
+        self, origin: Planes | None, pull: Planes, steps: NDArray[np.float32], out: Planes
+    ) -> Planes:
+        """The point of the simplex nearest to origin + steps (pull - φ), at every pixel."""
+        simplex.project(origin, pull, self.costs, steps, out, self.threads)
+        return out
+
+    def with_labels(self, kept: NDArray[np.intp]) -> Self:
+        """The same problem with only those planes."""
+        dropped = [plane for index, plane in enumerate(self.costs) if index not in kept]
+        if self.dropped_costs is not None:
+            dropped.append(self.dropped_costs)
+        return replace(
+            self,
+            costs=self.costs[kept],
+            compatibility=self.compatibility.among(kept),
+            labels=self.labels[kept],
+            dropped_costs=reduce(np.minimum, dropped).copy(),
+        )
+
+    def with_pixels(self, free: NDArray[np.intp], labelling: Labels, energy: float) -> Self:
+        """The problem on the `free` pixels, with the others held at a labelling of that energy.
+
+        What the fixed pixels do to a free one is linear in its scores, and joins its costs.
+        """
+        pull = one_hot(labelling, len(self.labels))
+        pull[:, free] = 0
+        self.pairwise.product(pull, pull, symmetric=True)
+        pull = take_pixels(pull, free)
+        costs = take_pixels(self.costs, free)
+        if self.compatibility.matrix is None:
+            costs += pull.sum(axis=0) - pull
+        else:
+            plane_ops.mix(self.compatibility.matrix, pull.copy(), pull, self.threads)
+            costs += pull
+        part = type(self)(costs, self.pairwise.restricted(free), self.compatibility, self.labels)
+        own = np.resize(labelling[free], padded_size(len(free)))
+        return replace(part, offset=energy - part.energy(own))

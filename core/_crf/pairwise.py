@@ -1,0 +1,89 @@
+"""The matrix K of pairwise weights, as the products with it that the solvers need."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..pyx import lattice_build
+from ..pyx.lattice_filter import LatticeFilter
+from .kernel import Kernel
+from .lattice import Lattice
+from .layout import Labels, Order, Planes, chunk_length, padded_size, take_pixels
+
+
+class Pairwise:
+    """A sum of kernels on lattices. K includes each pixel's own term, estimated in `diagonal`.
+
+    Pixel a of a plane is row ``order[a]`` of each kernel's `features`.
+
+    The usual blur makes K slightly asymmetric, which no energy can see. Where a solver's argument
+    needs symmetry, ``symmetric=True`` applies (K + Kᵀ)/2.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[NDArray[np.float32]],
+        order: Order,
+        lattices: Sequence[Lattice],
+        diagonal: NDArray[np.float32],
+        threads: int,
+    ) -> None:
+        self.features = features
+        self.order = order
+        self.lattices = lattices
+        self.diagonal = diagonal
+        self.threads = threads
+        self._filter = LatticeFilter(lattices)
+        self._degrees: dict[bool, NDArray[np.float32]] = {}
+
+    @classmethod
+    def build(
+        cls, kernels: Sequence[Kernel], shape: tuple[int, ...], order: Order, threads: int
+    ) -> Self:
+        terms = [(kernel.rows(shape), kernel) for kernel in kernels]
+        terms = [term for term in terms if term[1].weight > 0]
+        if not terms:
+            nothing = Kernel(np.zeros((len(order), 1), np.float32), 0, "none")
+            terms = [(nothing.features, nothing)]
+        chunk = chunk_length(1 + max(features.shape[1] for features, _ in terms))
+        diagonal = np.zeros(padded_size(len(order)), np.float32)
+        lattices = []
+        for features, kernel in terms:
+            lattice = Lattice.build(features, order, chunk, threads)
+            # Splat and slice share the weights, so each takes the square root of the scale.
+            if kernel.normalization == "symmetric":
+                sums = lattice.row_sums(threads)
+                sums[len(order) :] = 1
+                factors = np.sqrt(np.float32(kernel.weight) / sums)
+            else:
+                factors = np.full_like(diagonal, np.sqrt(kernel.weight * lattice.gain))
+            lattice_build.scale(lattice.weights, factors, diagonal, threads)
+            lattices.append(lattice)
+        return cls([features for features, _ in terms], order, lattices, diagonal, threads)
+
+    def restricted(self, pixels: NDArray[np.intp]) -> Self:
+        """The rows and columns of those pixels."""
+        lattices = [lattice.restricted(pixels, self.threads) for lattice in self.lattices]
+        diagonal = take_pixels(self.diagonal[None], pixels)[0]
+        return type(self)(self.features, self.order[pixels], lattices, diagonal, self.threads)
+
+    def degree(self, symmetric: bool = False) -> NDArray[np.float32]:
+        """Σ_b K_ab."""
+        if symmetric not in self._degrees:
+            ones = np.ones((1, len(self.diagonal)), np.float32)
+            self._degrees[symmetric] = self.product(ones, ones, symmetric)[0]
+        return self._degrees[symmetric]
+
+    def product(self, values: Planes, out: Planes, symmetric: bool = False) -> Planes:
+        """out[i, a] = Σ_b K_ab values[i, b]. `out` may be `values`."""
+        self._filter.planes(values, out, symmetric, self.threads)
+        return out
+
+    def lookup(
+        self, classes: Labels, table: NDArray[Any], out: Planes, symmetric: bool = False
+    ) -> Planes:
+        """out[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]]."""
+        self._filter.classes(classes, table, out, symmetric, self.threads)
+        return out

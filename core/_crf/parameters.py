@@ -1,0 +1,138 @@
+"""The parameters of the dense CRF's solvers."""
+
+from dataclasses import dataclass
+
+from .._common.errors import ParameterError
+from .._common.parameters import AUTO, Parameters, parameter
+from .label_syntax import checked_matrix, checked_tree
+
+MAX_WEIGHT = 1e6
+LP_SOLVERS = ("prox-lp-acc", "prox-lp-l", "prox-lp", "sg-lp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverParameters(Parameters):
+    presets = "segment"
+
+    solver: str = parameter(
+        str,
+        "prox-lp-acc",
+        "All minimise the same energy. prox-lp solves its LP relaxation; prox-lp-l drops unused "
+        "labels, and prox-lp-acc settled pixels too. The rest are the paper's baselines.",
+        choices=("prox-lp-acc", "prox-lp-l", "prox-lp", "mean-field", "dc-neg", "qp", "sg-lp"),
+    )
+    iterations: int | None = parameter(
+        int,
+        AUTO,
+        "Outer steps of the solver; more is slower and lowers the energy. Auto is 5 for "
+        "mean-field and sg-lp, and 10 for the others.",
+        metavar="N",
+        minimum=0,
+        maximum=100_000,
+    )
+    normalization: str = parameter(
+        str,
+        "symmetric",
+        "With symmetric, a kernel's weight is about its total pull on a pixel, as in pydensecrf. "
+        "With none it is the pull of one neighbour, as in the paper.",
+        choices=("symmetric", "none"),
+    )
+    label_tree: str | None = parameter(
+        str,
+        None,
+        "Groups of labels that are cheaper to confuse, as in '8,12=0.3 8,12,13=0.6'. Two labels "
+        "cost as much as their smallest common group, or 1. Groups nest or are apart.",
+        metavar="GROUPS",
+        convert=checked_tree,
+    )
+    compatibility: list[list[float]] | None = parameter(
+        list,
+        None,
+        "For mean-field: the cost of each pair of labels, a symmetric matrix such as "
+        "'[[0,1,2],[1,0,1],[2,1,0]]'.",
+        metavar="MATRIX",
+        convert=checked_matrix,
+    )
+    start: str = parameter(
+        str,
+        "dc-neg",
+        "What the LP solvers start from.",
+        choices=("dc-neg", "mean-field", "qp", "unary"),
+    )
+    start_iterations: int = parameter(
+        int, 3, "Steps of that start.", metavar="N", minimum=0, maximum=100_000
+    )
+    proximal_step: float | None = parameter(
+        float,
+        AUTO,
+        "λ of PROX-LP. Larger steps go further, but need more Frank-Wolfe steps. Auto follows "
+        "the pull on a pixel.",
+        metavar="LAMBDA",
+        minimum=1e-9,
+        maximum=1e6,
+    )
+    frank_wolfe_steps: int = parameter(
+        int, 3, "Inner steps of each proximal step.", metavar="N", minimum=1, maximum=100_000
+    )
+    momentum: bool = parameter(bool, True, "Extrapolate between proximal steps.")
+    ordered_filter: str | None = parameter(
+        str,
+        AUTO,
+        "How the LP solvers compare scores: by bin, or, far more slowly, exactly. Auto is "
+        "divide-and-conquer for sg-lp and binned for the others.",
+        choices=("binned", "exact", "divide-and-conquer"),
+    )
+    bins: int = parameter(
+        int,
+        8,
+        "Levels of the binned filter. More is finer; the time steps up past 8 and each further 16.",
+        metavar="H",
+        minimum=2,
+        maximum=1024,
+    )
+    label_threshold: float = parameter(
+        float,
+        0.01,
+        "prox-lp-l, prox-lp-acc and sg-lp drop a label whose score is below this everywhere. "
+        "0 keeps every label.",
+        metavar="SCORE",
+        minimum=0,
+        maximum=1,
+    )
+    pixel_threshold: float = parameter(
+        float,
+        0.95,
+        "A pixel is uncertain while its best score is below this. Larger frees more pixels in "
+        "prox-lp-acc.",
+        metavar="SCORE",
+        minimum=0,
+        maximum=1,
+    )
+    max_uncertain: float = parameter(
+        float,
+        0.1,
+        "The largest share of the pixels that prox-lp-acc keeps free.",
+        metavar="SHARE",
+        minimum=0,
+        maximum=1,
+    )
+    full_iterations: int = parameter(
+        int,
+        2,
+        "How many of prox-lp-acc's steps run on every pixel.",
+        metavar="N",
+        minimum=0,
+        maximum=100_000,
+    )
+    polish: int = parameter(
+        int,
+        20,
+        "At most this many greedy steps on the rounded LP solution. 0 is the paper's rounding.",
+        metavar="N",
+        minimum=0,
+        maximum=100_000,
+    )
+
+    def __post_init__(self) -> None:
+        if self.compatibility is not None and self.label_tree is not None:
+            raise ParameterError("give --label-tree or --compatibility, not both")

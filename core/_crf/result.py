@@ -1,0 +1,43 @@
+"""The result of minimising a dense CRF."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._common.result import Result
+from .layout import Order, Planes
+
+
+@dataclass(frozen=True, eq=False)
+class SoftSolution:
+    """The solver's scores as it holds them: only the `labels` it kept, with pixels in `order`."""
+
+    scores: Planes
+    labels: NDArray[np.intp]
+    label_count: int
+    order: Order
+    shape: tuple[int, ...]
+
+    @cached_property
+    def dense(self) -> NDArray[np.float32]:
+        dense = np.zeros((len(self.order), self.label_count), np.float32)
+        for label, plane in zip(self.labels, self.scores, strict=True):
+            dense[self.order, label] = plane[: len(self.order)]
+        return dense.reshape(*self.shape, self.label_count)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CRFResult(Result):
+    """`labels` and `uncertain` have the shape of the pixels."""
+
+    labels: NDArray[Any] = field(repr=False)
+    uncertain: NDArray[np.bool_] = field(repr=False)
+    _soft: SoftSolution = field(repr=False)
+
+    @property
+    def probabilities(self) -> NDArray[np.float32]:
+        """The soft solution, labels last. The LP's scores are not calibrated marginals."""
+        return self._soft.dense

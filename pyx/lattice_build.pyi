@@ -1,0 +1,17 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+_Indices = NDArray[np.int32]
+
+MAX_DIMENSIONS: int
+
+def embed(
+    features: _Floats, order: _Indices, groups: _Indices | None, size: int, chunk: int, threads: int
+) -> tuple[NDArray[np.uint16], _Floats, NDArray[np.uint64], NDArray[np.intp]]: ...
+def connect(keys: NDArray[np.uint64], corners: int, threads: int) -> tuple[_Indices, _Indices]: ...
+def rechunk(
+    corner_points: _Indices, chunk: int, threads: int
+) -> tuple[NDArray[np.uint16], _Indices, NDArray[np.intp]]: ...
+def prune(points: _Indices, neighbours: _Indices, threads: int) -> tuple[_Indices, _Indices]: ...
+def scale(weights: _Floats, factors: _Floats, diagonal: _Floats, threads: int) -> None: ...

@@ -1,0 +1,303 @@
+# build: vectorised
+"""Construction of the permutohedral lattice of Adams, Baek and Davis.
+
+Pixels are taken in chunks of a fixed length. Each chunk numbers the lattice points it touches by
+itself (its *slots*), so chunks are built, and later splatted, in parallel and within the cache.
+
+A point is known by its *key*: a linear combination of its integer coordinates, with fixed
+pseudo-random multipliers, modulo 2**64. Keys never overflow, whatever the dimension or bandwidth,
+and a neighbour's key is one addition away. Two of M points share a key with probability M²/2**65.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from libc.string cimport memset
+from simd cimport (
+    f8,
+    f8_add,
+    f8_and,
+    f8_floor,
+    f8_less,
+    f8_load,
+    f8_mul,
+    f8_set,
+    f8_store,
+    f8_sub,
+    pv_prefetch,
+)
+
+
+cdef enum:
+    MAX_CORNERS = 65
+    LOOKAHEAD = 12
+
+MAX_DIMENSIONS = MAX_CORNERS - 1
+
+# One for each coordinate, and a last one for the group.
+cdef uint64_t[MAX_CORNERS + 1] MULTIPLIERS
+
+
+cdef void _draw_multipliers() noexcept:
+    cdef uint64_t state = 0
+    cdef int axis
+    for axis in range(MAX_CORNERS + 1):
+        state = (state + 0x9E3779B97F4A7C15ULL) * 0xBF58476D1CE4E5B9ULL
+        state ^= state >> 29
+        MULTIPLIERS[axis] = state | 1
+
+
+_draw_multipliers()
+
+
+cdef inline uint64_t _key_of_ones(int corners) noexcept nogil:
+    """The key of (1, ..., 1)."""
+    cdef uint64_t key = 0
+    cdef int axis
+    for axis in range(corners):
+        key += MULTIPLIERS[axis]
+    return key
+
+
+cdef inline uint64_t _home(uint64_t key, int bits) noexcept nogil:
+    return (key * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
+
+
+cdef int _table_bits(Py_ssize_t entries):
+    return max(4, int(2 * entries).bit_length())
+
+
+ctypedef fused entry_t:
+    uint16_t
+    int32_t
+
+
+cdef inline entry_t* _probe(
+    entry_t* table, int bits, const uint64_t* keys, uint64_t key
+) noexcept nogil:
+    """The table's entry for a key. Entries hold an index into `keys` plus one, or zero."""
+    cdef uint64_t place = _home(key, bits)
+    while table[place] and keys[table[place] - 1] != key:
+        place = (place + 1) & ((<uint64_t>1 << bits) - 1)
+    return &table[place]
+
+
+cdef inline Py_ssize_t _number(
+    entry_t* table, int bits, uint64_t* keys, Py_ssize_t* count, uint64_t key
+) noexcept nogil:
+    """The index of a key in `keys`, to which it is appended if it is new."""
+    cdef entry_t* entry = _probe(table, bits, keys, key)
+    if entry[0] == 0:
+        keys[count[0]] = key
+        count[0] += 1
+        entry[0] = <entry_t>count[0]
+    return entry[0] - 1
+
+
+cdef inline void _locate(
+    const float* coordinates, int corners, float* cells, float* offsets, float* ranks
+) noexcept nogil:
+    """The simplices that enclose 8 points. Every array is indexed [axis][point].
+
+    A simplex is a lattice point `corners * cells` and the descending order (`ranks`) of the
+    point's `offsets` from it.
+    """
+    cdef int axis, other
+    cdef f8 zero = f8_set(0), one = f8_set(1), size = f8_set(corners)
+    cdef f8 tail = zero, excess = zero
+    cdef f8 value, lifted, cell, rank, below, wrap
+    for axis in range(corners - 1, -1, -1):
+        value = f8_load(coordinates + 8 * (axis - 1)) if axis else zero
+        lifted = f8_sub(tail, f8_mul(f8_set(axis), value))
+        tail = f8_add(tail, value)
+        cell = f8_floor(f8_add(f8_mul(lifted, f8_set(1.0 / corners)), f8_set(0.5)))
+        excess = f8_add(excess, cell)
+        f8_store(cells + 8 * axis, cell)
+        f8_store(offsets + 8 * axis, f8_sub(lifted, f8_mul(cell, size)))
+        f8_store(ranks + 8 * axis, zero)
+    for axis in range(corners):
+        value = f8_load(offsets + 8 * axis)
+        rank = f8_add(f8_load(ranks + 8 * axis), excess)
+        for other in range(axis + 1, corners):
+            below = f8_and(f8_less(value, f8_load(offsets + 8 * other)), one)
+            rank = f8_add(rank, below)
+            f8_store(ranks + 8 * other, f8_add(f8_load(ranks + 8 * other), f8_sub(one, below)))
+        # Rounding left the plane where cells sum to zero; the extreme axes step back onto it.
+        wrap = f8_floor(f8_mul(f8_add(rank, f8_set(0.5)), f8_set(1.0 / corners)))
+        f8_store(ranks + 8 * axis, f8_sub(rank, f8_mul(wrap, size)))
+        f8_store(cells + 8 * axis, f8_sub(f8_load(cells + 8 * axis), wrap))
+        f8_store(offsets + 8 * axis, f8_add(value, f8_mul(wrap, size)))
+
+
+cdef Py_ssize_t _embed_chunk(
+    const float[:, :] features, const int32_t[::1] order, const int32_t* groups,
+    Py_ssize_t begin, Py_ssize_t end, uint16_t* slots, float* weights,
+    uint16_t* table, int bits, uint64_t* keys,
+) noexcept nogil:
+    cdef int corners = features.shape[1] + 1
+    cdef float[8 * MAX_CORNERS] coordinates, cells, offsets, ranks
+    cdef float[MAX_CORNERS] scales, ordered
+    cdef uint64_t[MAX_CORNERS] steps, ordered_steps
+    cdef uint64_t key, ones = _key_of_ones(corners)
+    cdef Py_ssize_t first, pixel, source, count = 0, last = order.shape[0] - 1
+    cdef int axis, lane, rank
+    cdef float share
+    for axis in range(corners):
+        # With this scale, splat, blur and slice together have unit variance.
+        scales[axis] = corners * sqrt(2.0 / (3.0 * (axis + 1) * (axis + 2)))
+        steps[axis] = MULTIPLIERS[axis] * corners
+    memset(table, 0, sizeof(uint16_t) << bits)
+    for first in range(begin, end, 8):
+        for lane in range(8):
+            source = order[min(first + lane, last)]
+            for axis in range(corners - 1):
+                coordinates[8 * axis + lane] = features[source, axis] * scales[axis]
+        _locate(coordinates, corners, cells, offsets, ranks)
+        for lane in range(8):
+            pixel = first + lane
+            key = MULTIPLIERS[MAX_CORNERS] * groups[min(pixel, last)] if groups else 0
+            for axis in range(corners):
+                rank = <int>ranks[8 * axis + lane]
+                ordered[rank] = offsets[8 * axis + lane]
+                ordered_steps[rank] = ones - steps[axis]
+                key += <uint64_t><int64_t>cells[8 * axis + lane] * steps[axis]
+            # Padding has no weight. Each corner follows from the last along one lattice axis.
+            share = <float>(pixel <= last) / corners
+            weights[pixel * corners] = (corners + ordered[corners - 1] - ordered[0]) * share
+            slots[pixel * corners] = _number(table, bits, keys, &count, key)
+            for axis in range(1, corners):
+                rank = corners - axis
+                key += ordered_steps[rank]
+                weights[pixel * corners + axis] = (ordered[rank - 1] - ordered[rank]) * share
+                slots[pixel * corners + axis] = _number(table, bits, keys, &count, key)
+    return count
+
+
+def embed(
+    const float[:, :] features, const int32_t[::1] order, const int32_t[::1] groups,
+    Py_ssize_t size, Py_ssize_t chunk, int threads,
+):
+    """Enclose `features[order]` in simplices: slots, barycentric weights, and each chunk's keys.
+
+    Pixels of different `groups` (None for one) lie on separate lattices.
+    """
+    cdef Py_ssize_t corners = features.shape[1] + 1, chunks = (size + chunk - 1) // chunk, index
+    cdef int bits = _table_bits(chunk * corners)
+    cdef const int32_t* group_of = NULL if groups is None else <int32_t*>&groups[0]
+    slots = np.empty((size, corners), np.uint16)
+    weights = np.empty((size, corners), np.float32)
+    keys = np.empty((chunks, chunk * corners), np.uint64)
+    counts = np.empty(chunks, np.intp)
+    cdef uint16_t[:, ::1] slot_view = slots, tables = np.empty((threads, 1 << bits), np.uint16)
+    cdef float[:, ::1] weight_view = weights
+    cdef uint64_t[:, ::1] key_view = keys
+    cdef Py_ssize_t[::1] count_view = counts
+    for index in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+        count_view[index] = _embed_chunk(
+            features, order, group_of, index * chunk, min(size, (index + 1) * chunk),
+            &slot_view[0, 0], &weight_view[0, 0], &tables[threadid(), 0], bits, &key_view[index, 0],
+        )
+    return slots, weights, np.concatenate([row[:count] for row, count in zip(keys, counts)]), counts
+
+
+def connect(uint64_t[::1] keys, int corners, int threads):
+    """Each slot's lattice point, and each point's two neighbours along each axis.
+
+    A missing neighbour is the number of points. `keys` is overwritten.
+    """
+    cdef Py_ssize_t total = keys.shape[0], count = 0, slot, point
+    cdef int bits = _table_bits(total), axis
+    points = np.empty(total, np.int32)
+    cdef int32_t[::1] point_view = points, table = np.zeros(<Py_ssize_t>1 << bits, np.int32)
+    with nogil:
+        for slot in range(total):
+            pv_prefetch(&table[_home(keys[min(slot + LOOKAHEAD, total - 1)], bits)])
+            point_view[slot] = _number(&table[0], bits, &keys[0], &count, keys[slot])
+
+    neighbours = np.full((corners, count, 2), count, np.int32)
+    cdef int32_t[:, :, ::1] neighbour_view = neighbours
+    cdef uint64_t step
+    cdef int32_t found
+    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
+        step = _key_of_ones(corners) - MULTIPLIERS[axis] * corners
+        for point in range(count):
+            pv_prefetch(&table[_home(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
+            found = _probe(&table[0], bits, &keys[0], keys[point] + step)[0]
+            if found:
+                neighbour_view[axis, point, 1] = found - 1
+                neighbour_view[axis, found - 1, 0] = point
+    return points, neighbours
+
+
+def rechunk(const int32_t[:, ::1] corner_points, Py_ssize_t chunk, int threads):
+    """Slots for pixels whose lattice points are known: slots, each slot's point, and counts."""
+    cdef Py_ssize_t size = corner_points.shape[0], corners = corner_points.shape[1]
+    cdef Py_ssize_t chunks = (size + chunk - 1) // chunk, index, pixel, corner
+    cdef int bits = _table_bits(chunk * corners)
+    slots = np.empty((size, corners), np.uint16)
+    keys = np.empty((chunks, chunk * corners), np.uint64)
+    counts = np.zeros(chunks, np.intp)
+    cdef uint16_t[:, ::1] slot_view = slots, tables = np.empty((threads, 1 << bits), np.uint16)
+    cdef uint64_t[:, ::1] key_view = keys
+    cdef Py_ssize_t[::1] count_view = counts
+    cdef uint16_t* table
+    for index in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
+        table = &tables[threadid(), 0]
+        memset(table, 0, sizeof(uint16_t) << bits)
+        for pixel in range(index * chunk, min(size, (index + 1) * chunk)):
+            for corner in range(corners):
+                slot_view[pixel, corner] = _number(
+                    table, bits, &key_view[index, 0], &count_view[index],
+                    corner_points[pixel, corner],
+                )
+    points = [row[:count] for row, count in zip(keys, counts)]
+    return slots, np.concatenate(points, dtype=np.int32, casting="unsafe"), counts
+
+
+def prune(const int32_t[::1] points, const int32_t[:, :, ::1] neighbours, int threads):
+    """Drop the lattice points that lie on no blur path from one of `points` to another.
+
+    Returns `points` and `neighbours` in the new numbering.
+    """
+    cdef Py_ssize_t corners = neighbours.shape[0], count = neighbours.shape[1], point, axis, step
+    # A path takes the axes in order (or in reverse), so a point is on one if, for some k, it is
+    # reached along the axes below k and also, going backward, along the others. Each point notes
+    # the first step at which either search reaches it.
+    reached = np.full((2, count + 1), corners + 1, np.uint8)
+    reached[:, points] = 0
+    cdef uint8_t[:, ::1] first = reached
+    cdef int way, side
+    cdef int32_t other
+    for way in prange(2, nogil=True, num_threads=min(threads, 2)):
+        for step in range(1, corners + 1):
+            axis = corners - step if way else step - 1
+            for point in range(count):
+                if first[way, point] < step:
+                    for side in range(2):
+                        other = neighbours[axis, point, side]
+                        first[way, other] = min(first[way, other], step)
+    kept = np.flatnonzero(reached[0, :count] + reached[1, :count] <= corners)
+    numbers = np.full(count + 1, len(kept), np.int32)
+    numbers[kept] = np.arange(len(kept))
+    return numbers.take(points), numbers.take(np.asarray(neighbours).take(kept, axis=1))
+
+
+def scale(float[:, ::1] weights, const float[::1] factors, float[::1] diagonal, int threads):
+    """Scale each pixel's weights, and add a lower estimate of its K_aa to `diagonal`.
+
+    The estimate counts the blur paths that stay inside the pixel's simplex, whose corners form a
+    ring of lattice neighbours.
+    """
+    cdef Py_ssize_t pixel, corner, corners = weights.shape[1]
+    cdef float weight, previous, own
+    for pixel in prange(weights.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        previous = weights[pixel, corners - 1] * factors[pixel]
+        own = 0
+        for corner in range(corners):
+            weight = weights[pixel, corner] * factors[pixel]
+            weights[pixel, corner] = weight
+            own = own + weight * (weight + previous)
+            previous = weight
+        diagonal[pixel] += own

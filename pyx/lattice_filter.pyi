@@ -1,0 +1,19 @@
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+
+class LatticeFilter:
+    def __init__(self, lattices: Iterable[object]) -> None: ...
+    def planes(self, source: _Floats, target: _Floats, symmetric: bool, threads: int) -> None: ...
+    def classes(
+        self,
+        classes: NDArray[np.uint16],
+        table: NDArray[Any],
+        target: _Floats,
+        symmetric: bool,
+        threads: int,
+    ) -> None: ...

@@ -1,0 +1,221 @@
+# build: vectorised
+"""The small passes over planes that the dense CRF's solvers make between filters."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.stdint cimport uint16_t
+from plane_tiles cimport TILE
+from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
+
+
+cdef void _argmax_tile(
+    const float* values, Py_ssize_t labels, Py_ssize_t size, uint16_t* out
+) noexcept nogil:
+    cdef float[TILE] tops
+    cdef int[TILE] best
+    cdef Py_ssize_t pixel
+    cdef int label
+    cdef float value
+    for pixel in range(TILE):
+        tops[pixel], best[pixel] = values[pixel], 0
+    for label in range(1, <int>labels):
+        for pixel in range(TILE):
+            value = values[label * size + pixel]
+            best[pixel] = label if value > tops[pixel] else best[pixel]
+            tops[pixel] = max(tops[pixel], value)
+    for pixel in range(TILE):
+        out[pixel] = best[pixel]
+
+
+def argmax(const float[:, ::1] values, int threads):
+    """Each pixel's first largest plane."""
+    cdef Py_ssize_t tile, labels = values.shape[0], size = values.shape[1]
+    out = np.empty(size, np.uint16)
+    cdef uint16_t[::1] best = out
+    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
+        _argmax_tile(&values[0, tile * TILE], labels, size, &best[tile * TILE])
+    return out
+
+
+def pick_sum(const float[:, ::1] values, const uint16_t[::1] labels, int threads):
+    """Σ_a values[labels[a], a]."""
+    cdef Py_ssize_t tile, pixel
+    cdef double total
+    sums = np.empty(values.shape[1] // TILE)
+    cdef double[::1] parts = sums
+    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        total = 0
+        for pixel in range(tile * TILE, (tile + 1) * TILE):
+            total = total + values[labels[pixel], pixel]
+        parts[tile] = total
+    return float(sums.sum())
+
+
+def quantise(const float[:, ::1] values, int bins, uint16_t[:, ::1] out, int threads):
+    """The nearest of `bins` levels from 0 to 1."""
+    cdef Py_ssize_t at, count = values.shape[0] * values.shape[1]
+    cdef const float* source = &values[0, 0]
+    cdef uint16_t* target = &out[0, 0]
+    cdef float top = bins - 1, zero = 0, half = 0.5
+    for at in prange(count, nogil=True, num_threads=threads, schedule="static"):
+        target[at] = <int>min(max(source[at] * top + half, zero), top)
+
+
+def subtract_where(
+    float[:, ::1] values, const uint16_t[:, ::1] mask, const float[::1] amounts, int threads
+):
+    """values[i, a] -= amounts[a] wherever mask[i, a] is not zero."""
+    cdef Py_ssize_t plane, pixel
+    for plane in range(values.shape[0]):
+        for pixel in prange(values.shape[1], nogil=True, num_threads=threads, schedule="static"):
+            values[plane, pixel] -= amounts[pixel] * (mask[plane, pixel] != 0)
+
+
+cdef void _line_tile(
+    const float* start, const float* end, const float* gradient, double* sums
+) noexcept nogil:
+    cdef f8 direction, slope = f8_set(0), square = f8_set(0)
+    cdef Py_ssize_t at
+    for at in range(0, TILE, 8):
+        direction = f8_sub(f8_load(end + at), f8_load(start + at))
+        slope = f8_add(slope, f8_mul(direction, f8_load(gradient + at)))
+        square = f8_add(square, f8_mul(direction, direction))
+    sums[0], sums[1] = f8_sum(slope), f8_sum(square)
+
+
+def line_sums(
+    const float[:, ::1] start, const float[:, ::1] end, const float[:, ::1] gradient, int threads
+):
+    """<end - start, gradient> and |end - start|²."""
+    cdef Py_ssize_t tile
+    sums = np.empty((start.shape[0] * start.shape[1] // TILE, 2))
+    cdef double[:, ::1] parts = sums
+    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        _line_tile(
+            &start[0, 0] + tile * TILE, &end[0, 0] + tile * TILE, &gradient[0, 0] + tile * TILE,
+            &parts[tile, 0],
+        )
+    return float(sums[:, 0].sum()), float(sums[:, 1].sum())
+
+
+def blend(
+    const float[:, ::1] start, const float[:, ::1] end, float share, float[:, ::1] out, int threads
+):
+    """out = start + share * (end - start). `out` may be either input."""
+    cdef Py_ssize_t at, count = out.shape[0] * out.shape[1]
+    cdef const float* first = &start[0, 0]
+    cdef const float* second = &end[0, 0]
+    cdef float* target = &out[0, 0]
+    for at in prange(count, nogil=True, num_threads=threads, schedule="static"):
+        target[at] = first[at] + share * (second[at] - first[at])
+
+
+def mix(const float[:, ::1] matrix, const float[:, ::1] values, float[:, ::1] out, int threads):
+    """out = matrix @ values, skipping zeros. Unlike BLAS, it gives the same bits everywhere."""
+    cdef Py_ssize_t tile, row, plane, pixel
+    cdef float factor
+    for tile in prange(out.shape[1] // TILE, nogil=True, num_threads=threads, schedule="static"):
+        for row in range(matrix.shape[0]):
+            for pixel in range(tile * TILE, (tile + 1) * TILE):
+                out[row, pixel] = 0
+            for plane in range(matrix.shape[1]):
+                factor = matrix[row, plane]
+                if factor != 0:
+                    for pixel in range(tile * TILE, (tile + 1) * TILE):
+                        out[row, pixel] += factor * values[plane, pixel]
+
+
+cdef double _least_tile(
+    const float* costs, const float* pull, Py_ssize_t labels, Py_ssize_t size, const float* others
+) noexcept nogil:
+    cdef double[TILE] least
+    cdef double total = 0
+    cdef Py_ssize_t label, pixel, at
+    for pixel in range(TILE):
+        least[pixel] = others[pixel]
+    for label in range(labels):
+        for pixel in range(TILE):
+            at = label * size + pixel
+            least[pixel] = min(least[pixel], <double>costs[at] - pull[at])
+    for pixel in range(TILE):
+        total += least[pixel]
+    return total
+
+
+def least_sum(
+    const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] others, int threads
+):
+    """Σ_a min(others[a], min_i costs[i, a] - pull[i, a])."""
+    cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
+    sums = np.empty(size // TILE)
+    cdef double[::1] parts = sums
+    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        parts[tile] = _least_tile(
+            &costs[0, tile * TILE], &pull[0, tile * TILE], labels, size, &others[tile * TILE]
+        )
+    return float(sums.sum())
+
+
+def compact(const uint16_t[::1] labels, Py_ssize_t count, int threads):
+    """The distinct labels, all below `count`, and each pixel's index among them."""
+    cdef Py_ssize_t pixel
+    seen = np.zeros(count, np.uint16)
+    cdef uint16_t[::1] table = seen
+    with nogil:
+        for pixel in range(labels.shape[0]):
+            table[labels[pixel]] = 1
+    present = np.flatnonzero(seen)
+    if len(present) == count:
+        return present, np.asarray(labels)
+    seen[present] = np.arange(len(present))
+    classes = np.empty(labels.shape[0], np.uint16)
+    cdef uint16_t[::1] out = classes
+    for pixel in prange(labels.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        out[pixel] = table[labels[pixel]]
+    return present, classes
+
+
+cdef double _respond_tile(
+    const float* costs, const float* pull, const float* diagonal, const float* affinity,
+    const uint16_t* current, Py_ssize_t labels, Py_ssize_t size, uint16_t* out,
+) noexcept nogil:
+    cdef float[TILE] least
+    cdef int[TILE] best
+    cdef Py_ssize_t pixel, at
+    cdef int label
+    cdef float value
+    cdef double energy = 0
+    for pixel in range(TILE):
+        at = current[pixel] * size + pixel
+        energy += costs[at] - 0.5 * pull[at]
+        least[pixel], best[pixel] = costs[at] - pull[at] + diagonal[pixel], current[pixel]
+    for label in range(<int>labels):
+        for pixel in range(TILE):
+            value = costs[label * size + pixel] - pull[label * size + pixel]
+            value += diagonal[pixel] * affinity[label * labels + current[pixel]]
+            best[pixel] = label if value < least[pixel] else best[pixel]
+            least[pixel] = min(least[pixel], value)
+    for pixel in range(TILE):
+        out[pixel] = best[pixel]
+    return energy
+
+
+def best_responses(
+    const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] diagonal,
+    const float[:, ::1] affinity, const uint16_t[::1] current, int threads,
+):
+    """Each pixel's cheapest label once its pull on itself is taken out, and Σ (costs - pull / 2).
+
+    `pull` is that of the `current` labels, and `affinity` is 1 - μ, with ones on its diagonal.
+    """
+    cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
+    wanted, sums = np.empty(size, np.uint16), np.empty(size // TILE)
+    cdef uint16_t[::1] out = wanted
+    cdef double[::1] parts = sums
+    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        parts[tile] = _respond_tile(
+            &costs[0, tile * TILE], &pull[0, tile * TILE], &diagonal[tile * TILE], &affinity[0, 0],
+            &current[tile * TILE], labels, size, &out[tile * TILE],
+        )
+    return wanted, float(sums.sum())

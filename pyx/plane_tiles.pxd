@@ -1,0 +1,52 @@
+# The dense CRF keeps its values as planes: float32 arrays of shape (labels, size), where size is
+# the number of pixels padded to a whole number of tiles. Per-pixel work runs a tile at a time,
+# with pixels in the vector lanes. Sums are taken per tile, so threads change no bit.
+
+from simd cimport (
+    f8,
+    f8_add,
+    f8_and,
+    f8_div,
+    f8_exp2_whole,
+    f8_floor,
+    f8_less,
+    f8_log2_whole,
+    f8_max,
+    f8_mul,
+    f8_set,
+    f8_sub,
+)
+
+
+cdef enum:
+    TILE = 64
+    VECTORS = 8  # in a tile
+
+
+cdef inline f8 f8_horner(f8 rest, f8 x, float coefficient) noexcept nogil:
+    return f8_add(f8_mul(rest, x), f8_set(coefficient))
+
+
+cdef inline f8 f8_exp_negative(f8 x) noexcept nogil:
+    """exp(x) for x <= 0. It is exactly zero below -40, which keeps products clear of subnormals."""
+    cdef f8 alive = f8_less(f8_set(-40), x)
+    x = f8_max(x, f8_set(-40))
+    cdef f8 whole = f8_floor(f8_horner(f8_set(1.44269504), x, 0.5))
+    # ln 2 in two parts, of which the first multiplies exactly.
+    x = f8_sub(x, f8_mul(whole, f8_set(0.693359375)))
+    x = f8_add(x, f8_mul(whole, f8_set(2.12194440e-4)))
+    cdef f8 series = f8_horner(f8_set(1.0 / 720), x, 1.0 / 120)
+    series = f8_horner(f8_horner(series, x, 1.0 / 24), x, 1.0 / 6)
+    series = f8_horner(f8_horner(f8_horner(series, x, 0.5), x, 1), x, 1)
+    return f8_and(alive, f8_mul(series, f8_exp2_whole(whole)))
+
+
+cdef inline f8 f8_log(f8 x) noexcept nogil:
+    """log(x) for x in [1e-37, 1e37], by the series of 2 artanh((m - 1) / (m + 1))."""
+    cdef f8 whole = f8_log2_whole(f8_mul(x, f8_set(1.41421356)))
+    cdef f8 mantissa = f8_mul(x, f8_exp2_whole(f8_sub(f8_set(0), whole)))
+    cdef f8 ratio = f8_div(f8_sub(mantissa, f8_set(1)), f8_add(mantissa, f8_set(1)))
+    cdef f8 square = f8_mul(ratio, ratio)
+    cdef f8 series = f8_horner(f8_horner(f8_set(2.0 / 9), square, 2.0 / 7), square, 2.0 / 5)
+    series = f8_horner(f8_horner(series, square, 2.0 / 3), square, 2)
+    return f8_add(f8_mul(series, ratio), f8_mul(whole, f8_set(0.69314718)))

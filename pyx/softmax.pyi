@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float32]
+
+def softmax(pull: _Floats | None, costs: _Floats, out: _Floats, threads: int) -> None: ...

@@ -1,0 +1,43 @@
+# build: vectorised
+"""The mean-field update of every pixel."""
+
+from cython.parallel cimport prange
+from plane_tiles cimport TILE, VECTORS, f8_exp_negative
+from simd cimport f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub
+
+
+cdef void _softmax_tile(
+    const float* pull, const float* costs, float* out, Py_ssize_t labels, Py_ssize_t size
+) noexcept nogil:
+    cdef f8[VECTORS] tops, totals
+    cdef f8 value
+    cdef Py_ssize_t label, group, at
+    for label in range(labels):
+        for group in range(VECTORS):
+            at = label * size + 8 * group
+            value = f8_sub(f8_load(pull + at) if pull else f8_set(0), f8_load(costs + at))
+            f8_store(out + at, value)
+            tops[group] = f8_max(tops[group], value) if label else value
+    for label in range(labels):
+        for group in range(VECTORS):
+            at = label * size + 8 * group
+            value = f8_exp_negative(f8_sub(f8_load(out + at), tops[group]))
+            f8_store(out + at, value)
+            totals[group] = f8_add(totals[group], value) if label else value
+    for group in range(VECTORS):
+        totals[group] = f8_div(f8_set(1), totals[group])
+    for label in range(labels):
+        for group in range(VECTORS):
+            at = label * size + 8 * group
+            f8_store(out + at, f8_mul(f8_load(out + at), totals[group]))
+
+
+def softmax(const float[:, ::1] pull, const float[:, ::1] costs, float[:, ::1] out, int threads):
+    """out = softmax(pull - costs) over labels. `pull` may be None; `out` may be any input."""
+    cdef bint pulled = pull is not None
+    cdef Py_ssize_t tile, labels = out.shape[0], size = out.shape[1]
+    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
+        _softmax_tile(
+            <float*>&pull[0, tile * TILE] if pulled else NULL, &costs[0, tile * TILE],
+            &out[0, tile * TILE], labels, size,
+        )

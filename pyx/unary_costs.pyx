@@ -1,0 +1,174 @@
+# build: vectorised
+"""From a user's scores, in any layout, to planes of costs."""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t
+from plane_tiles cimport TILE, f8_exp_negative, f8_log
+from simd cimport (
+    f8,
+    f8_add,
+    f8_load,
+    f8_max,
+    f8_min,
+    f8_set,
+    f8_store,
+    f8_sub,
+    f8_transpose,
+)
+
+
+cdef enum:
+    PROBABILITIES, LOGITS, ENERGIES
+
+cdef enum:
+    FINE, ALL_FORBIDDEN, NOT_A_NUMBER
+
+KINDS = ("probabilities", "logits", "energies")
+FAULTS = (None, "forbidden", "nan")
+
+# Infinite costs are held at this size, where sums and products stay finite.
+cdef float HUGE = 1e24
+FORBIDDEN = HUGE
+
+
+cdef void _gather(
+    const float[:, :] scores, const int32_t[::1] order, Py_ssize_t first, float* tile
+) noexcept nogil:
+    """tile[label][pixel] = scores[order[first + pixel], label]; padding repeats the last pixel."""
+    cdef Py_ssize_t labels = scores.shape[1], last = order.shape[0] - 1
+    cdef Py_ssize_t pixel, label, lane, source, done
+    cdef bint run
+    for pixel in range(0, TILE, 8):
+        source = order[min(first + pixel, last)]
+        run = first + pixel + 7 <= last
+        for lane in range(8):
+            run = run and order[first + pixel + lane] == source + lane
+        done = 0
+        if run and scores.strides[0] == 4:
+            done = labels
+            for label in range(labels):
+                f8_store(tile + label * TILE + pixel, f8_load(&scores[source, label]))
+        elif run and scores.strides[1] == 4 and labels >= 8:
+            done = labels
+            for label in range(0, labels, 8):
+                lane = min(label, labels - 8)
+                f8_transpose(
+                    &scores[source, lane], scores.strides[0] // 4, tile + lane * TILE + pixel, TILE
+                )
+        for label in range(done, labels):
+            for lane in range(pixel, pixel + 8):
+                tile[label * TILE + lane] = scores[order[min(first + lane, last)], label]
+
+
+cdef int _orient(float* tile, Py_ssize_t labels, int kind, float* tops) noexcept nogil:
+    """Make scores finite, with larger meaning likelier. Find each pixel's top, and any fault."""
+    cdef Py_ssize_t label, pixel
+    cdef float value, sign = -1 if kind == ENERGIES else 1, huge = HUGE
+    cdef int unordered = 0, forbidden = 0
+    for pixel in range(TILE):
+        tops[pixel] = -huge
+    for label in range(labels):
+        for pixel in range(TILE):
+            value = sign * tile[label * TILE + pixel]
+            unordered |= value != value
+            value = min(max(value, -huge), huge)
+            tile[label * TILE + pixel] = value
+            tops[pixel] = max(tops[pixel], value)
+    for pixel in range(TILE):
+        forbidden |= tops[pixel] == -huge
+    return NOT_A_NUMBER if unordered else ALL_FORBIDDEN if forbidden else FINE
+
+
+cdef void _mark_winners(
+    const float* tile, Py_ssize_t labels, const float* tops, uint8_t* wins
+) noexcept nogil:
+    cdef int[TILE] open_pixels
+    cdef Py_ssize_t label, pixel
+    cdef int won, hit
+    for pixel in range(TILE):
+        open_pixels[pixel] = 1
+    for label in range(labels):
+        won = 0
+        for pixel in range(TILE):
+            hit = open_pixels[pixel] & (tile[label * TILE + pixel] == tops[pixel])
+            open_pixels[pixel] ^= hit
+            won |= hit
+        if won and not wins[label]:
+            wins[label] = 1
+
+
+def winners(const float[:, :] scores, const int32_t[::1] order, int kind, int threads):
+    """Which labels have the first best score at some pixel, and an index into FAULTS."""
+    cdef Py_ssize_t index, labels = scores.shape[1], count = (order.shape[0] + TILE - 1) // TILE
+    wins, faults = np.zeros((threads, labels), np.uint8), np.empty(count, np.uint8)
+    cdef uint8_t[:, ::1] win_view = wins
+    cdef uint8_t[::1] fault_view = faults
+    cdef float[:, ::1] tiles = np.empty((threads, (labels + 1) * TILE), np.float32)
+    cdef float* tile
+    for index in prange(count, nogil=True, num_threads=threads, schedule="static"):
+        tile = &tiles[threadid(), 0]
+        _gather(scores, order, index * TILE, tile)
+        fault_view[index] = _orient(tile, labels, kind, tile + labels * TILE)
+        _mark_winners(tile, labels, tile + labels * TILE, &win_view[threadid(), 0])
+    return wins.any(axis=0), int(faults.max())
+
+
+cdef inline f8 _cost(f8 score, int kind, float floor, f8 top, f8 log_total) noexcept nogil:
+    if kind == PROBABILITIES:
+        return f8_sub(f8_set(0), f8_log(f8_max(score, f8_set(floor))))
+    if kind == LOGITS:
+        return f8_min(f8_add(f8_sub(top, score), log_total), f8_set(HUGE))
+    return f8_sub(f8_set(0), score)
+
+
+cdef void _convert(
+    const float* tile, Py_ssize_t labels, int kind, float floor, const int32_t* rows,
+    float* out, Py_ssize_t size, float* others,
+) noexcept nogil:
+    cdef Py_ssize_t label, pixel
+    cdef f8 top, total, score, best_other
+    for pixel in range(0, TILE, 8):
+        top = f8_load(tile + labels * TILE + pixel)
+        total = f8_set(0)
+        if kind == LOGITS:
+            for label in range(labels):
+                score = f8_sub(f8_load(tile + label * TILE + pixel), top)
+                total = f8_add(total, f8_exp_negative(score))
+            total = f8_log(total)
+        best_other = f8_set(-INFINITY)
+        for label in range(labels):
+            score = f8_load(tile + label * TILE + pixel)
+            if rows[label] < 0:
+                best_other = f8_max(best_other, score)
+            else:
+                f8_store(out + rows[label] * size + pixel, _cost(score, kind, floor, top, total))
+        if others:
+            f8_store(others + pixel, _cost(best_other, kind, floor, top, total))
+
+
+def convert(
+    const float[:, :] scores, const int32_t[::1] order, int kind, float floor,
+    const int32_t[::1] rows, float[:, ::1] out, float[::1] others, int threads,
+):
+    """out[rows[label]] = that label's costs; `others` (or None) = the least where rows is -1.
+
+    Returns an index into FAULTS.
+    """
+    cdef Py_ssize_t index, labels = scores.shape[1], size = out.shape[1]
+    cdef bint dropping = others is not None
+    faults = np.empty(size // TILE, np.uint8)
+    cdef uint8_t[::1] fault_view = faults
+    cdef float[:, ::1] tiles = np.empty((threads, (labels + 1) * TILE), np.float32)
+    cdef float* tile
+    for index in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
+        tile = &tiles[threadid(), 0]
+        _gather(scores, order, index * TILE, tile)
+        fault_view[index] = _orient(tile, labels, kind, tile + labels * TILE)
+        _convert(
+            tile, labels, kind, floor, &rows[0], &out[0, index * TILE], size,
+            &others[index * TILE] if dropping else NULL,
+        )
+    return int(faults.max())
