@@ -15,7 +15,7 @@ from ._options import parameter_options
 from ._progress import progress_bar
 from ._task import Task, Work
 
-__all__ = ["Job", "Task"]
+__all__ = ["Job", "Task", "write_report"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,10 +86,10 @@ class Job(Work):
             return
         with progress_bar() as progress:
             summary = self.run(task, progress)
-        _write_report(summary, report)
+        write_report(summary, report)
 
 
-def _write_report(summary: Mapping[str, Any], report: str | None) -> None:
+def write_report(summary: Mapping[str, Any], report: str | None) -> None:
     from .._files import atomic_write
 
     if click.get_current_context().meta.get("verbose"):
