@@ -5,5 +5,9 @@ from ._group import CommandGroup
 main = CommandGroup(
     "densecrf",
     help="Turn an image and rough per-pixel scores into a crisp label map.",
-    modules={},
+    modules={
+        "segment": "segment",
+        "energy": "energy",
+        "evaluate": "evaluate_labels",
+    },
 )

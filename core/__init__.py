@@ -16,6 +16,9 @@ _HOMES = {
     "Iteration": "_common.result",
     "Progress": "_common.result",
     # Dense CRF
+    "segment": "_segment.call",
+    "segment_energy": "_segment.call",
+    "SegmentResult": "_segment.result",
     "Kernel": "_crf.kernel",
     "PermutohedralLattice": "_crf.filtering",
     # Chains and trees
@@ -40,6 +43,9 @@ if _TYPE_CHECKING:
     from ._common.result import Progress as Progress
     from ._crf.filtering import PermutohedralLattice as PermutohedralLattice
     from ._crf.kernel import Kernel as Kernel
+    from ._segment.call import segment as segment
+    from ._segment.call import segment_energy as segment_energy
+    from ._segment.result import SegmentResult as SegmentResult
     from ._stereo.call import StereoResult as StereoResult
     from ._stereo.call import stereo as stereo
     from ._tv.chains import tv1d as tv1d

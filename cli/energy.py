@@ -1,0 +1,51 @@
+"""``densecrf energy``: the energy of any labelling."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._segment.parameters import SegmentParameters
+from ._options import parameter_options
+
+_HELP = """Print the energy of LABELS, under the model that `densecrf segment` builds from
+IMAGE, UNARY and the same options.
+
+\b
+Examples:
+  densecrf energy photo.jpg scores.npy labels.png
+  densecrf energy photo.jpg scores.npy labels.png --config paper-msrc --exact
+"""
+
+
+def _run(image: Path, unary: Path, labels: Path, exact: bool, **options: Any) -> None:
+    from .._segment.call import energy_of
+    from ._label_files import in_ids_of, read_labels
+    from ._segment_files import naming, read_files, recognise_files
+
+    given = SegmentParameters.resolve(options.pop("config"), options)
+    files = read_files(image, unary)
+    _, inputs = recognise_files(files, given)
+    labelling = in_ids_of(inputs.evidence, *read_labels(labels, inputs.picture.shape))
+    with naming(unary, labels):
+        click.echo(repr(energy_of(inputs, labelling, exact)))
+
+
+command = click.Command(
+    "energy",
+    help=_HELP,
+    params=[
+        *(
+            click.Argument([name], type=click.Path(path_type=Path, readable=False))
+            for name in ("image", "unary", "labels")
+        ),
+        click.Option(
+            ["--exact"],
+            is_flag=True,
+            help="Sum true Gaussians over all pairs of pixels, in place of the lattice's. Slow, "
+            "and not comparable with a lattice energy.",
+        ),
+        *parameter_options(SegmentParameters, only=SegmentParameters.of_energy()),
+    ],
+    callback=_run,
+)

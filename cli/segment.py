@@ -1,0 +1,104 @@
+"""``densecrf segment``: refine a unary into a label map."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._common.errors import ParameterError
+from .._common.result import Monitor, ProgressCallback, Result
+from .._segment.parameters import SegmentParameters
+from ._job import Job, Task
+
+if TYPE_CHECKING:
+    from .._files import Header, Image
+    from .._segment.result import SegmentResult
+
+# Beside the files' own arrays, with two labels.
+_BYTES_A_PIXEL = 120
+
+_HELP = """Refine UNARY, rough scores or labels for IMAGE, into a label map that follows its edges.
+
+IMAGE is grey, colour or many-band, in 2-D or 3-D. UNARY is probabilities, logits, a mask, a label
+map or scribbles, at the image's size or smaller. What it is and the values to use are found from
+the inputs; -v shows them. A label map's ids and colours come back as they were.
+
+\b
+Examples:
+  densecrf segment photo.jpg logits.npy -o labels.png --overlay check.png
+  densecrf segment photo.jpg strokes.png -o cut.png --unary-kind scribbles
+  densecrf segment scan.nii.gz rough.nii.gz -o mask.nii.gz
+  densecrf segment photos/ masks/ -o refined/
+"""
+
+
+def process(task: Task, progress: ProgressCallback | None) -> Result:
+    from .._files import formats
+    from .._segment.call import solve
+    from .._segment.defaults import choose
+    from ._segment_files import naming, read_files, recognise_files
+
+    options = dict(task.keywords)
+    given = SegmentParameters.resolve(options.pop("config", None), options)
+    files = read_files(*task.inputs, axes=task.axes)
+    monitor = Monitor(progress)
+    image, inputs = recognise_files(files, given)
+    soft, labels = task.outputs.get("probabilities"), len(inputs.evidence.ids)
+    one_channel = soft is not None and formats.extension(soft) in (".png", ".pfm")
+    if one_channel and labels > 2:
+        raise ParameterError(f"{soft}: cannot hold {labels} labels' scores. Use .npy or .tif.")
+    with naming(*task.inputs):
+        chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
+        result = solve(inputs.picture, inputs.evidence, chosen, monitor)
+    _write(task, image, result, one_channel)
+    return result
+
+
+def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: bool) -> None:
+    import numpy as np
+
+    from .._files import display_rgb, label_palette, write_image, write_labels, write_map
+    from .._segment.overlay import draw_overlay
+
+    if path := task.outputs.get("probabilities"):
+        scores = result.probabilities[..., -1] if one_channel else result.probabilities
+        write_map(path, scores, like=image, fraction=True)
+    if path := task.outputs.get("uncertainty"):
+        write_labels(path, result.uncertain * np.uint8(255), like=image)
+    if path := task.outputs.get("overlay"):
+        indices = np.searchsorted(result.classes, result.labels)
+        if result.palette is not None and result.classes[-1] < len(result.palette):
+            colours = result.palette[result.classes]
+        else:
+            colours = label_palette()[
+                (np.arange(len(result.classes)) + bool(result.classes[0])) % 256
+            ]
+        write_image(path, draw_overlay(display_rgb(image), indices, colours))
+    write_labels(task.outputs["output"], result.labels, palette=result.palette, like=image)
+
+
+def _memory(headers: Sequence["Header"], _: SegmentParameters) -> float:
+    pixels = math.prod(headers[0].spatial_shape)
+    return sum(header.nbytes for header in headers) + _BYTES_A_PIXEL * pixels
+
+
+command = Job(
+    name="segment",
+    help=_HELP,
+    parameters=SegmentParameters,
+    inputs=["image", "unary"],
+    outputs={
+        "output": "The label map: PNG, TIFF, NPY or NIfTI.",
+        "probabilities": "Write the soft solution, labels last; a PNG holds the second of two. "
+        "An LP solver's scores are not calibrated probabilities.",
+        "uncertainty": "Write a mask that is 255 where the solver was unsure of the label.",
+        "overlay": "Write the image with the labels drawn on it.",
+    },
+    kinds={
+        "output": "labels",
+        "probabilities": "fraction",
+        "uncertainty": "labels",
+        "overlay": "picture",
+    },
+    memory=_memory,
+    process=process,
+).command()

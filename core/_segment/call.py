@@ -1,0 +1,143 @@
+"""The public calls."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arrays import real_array, shape_text
+from .._common.errors import InputError
+from .._common.parameters import keywords_from
+from .._common.result import Monitor, ProgressCallback
+from .._crf.minimise import labelling_energy, minimise
+from .costs import build_unary
+from .defaults import choose
+from .evidence import LabelMap, ScoreMap
+from .features import Picture
+from .layout import Array, ChannelAxis
+from .model import Inputs, build_kernels, read_inputs
+from .parameters import SegmentParameters
+from .result import SegmentResult
+
+
+@keywords_from(SegmentParameters)
+def segment(
+    image: ArrayLike,
+    unary: ArrayLike,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    channel_axis: ChannelAxis = "auto",
+    spacing: ArrayLike | None = None,
+    progress: ProgressCallback | None = None,
+    **options: Any,
+) -> SegmentResult:
+    """Refine rough scores or labels into a label map that follows the image's edges.
+
+    Minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where φ comes from the unary and K is
+    a spatial plus a bilateral Gaussian kernel, by the method of Ajanthan et al., "Efficient Linear
+    Programming for Dense CRFs" (2017). What is not given is chosen from the inputs, and comes back
+    in the result's ``parameters``.
+
+    Parameters
+    ----------
+    image : array
+        Two or three spatial axes, and at most one of channels.
+    unary : array
+        Probabilities, logits or energies with the labels first or last; one sigmoid channel; or a
+        mask, a label map or scribbles. It may be smaller than the image.
+    config : str or path, optional
+        A preset or a TOML file. Keywords win over it.
+    channel_axis : int, None or "auto"
+        The image's axis of channels. With "auto", a last axis of up to 4 is channels, and
+        otherwise the unary's shape decides.
+    spacing : sequence of float, optional
+        The distance between pixels along each spatial axis. Lengths are then in the finest pixels.
+    progress : callable, optional
+        Called with a `Progress` after each step.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> image = np.zeros((64, 64), np.uint8)
+    >>> image[:, 29:] = 200
+    >>> rough = np.array([[0, 0, 0, 0, 7, 7, 7, 7]] * 8)
+    >>> proxvision.segment(image, rough).labels[0, 27:31].tolist()
+    [0, 0, 7, 7]
+    """
+    monitor = Monitor(progress)
+    given = SegmentParameters.resolve(config, options)
+    inputs = read_inputs(image, unary, given, channel_axis, spacing)
+    chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
+    return solve(inputs.picture, inputs.evidence, chosen, monitor)
+
+
+@keywords_from(SegmentParameters)
+def segment_energy(
+    image: ArrayLike,
+    unary: ArrayLike,
+    labels: ArrayLike,
+    *,
+    exact: bool = False,
+    config: str | os.PathLike[str] | None = None,
+    channel_axis: ChannelAxis = "auto",
+    spacing: ArrayLike | None = None,
+    **options: Any,
+) -> float:
+    """The energy of `labels` under the model that `segment` builds from the same arguments.
+
+    It is infinite if the unary forbids one of the labels. With `exact`, true Gaussians are summed
+    over all pairs of pixels; that is slow, and not comparable with a result's lattice energy.
+    """
+    given = SegmentParameters.resolve(config, options)
+    inputs = read_inputs(image, unary, given, channel_axis, spacing)
+    return energy_of(inputs, real_array(labels, "labels"), exact)
+
+
+def solve(
+    picture: Picture, evidence: ScoreMap | LabelMap, chosen: SegmentParameters, monitor: Monitor
+) -> SegmentResult:
+    """Segment with parameters that `choose` has filled in."""
+    monitor.stage("preparing the unary")
+    unary, kept = build_unary(picture, evidence, chosen)
+    ids = evidence.ids[kept]
+    kernels = build_kernels(picture, chosen)
+    found = minimise(unary, kernels, picture.shape, chosen, monitor, ids.tolist())
+    labels = found.labels
+    if not np.array_equal(ids, np.arange(len(ids))):
+        narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))
+        labels = ids.astype(narrowest if narrowest.kind in "iu" else ids.dtype).take(labels)
+    soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(evidence.ids))
+    reading = {
+        "kind": evidence.kind,
+        "read_as": evidence.description,
+        "layout": evidence.layout,
+        "size": evidence.grid,
+        "resampled": evidence.grid != picture.shape,
+        "classes": evidence.ids.tolist(),
+    }
+    return SegmentResult(
+        **vars(replace(found, labels=labels, _soft=soft, seconds=monitor.seconds())),
+        classes=evidence.ids,
+        palette=evidence.palette,
+        unary=reading,
+    )
+
+
+def energy_of(inputs: Inputs, labels: Array, exact: bool) -> float:
+    picture, evidence = inputs.picture, inputs.evidence
+    if labels.shape != picture.shape:
+        raise InputError(
+            f"the labels are {shape_text(labels.shape)} and the image {shape_text(picture.shape)}: "
+            "the sizes must match"
+        )
+    present, positions = np.unique(labels, return_inverse=True)
+    if unknown := present[~np.isin(present, evidence.ids)].tolist():
+        raise InputError(f"the labels include {unknown[0]}, which is not one of the unary's")
+    wanted = np.searchsorted(evidence.ids, present)
+    chosen = choose(picture, evidence, inputs.parameters)
+    unary, kept = build_unary(picture, evidence, chosen, wanted)
+    indices = np.searchsorted(kept, wanted)[positions]
+    kernels, ids = build_kernels(picture, chosen), evidence.ids[kept].tolist()
+    return labelling_energy(unary, kernels, picture.shape, indices, chosen, exact, ids)

@@ -1,0 +1,54 @@
+"""A unary once it is recognised, and what its file said about it."""
+
+from dataclasses import dataclass
+
+from .layout import Array, Shape
+
+MAX_LABELS = 4096
+NO_LABEL = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What a file tells beyond its values. An array tells nothing."""
+
+    palette: Array | None = None
+    has_alpha: bool = False
+    lossy: bool = False
+    picture: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """`ids` are the user's values of the labels, and `palette` their colours, indexed by id."""
+
+    kind: str
+    description: str
+    ids: Array
+    palette: Array | None = None
+    in_colours: bool = False
+    layout: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScoreMap(Evidence):
+    """`scores` is (labels, *grid), in any dtype; a probability of 1 is stored as `scale`."""
+
+    scores: Array
+    scale: float = 1.0
+
+    @property
+    def grid(self) -> Shape:
+        return self.scores.shape[1:]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LabelMap(Evidence):
+    """`indices` point into `ids`, and are `NO_LABEL` where void or unmarked."""
+
+    indices: Array
+    void: int | None = None
+
+    @property
+    def grid(self) -> Shape:
+        return self.indices.shape

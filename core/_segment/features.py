@@ -1,0 +1,139 @@
+"""From pixels of any type to colours on the 0-255 scale, and from those to the two kernels."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arrays import real_array
+from .._common.errors import ParameterError
+from .._crf.kernel import Kernel
+from .layout import Array, Shape, at, sample, sample_positions
+
+_LEVELS = 255
+# A hot pixel or a no-data value is held this many levels from the median.
+_FARTHEST = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`colours` is (channels, *shape) on the 0-255 scale. The finest `spacing` is 1.
+
+    `origin` is the index of the first pixel in a larger image, whose tiles then share one lattice.
+    """
+
+    colours: Array
+    spacing: tuple[float, ...]
+    origin: tuple[int, ...] = (0, 0, 0)
+
+    @property
+    def shape(self) -> Shape:
+        return self.colours.shape[1:]
+
+    @property
+    def size(self) -> float:
+        """The side of a square or cube as large, in the finest pixels. Flat axes do not count."""
+        sides = [n * step for n, step in zip(self.shape, self.spacing, strict=True) if n > 1]
+        return float(math.prod(sides) ** (1 / max(1, len(sides))))
+
+    @cached_property
+    def contrast(self) -> float:
+        """The root mean square distance from the mean colour, without the farthest few pixels."""
+        values = sample(self.colours).astype(np.float64)
+        squares = np.sort(((values - values.mean(axis=1, keepdims=True)) ** 2).sum(axis=0))
+        return math.sqrt(np.minimum(squares, squares[len(squares) * 997 // 1000]).mean())
+
+    @cached_property
+    def noise(self) -> float:
+        """The median distance in colour between neighbours, along the finest axis."""
+        axis = min(range(len(self.shape)), key=lambda i: (self.shape[i] == 1, self.spacing[i], -i))
+        here = sample_positions(self.shape, 4096)
+        there = (*here[:axis], np.abs(here[axis] - 1) % self.shape[axis], *here[axis + 1 :])
+        steps = at(self.colours, here).astype(np.float64) - at(self.colours, there)
+        return float(np.median(np.linalg.norm(steps, axis=0)))
+
+    def pixels(self, length: float) -> list[float]:
+        """A length in the finest pixels, in those of each axis."""
+        return [length / step for step in self.spacing]
+
+    def kernel(
+        self, std: float, color_std: float | None, weight: float, normalization: str
+    ) -> Kernel:
+        """The spatial kernel, or with `color_std` the bilateral one."""
+        axes = len(self.shape)
+        channels = 0 if color_std is None else len(self.colours)
+        features = np.empty((axes + channels, *self.shape), np.float32)
+        for axis, grid in enumerate(np.indices(self.shape, sparse=True)):
+            # The lattice is not isotropic. x before y is the order that other programs use.
+            features[axes - 1 - axis] = (grid + self.origin[axis]) / self.pixels(std)[axis]
+        if color_std is not None:
+            np.divide(self.colours, np.float32(color_std), out=features[axes:])
+        return Kernel(np.moveaxis(features, 0, -1), weight, normalization)
+
+
+def relative_spacing(spacing: ArrayLike | None, axes: int) -> tuple[float, ...]:
+    if spacing is None:
+        return (1.0,) * axes
+    steps = real_array(spacing, "spacing").astype(np.float64)
+    if steps.shape != (axes,) or not 0 < steps.max() <= 1e6 * steps.min() < math.inf:
+        raise ParameterError(
+            f"spacing must be {axes} positive numbers within a factor of a million, one for each "
+            f"spatial axis of the image, not {spacing!r:.60}"
+        )
+    return tuple((steps / steps.min()).tolist())
+
+
+def intensity_range(image: Array) -> float:
+    """1 or a whole number of bits where the values make fair use of that, else their own spread."""
+    if image.dtype.itemsize == 1:
+        return 1.0 if image.dtype == bool else float(_LEVELS)
+    values = sample(image).astype(np.float64)
+    values = values[np.isfinite(values) & (np.abs(values) < 1e30)]
+    low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0, 0)
+    spread = float(high - low)
+    if spread < 1e-30:
+        return 1.0 if image.dtype.kind == "f" and high <= 1 else float(_LEVELS)
+    nominal = next((top for top in (1, 255, 1023, 4095, 16383, 65535) if high <= top), math.inf)
+    return float(nominal) if low >= 0 and spread > nominal / 16 else spread
+
+
+def colours(image: Array, span: float, max_channels: int) -> Array:
+    """(channels, *shape) with `span` scaled to 255. A pixel that is NaN takes the median colour."""
+    if image.dtype == np.uint8 and span == _LEVELS and len(image) <= max_channels:
+        return image
+    samples = sample(image).astype(np.float64)
+    samples = samples[:, np.isfinite(samples).all(axis=0)]
+    middle = np.median(samples, axis=1) if samples.size else np.zeros(len(image))
+    # Values that start at zero stay put, so that every type gives the same lattice.
+    origins = np.where(np.abs(middle) > 2 * span, middle, 0)
+    axes = None
+    if len(image) > max_channels:
+        samples = np.clip((samples - middle[:, None]) / span, -16, 16)
+        axes = principal_axes(samples)[0][:max_channels].astype(np.float32)
+    result = np.zeros((min(len(image), max_channels), *image.shape[1:]), np.float32)
+    for band, (plane, origin) in enumerate(zip(image, origins, strict=True)):
+        with np.errstate(over="ignore"):
+            levels = ((plane - origin if origin else plane) * np.float64(_LEVELS / span)).astype(
+                "f4"
+            )
+        if image.dtype.kind == "f":
+            levels[np.isnan(levels)] = (middle[band] - origin) * _LEVELS / span
+        np.clip(levels, -_FARTHEST, _FARTHEST, out=levels)
+        if axes is None:
+            result[band] = levels
+        else:
+            for component, share in zip(result, axes[:, band], strict=False):
+                component += share * levels
+    return result
+
+
+def principal_axes(samples: Array) -> tuple[Array, Array]:
+    """Of (channels, pixels): unit vectors as rows, and the variance along each, largest first."""
+    if samples.shape[1] < 2:
+        return np.eye(len(samples)), np.zeros(len(samples))
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    # BLAS would sum in an order that depends on its threads.
+    variances, axes = np.linalg.eigh(np.einsum("ap,bp->ab", centred, centred) / centred.shape[1])
+    return axes.T[::-1], np.maximum(variances[::-1], 0)

@@ -1,0 +1,23 @@
+"""Draw labels on their image."""
+
+import numpy as np
+
+from .layout import Array
+
+_OPACITY = 0.45
+
+
+def draw_overlay(picture: Array, indices: Array, colours: Array) -> Array:
+    """Tint 8-bit RGB with `colours[indices]` and outline each region. Black labels stay clear."""
+    visible = colours.max(axis=1) > 0
+    if visible.sum() == 1 and colours[visible].min() == 255:
+        # A white veil is hard to see, and most masks are white.
+        colours = visible[:, None] * np.array([255, 48, 48], np.uint8)
+    outline = np.zeros(indices.shape, bool)
+    for axis in range(indices.ndim):
+        change = np.diff(np.moveaxis(indices, axis, 0), axis=0) != 0
+        np.moveaxis(outline, axis, 0)[1:] |= change
+        np.moveaxis(outline, axis, 0)[:-1] |= change
+    opacity = (np.where(outline, 255, round(255 * _OPACITY)) * visible[indices]).astype(np.uint16)
+    blend = picture * (255 - opacity[..., None]) + colours[indices] * opacity[..., None]
+    return (blend // 255).astype(np.uint8)

@@ -1,0 +1,122 @@
+"""The parameters of `segment`: how to read the inputs, and the model to build from them."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .._common.parameters import AUTO, Spec, parameter
+from .._crf.parameters import MAX_WEIGHT, SolverParameters
+
+# The lattice takes 64 features, and three may be positions.
+MAX_CHANNELS = 61
+_ID = Spec(kind=int, default=None, help="")
+
+
+def _void_label(value: Any) -> int | Literal["none"]:
+    if isinstance(value, str) and value == "none":
+        return "none"
+    try:
+        return int(_ID.check("void_label", value))
+    except ValueError:
+        raise ValueError(f"must be a whole number, none or auto, not {value!r:.60}") from None
+
+
+def _bandwidth(text: str, metavar: str) -> Any:
+    return parameter(float, AUTO, text, metavar=metavar, minimum=0.01, maximum=1e6)
+
+
+def _weight(text: str) -> Any:
+    return parameter(float, AUTO, text, metavar="W", minimum=0, maximum=MAX_WEIGHT)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelParameters:
+    """Those that define the energy, beside the solvers' normalization and compatibility."""
+
+    unary_kind: str | None = parameter(
+        str,
+        AUTO,
+        "What the unary holds. Name energies, which look like logits, and scribbles (0 is "
+        "unmarked), which look like labels.",
+        choices=("probabilities", "logits", "energies", "labels", "scribbles"),
+    )
+    spatial_std: float | None = _bandwidth(
+        "Reach of the kernel that ignores colour, in pixels. Larger gives rounder outlines.", "PX"
+    )
+    spatial_weight: float | None = _weight("Strength of that kernel. Larger removes more specks.")
+    bilateral_std: float | None = _bandwidth(
+        "Distance over which similar colours pull towards one label, in pixels.", "PX"
+    )
+    color_std: float | None = _bandwidth(
+        "Colours this close count as similar, on a 0-255 scale. Smaller follows fainter edges.",
+        "LEVELS",
+    )
+    bilateral_weight: float | None = _weight(
+        "Strength of the pull between similar colours. Larger trusts the image over the unary."
+    )
+    coarseness: float | None = parameter(
+        float,
+        AUTO,
+        "How rough the unary's outlines are: the stride, in pixels, of a grid that would be as "
+        "rough. They move by up to about half of it. Automatic bandwidths follow it.",
+        metavar="PX",
+        minimum=1,
+        maximum=1e6,
+    )
+    guide_weight: float | None = _weight(
+        "Strength of the colours and edges learned from the unary's sure pixels. 0 takes the unary "
+        "as it is, and is the choice when both other weights are given."
+    )
+    intensity_range: float | None = parameter(
+        float,
+        AUTO,
+        "The difference in pixel values that counts as 255 colour levels.",
+        metavar="SPAN",
+        minimum=1e-30,
+        maximum=1e38,
+    )
+    max_channels: int | None = parameter(
+        int,
+        AUTO,
+        "An image with more bands is reduced to this many principal components. More is slower.",
+        metavar="N",
+        minimum=1,
+        maximum=MAX_CHANNELS,
+    )
+    probability_scale: float | None = parameter(
+        float,
+        AUTO,
+        "The value in the unary that stands for a probability of 1, such as 100 or 255.",
+        metavar="TOP",
+        minimum=1e-30,
+        maximum=1e30,
+    )
+    void_label: int | Literal["none"] | None = parameter(
+        int,
+        AUTO,
+        "The id in a label map that prefers no label. Auto is 255, 65535, -1 or -100 beside two or "
+        "more classes, and 0 in scribbles.",
+        metavar="ID|none",
+        convert=_void_label,
+    )
+    label_axis: int | None = parameter(
+        int,
+        AUTO,
+        "The unary's axis of labels: 0 is the first and -1 the last.",
+        metavar="AXIS",
+        minimum=-5,
+        maximum=4,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SegmentParameters(SolverParameters, ModelParameters):
+    @property
+    def weights_given(self) -> bool:
+        """A user who sets both weights has a model in mind, and gets that model and no more."""
+        return self.spatial_weight is not None and self.bilateral_weight is not None
+
+    @classmethod
+    def of_energy(cls) -> list[str]:
+        """The names of those that matter when nothing is solved."""
+        shared = ["normalization", "label_tree", "compatibility", "threads"]
+        return [*ModelParameters.__dataclass_fields__, *shared]

@@ -1,0 +1,83 @@
+"""Resample and blur planes with pixel centres aligned. SciPy would take longer to import."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .layout import Array, Shape
+
+# In cells. A wider blur is done on a coarser grid.
+_WIDEST_BLUR = 3.0
+
+
+def resample(plane: Array, shape: Shape) -> Array:
+    """Linear interpolation, as float32. The border is repeated."""
+    plane = np.asarray(plane, np.float32)
+    # The last axis is the dearest to gather along, so it goes while the plane is small.
+    for axis in reversed(range(plane.ndim)):
+        cells, side = plane.shape[axis], shape[axis]
+        if cells != side:
+            position = np.clip((np.arange(side) + 0.5) * (cells / side) - 0.5, 0, cells - 1)
+            before = position.astype(np.intp)
+            steps = np.diff(plane, axis=axis, append=plane.take([-1], axis)).take(before, axis)
+            steps *= _along(position - before, axis, plane.ndim)
+            plane = plane.take(before, axis)
+            plane += steps
+    return plane
+
+
+def nearest(plane: Array, shape: Shape) -> Array:
+    """The value of the cell under each pixel's centre."""
+    for axis in reversed(range(plane.ndim)):
+        cells, side = plane.shape[axis], shape[axis]
+        if cells != side:
+            plane = plane.take((2 * np.arange(side) + 1) * cells // (2 * side), axis)
+    return plane
+
+
+def coarser(shape: Shape, factors: Sequence[float]) -> Shape:
+    """A grid whose cells are about that many pixels wide along each axis, and at least one."""
+    return tuple(max(1, round(n / max(1.0, f))) for n, f in zip(shape, factors, strict=True))
+
+
+def shrink(plane: Array, grid: Shape) -> Array:
+    """The mean over each cell of a coarser grid, as float32."""
+    for axis, cells in enumerate(grid):
+        side = plane.shape[axis]
+        if cells != side:
+            edges = (2 * np.arange(cells + 1) * side + cells) // (2 * cells)
+            starts, widths = edges[:-1], np.diff(edges)
+            total = plane.take(starts, axis).astype(np.float32, copy=False)
+            for offset in range(1, widths.max()):
+                part = plane.take(np.minimum(starts + offset, side - 1), axis)
+                total += part * _along(offset < widths, axis, plane.ndim)
+            plane = total / _along(widths, axis, plane.ndim)
+    return np.asarray(plane, np.float32)
+
+
+def blur(plane: Array, stds: Sequence[float]) -> Array:
+    """A Gaussian blur with one standard deviation an axis, as float32. The border is mirrored."""
+    shape = plane.shape
+    grid = coarser(shape, [1 if std <= _WIDEST_BLUR else std / 1.5 for std in stds])
+    plane = shrink(plane, grid)
+    for axis, std in enumerate(stds):
+        std *= grid[axis] / shape[axis]
+        if std < 0.3 or grid[axis] == 1:
+            continue
+        radius = math.ceil(2.4 * std)
+        taps = np.exp(-0.5 * (np.arange(radius + 1) / std) ** 2).astype(np.float32)
+        taps /= 2 * taps.sum() - taps[0]
+        mirrored = np.pad(np.arange(grid[axis]), radius, mode="symmetric")
+        padded = np.moveaxis(plane.take(mirrored, axis), axis, 0)
+        plane = plane * taps[0]
+        total = np.moveaxis(plane, axis, 0)
+        for offset in range(1, radius + 1):
+            pair = padded[radius - offset :][: len(total)] + padded[radius + offset :][: len(total)]
+            pair *= taps[offset]
+            total += pair
+    return resample(plane, shape)
+
+
+def _along(values: Array, axis: int, ndim: int) -> Array:
+    return values.astype(np.float32).reshape(-1, *[1] * (ndim - axis - 1))
