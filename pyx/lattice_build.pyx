@@ -12,8 +12,9 @@ and a neighbour's key is one addition away. Two of M points share a key with pro
 import numpy as np
 
 from cython.parallel cimport prange, threadid
+from lattice_rows cimport line_continues, line_point
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 from simd cimport (
     f8,
@@ -175,11 +176,18 @@ cdef Py_ssize_t _embed_chunk(
     return count
 
 
+cdef _joined(rows, lengths):
+    """The filled part of each row, end to end, and where each starts."""
+    starts = np.zeros(len(lengths) + 1, np.intp)
+    np.cumsum(lengths, out=starts[1:])
+    return np.concatenate([row[:length] for row, length in zip(rows, lengths)]), starts
+
+
 def embed(
     const float[:, :] features, const int32_t[::1] order, const int32_t[::1] groups,
     Py_ssize_t size, Py_ssize_t chunk, int threads,
 ):
-    """Enclose `features[order]` in simplices: slots, barycentric weights, and each chunk's keys.
+    """Enclose `features[order]` in simplices: slots, weights, each slot's key, and chunk starts.
 
     Pixels of different `groups` (None for one) lie on separate lattices.
     """
@@ -199,15 +207,35 @@ def embed(
             features, order, group_of, index * chunk, min(size, (index + 1) * chunk),
             &slot_view[0, 0], &weight_view[0, 0], &tables[threadid(), 0], bits, &key_view[index, 0],
         )
-    return slots, weights, np.concatenate([row[:count] for row, count in zip(keys, counts)]), counts
+    return (slots, weights, *_joined(keys, counts))
+
+
+cdef Py_ssize_t _trace_lines(
+    int32_t* table, int bits, const uint64_t* keys, Py_ssize_t count, uint64_t step,
+    int32_t* following, uint8_t* preceded, uint32_t* lines,
+) noexcept nogil:
+    """Write the lines along one axis, and return their length. Here points count from one."""
+    cdef Py_ssize_t point, at, length = 0
+    memset(preceded, 0, count + 1)
+    for point in range(count):
+        pv_prefetch(&table[_home(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
+        following[point + 1] = _probe(table, bits, keys, keys[point] + step)[0]
+        preceded[following[point + 1]] = 1
+    for point in range(1, count + 1):
+        at = point if following[point] and not preceded[point] else 0
+        while at:
+            lines[length] = (at - 1) | <uint32_t>(following[at] != 0) << 31
+            length += 1
+            at = following[at]
+    return length
 
 
 def connect(uint64_t[::1] keys, int corners, int threads):
-    """Each slot's lattice point, and each point's two neighbours along each axis.
+    """Each slot's lattice point, the number of points, and their lines with each axis's start.
 
-    A missing neighbour is the number of points. `keys` is overwritten.
+    `keys` is overwritten.
     """
-    cdef Py_ssize_t total = keys.shape[0], count = 0, slot, point
+    cdef Py_ssize_t total = keys.shape[0], count = 0, slot
     cdef int bits = _table_bits(total), axis
     points = np.empty(total, np.int32)
     cdef int32_t[::1] point_view = points, table = np.zeros(<Py_ssize_t>1 << bits, np.int32)
@@ -216,23 +244,21 @@ def connect(uint64_t[::1] keys, int corners, int threads):
             pv_prefetch(&table[_home(keys[min(slot + LOOKAHEAD, total - 1)], bits)])
             point_view[slot] = _number(&table[0], bits, &keys[0], &count, keys[slot])
 
-    neighbours = np.full((corners, count, 2), count, np.int32)
-    cdef int32_t[:, :, ::1] neighbour_view = neighbours
-    cdef uint64_t step
-    cdef int32_t found
-    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
-        step = _key_of_ones(corners) - MULTIPLIERS[axis] * corners
-        for point in range(count):
-            pv_prefetch(&table[_home(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
-            found = _probe(&table[0], bits, &keys[0], keys[point] + step)[0]
-            if found:
-                neighbour_view[axis, point, 1] = found - 1
-                neighbour_view[axis, found - 1, 0] = point
-    return points, neighbours
+    lines, lengths = np.empty((corners, count), np.uint32), np.empty(corners, np.intp)
+    cdef uint32_t[:, ::1] line_view = lines
+    cdef Py_ssize_t[::1] length_view = lengths
+    cdef int32_t[:, ::1] links = np.empty((min(threads, corners), count + 1), np.int32)
+    cdef uint8_t[:, ::1] marks = np.empty((links.shape[0], count + 1), np.uint8)
+    for axis in prange(corners, nogil=True, num_threads=links.shape[0], schedule="dynamic"):
+        length_view[axis] = _trace_lines(
+            &table[0], bits, &keys[0], count, _key_of_ones(corners) - MULTIPLIERS[axis] * corners,
+            &links[threadid(), 0], &marks[threadid(), 0], &line_view[axis, 0],
+        )
+    return (points, count, *_joined(lines, lengths))
 
 
 def rechunk(const int32_t[:, ::1] corner_points, Py_ssize_t chunk, int threads):
-    """Slots for pixels whose lattice points are known: slots, each slot's point, and counts."""
+    """Slots for pixels whose lattice points are known: slots, each slot's point, and starts."""
     cdef Py_ssize_t size = corner_points.shape[0], corners = corner_points.shape[1]
     cdef Py_ssize_t chunks = (size + chunk - 1) // chunk, index, pixel, corner
     cdef int bits = _table_bits(chunk * corners)
@@ -252,36 +278,67 @@ def rechunk(const int32_t[:, ::1] corner_points, Py_ssize_t chunk, int threads):
                     table, bits, &key_view[index, 0], &count_view[index],
                     corner_points[pixel, corner],
                 )
-    points = [row[:count] for row, count in zip(keys, counts)]
-    return slots, np.concatenate(points, dtype=np.int32, casting="unsafe"), counts
+    points, starts = _joined(keys, counts)
+    return slots, points.astype(np.int32), starts
 
 
-def prune(const int32_t[::1] points, const int32_t[:, :, ::1] neighbours, int threads):
-    """Drop the lattice points that lie on no blur path from one of `points` to another.
+cdef void _reach(
+    const uint32_t[::1] lines, const Py_ssize_t[::1] starts, bint backward, uint8_t* first
+) noexcept nogil:
+    """Spread along one axis after another; `first` is the step at which a point is reached."""
+    cdef Py_ssize_t corners = starts.shape[0] - 1, axis, at
+    cdef uint8_t step, never = corners + 1, here, there, arrival
+    for step in range(1, corners + 1):
+        axis = corners - step if backward else step - 1
+        for at in range(starts[axis], starts[axis + 1] - 1):
+            here, there = first[line_point(lines[at])], first[line_point(lines[at + 1])]
+            arrival = step if line_continues(lines[at]) & (min(here, there) < step) else never
+            first[line_point(lines[at])] = min(here, arrival)
+            first[line_point(lines[at + 1])] = min(there, arrival)
 
-    Returns `points` and `neighbours` in the new numbering.
+
+def prune(
+    const int32_t[::1] points, Py_ssize_t count, const uint32_t[::1] lines,
+    const Py_ssize_t[::1] starts, int threads,
+):
+    """Drop the lattice points and links that lie on no blur path from one of `points` to another.
+
+    Returns what `connect` does, in the new numbering.
     """
-    cdef Py_ssize_t corners = neighbours.shape[0], count = neighbours.shape[1], point, axis, step
+    cdef Py_ssize_t corners = starts.shape[0] - 1, axis, at, length
+    cdef int way
     # A path takes the axes in order (or in reverse), so a point is on one if, for some k, it is
-    # reached along the axes below k and also, going backward, along the others. Each point notes
-    # the first step at which either search reaches it.
-    reached = np.full((2, count + 1), corners + 1, np.uint8)
+    # reached along the axes below k and also, going backward, along the others.
+    reached = np.full((2, count), corners + 1, np.uint8)
     reached[:, points] = 0
     cdef uint8_t[:, ::1] first = reached
-    cdef int way, side
-    cdef int32_t other
     for way in prange(2, nogil=True, num_threads=min(threads, 2)):
-        for step in range(1, corners + 1):
-            axis = corners - step if way else step - 1
-            for point in range(count):
-                if first[way, point] < step:
-                    for side in range(2):
-                        other = neighbours[axis, point, side]
-                        first[way, other] = min(first[way, other], step)
-    kept = np.flatnonzero(reached[0, :count] + reached[1, :count] <= corners)
-    numbers = np.full(count + 1, len(kept), np.int32)
+        _reach(lines, starts, way, &first[way, 0])
+    kept = np.flatnonzero(reached[0] + reached[1] <= corners)
+    numbers = np.full(count, -1, np.int32)
     numbers[kept] = np.arange(len(kept))
-    return numbers.take(points), numbers.take(np.asarray(neighbours).take(kept, axis=1))
+
+    new_lines, lengths = np.empty((corners, len(kept) + 1), np.uint32), np.empty(corners, np.intp)
+    cdef uint32_t[:, ::1] line_view = new_lines
+    cdef Py_ssize_t[::1] length_view = lengths
+    cdef int32_t[::1] number = numbers
+    cdef uint32_t behind, ahead
+    cdef int32_t here, there
+    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
+        length = behind = 0
+        for at in range(starts[axis], starts[axis + 1]):
+            here = line_point(lines[at])
+            there = line_point(lines[at + line_continues(lines[at])])
+            # The same goes for a link, which a path may cross either way.
+            ahead = line_continues(lines[at]) & (
+                (first[0, here] <= axis) & (first[1, there] < corners - axis)
+                | (first[0, there] <= axis) & (first[1, here] < corners - axis)
+            )
+            line_view[axis, length] = number[here] | ahead << 31
+            length = length + (behind | ahead)
+            behind = ahead
+        length_view[axis] = length
+    return (numbers.take(points), len(kept), *_joined(new_lines, lengths))
 
 
 def scale(float[:, ::1] weights, const float[::1] factors, float[::1] diagonal, int threads):

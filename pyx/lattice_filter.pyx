@@ -12,36 +12,39 @@ collide, and their number changes no bit.
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, uint16_t
+from lattice_rows cimport (
+    f16,
+    line_continues,
+    line_point,
+    row_add,
+    row_load,
+    row_scale,
+    row_store,
+    row_t,
+)
+from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 from plane_tiles cimport TILE
-from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_transpose
+from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_transpose, pv_prefetch
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
 
-cdef struct Row8:
-    float[8] lanes
-
-cdef struct Row16:
-    float[16] lanes
-
-ctypedef fused row_t:
-    float
-    Row8
-    Row16
+cdef enum:
+    LOOKAHEAD = 16
 
 cdef struct Grid:
     int corners
-    Py_ssize_t count  # of lattice points; this row is zero, and stands for a missing neighbour
+    Py_ssize_t count  # of lattice points
     const uint16_t* slots
     const float* weights
     const Py_ssize_t* starts
     const int32_t* points
     const int32_t* spans
-    const int32_t* neighbours
+    const uint32_t* lines
+    const Py_ssize_t* line_starts
     Py_ssize_t slot_rows  # where in the scratch its slots' rows begin
-    Py_ssize_t point_rows  # and its three buffers of count + 1 rows
+    Py_ssize_t point_rows  # and its points'
 
 cdef struct Sweep:
     const Grid* grids
@@ -60,24 +63,15 @@ cdef struct Sweep:
     bint skip_class_zero
 
 
-cdef inline void _add_scaled(row_t* target, const row_t* source, float weight) noexcept nogil:
-    cdef Py_ssize_t lane
-    cdef f8 scaled
-    if row_t is float:
-        target[0] += source[0] * weight
-    else:
-        for lane in range(0, <Py_ssize_t>(sizeof(row_t) // 4), 8):
-            scaled = f8_mul(f8_load(<const float*>source + lane), f8_set(weight))
-            f8_store(<float*>target + lane, f8_add(f8_load(<float*>target + lane), scaled))
-
-
 cdef inline void _splat_pixel(
     row_t* rows, const uint16_t* slots, const float* weights, int corners, const row_t* value
 ) noexcept nogil:
     cdef int corner
-    cdef row_t held = value[0]
+    cdef row_t held = row_load(value)
+    cdef row_t* row
     for corner in range(corners):
-        _add_scaled(rows + slots[corner], &held, weights[corner])
+        row = rows + slots[corner]
+        row_store(row, row_add(row_load(row), row_scale(held, weights[corner])))
 
 
 cdef inline void _splat_tile(
@@ -143,73 +137,74 @@ cdef void _collect(
     cdef row_t* rows = scratch + grid.point_rows
     cdef const row_t* parts = scratch + grid.slot_rows
     cdef const int32_t* points = grid.points
+    cdef row_t* row
     cdef Py_ssize_t index, slot
     memset(rows + begin, 0, (end - begin) * sizeof(row_t))
     for index in range(chunks):
         if grid.spans[2 * index] < end and grid.spans[2 * index + 1] >= begin:
             for slot in range(grid.starts[index], grid.starts[index + 1]):
                 if <size_t>(points[slot] - begin) < <size_t>(end - begin):
-                    _add_scaled(rows + points[slot], parts + slot, 1)
+                    row = rows + points[slot]
+                    row_store(row, row_add(row_load(row), row_load(parts + slot)))
 
 
-cdef void _blur_range(
-    const row_t* source, row_t* target, const int32_t* neighbours, Py_ssize_t begin, Py_ssize_t end
-) noexcept nogil:
-    cdef Py_ssize_t point, lane
-    cdef const row_t* before
-    cdef const row_t* after
-    cdef f8 sides
-    for point in range(begin, end):
-        before = source + neighbours[2 * point]
-        after = source + neighbours[2 * point + 1]
-        if row_t is float:
-            target[point] = source[point] + <float>0.5 * (before[0] + after[0])
-        else:
-            for lane in range(0, <Py_ssize_t>(sizeof(row_t) // 4), 8):
-                sides = f8_add(f8_load(<float*>before + lane), f8_load(<float*>after + lane))
-                sides = f8_mul(sides, f8_set(0.5))
-                f8_store(
-                    <float*>(target + point) + lane,
-                    f8_add(f8_load(<float*>(source + point) + lane), sides),
-                )
+cdef void _blur_lines(row_t* rows, const uint32_t* line, const uint32_t* end) noexcept nogil:
+    """Convolve whole lines of lattice points with (½, 1, ½), in place."""
+    if line == end:
+        return
+    cdef float[2] halves = [0, 0.5]
+    cdef float link
+    cdef row_t* place = rows + line_point(line[0])
+    cdef row_t following, current = row_load(place), total = current
+    while line + 1 < end:
+        if row_t is not float:
+            pv_prefetch(rows + line_point(min(line + LOOKAHEAD, end - 1)[0]))
+        link = halves[line_continues(line[0])]
+        line += 1
+        following = row_load(rows + line_point(line[0]))
+        row_store(place, row_add(total, row_scale(following, link)))
+        total = row_add(following, row_scale(current, link))
+        place, current = rows + line_point(line[0]), following
+    row_store(place, total)
 
 
-cdef void _blur(row_t* scratch, const Grid* grid, bint backward, int threads) noexcept nogil:
-    """Blur buffer 0 along every axis: forward into buffer 2, or backward into `_backward`'s."""
-    cdef Py_ssize_t count = grid.count
-    cdef row_t* rows = scratch + grid.point_rows
-    cdef int step, axis, part, source = 0, target
+cdef inline const uint32_t* _cut(const Grid* grid, int axis, int part, int parts) noexcept nogil:
+    """The start of the first line in that part of an axis."""
+    cdef Py_ssize_t begin = grid.line_starts[axis], end = grid.line_starts[axis + 1]
+    cdef Py_ssize_t at = begin + (end - begin) * part // parts
+    while at > begin and line_continues(grid.lines[at - 1]):
+        at += 1
+    return grid.lines + at
+
+
+cdef void _blur(row_t* rows, const Grid* grid, bint backward, int threads) noexcept nogil:
+    cdef int step, axis, part
     for step in range(grid.corners):
         axis = grid.corners - 1 - step if backward else step
-        target = 1 - source if backward else 1 + (grid.corners - step) % 2
         for part in prange(threads, num_threads=threads, schedule="static"):
-            _blur_range(
-                rows + source * (count + 1), rows + target * (count + 1),
-                grid.neighbours + 2 * axis * count,
-                count * part // threads, count * (part + 1) // threads,
-            )
-        source = target
+            _blur_lines(rows, _cut(grid, axis, part, threads), _cut(grid, axis, part + 1, threads))
 
 
-cdef inline Py_ssize_t _backward(const Grid* grid) noexcept nogil:
-    return grid.point_rows + grid.corners % 2 * (grid.count + 1)
+cdef void _blur_both_ways(row_t* rows, row_t* spare, const Grid* grid, int threads) noexcept nogil:
+    cdef Py_ssize_t point
+    for point in prange(grid.count, num_threads=threads, schedule="static"):
+        row_store(spare + point, row_load(rows + point))
+    _blur(rows, grid, False, threads)
+    _blur(spare, grid, True, threads)
+    for point in prange(grid.count, num_threads=threads, schedule="static"):
+        row_store(
+            rows + point, row_scale(row_add(row_load(rows + point), row_load(spare + point)), 0.5)
+        )
 
 
-cdef void _fetch(row_t* scratch, const Grid* grid, Py_ssize_t index, bint symmetric) noexcept nogil:
+cdef void _fetch(row_t* scratch, const Grid* grid, Py_ssize_t index) noexcept nogil:
     """Copy the blurred rows that a chunk needs to its own slots."""
-    cdef const row_t* forward = scratch + grid.point_rows + 2 * (grid.count + 1)
-    cdef const row_t* backward = scratch + _backward(grid)
+    cdef const row_t* blurred = scratch + grid.point_rows
     cdef row_t* rows = scratch + grid.slot_rows
     cdef const int32_t* points = grid.points
-    cdef Py_ssize_t slot, begin = grid.starts[index], end = grid.starts[index + 1]
-    if not symmetric:
-        for slot in range(begin, end):
-            rows[slot] = forward[points[slot]]
-        return
-    memset(rows + begin, 0, (end - begin) * sizeof(row_t))
-    for slot in range(begin, end):
-        _add_scaled(rows + slot, forward + points[slot], 0.5)
-        _add_scaled(rows + slot, backward + points[slot], 0.5)
+    cdef Py_ssize_t slot
+    for slot in range(grid.starts[index], grid.starts[index + 1]):
+        row_store(rows + slot, row_load(blurred + points[slot]))
 
 
 cdef inline void _slice_tile(
@@ -223,7 +218,7 @@ cdef inline void _slice_tile(
     cdef Py_ssize_t pixel, at, first_class = sweep.first_class
     cdef float total
     cdef f8 totals, row
-    if row_t is Row8 and classes == NULL:
+    if row_t is f8 and classes == NULL:
         for pixel in range(TILE):
             totals = f8_load(sums + 8 * pixel)
             for at in range(pixel * corners, (pixel + 1) * corners):
@@ -246,10 +241,10 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
     cdef const Grid* grid
     cdef const row_t* rows
     cdef Py_ssize_t tile, first, plane, pixel, end = min(sweep.size, (index + 1) * sweep.chunk)
-    cdef bint wide = row_t is Row8 and sweep.classes == NULL
+    cdef bint wide = row_t is f8 and sweep.classes == NULL
     cdef int which
     for which in range(sweep.grid_count):
-        _fetch(scratch, sweep.grids + which, index, sweep.symmetric)
+        _fetch(scratch, sweep.grids + which, index)
     for tile in range(index * sweep.chunk // TILE, end // TILE):
         first = tile * TILE
         if sweep.first_class:
@@ -283,18 +278,26 @@ cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
         _splat_chunk(scratch, sweep, index)
     for which in range(sweep.grid_count):
         grid = sweep.grids + which
-        for part in range(1, 4):
-            memset(scratch + grid.point_rows + part * (grid.count + 1) - 1, 0, sizeof(row_t))
         for part in prange(threads, num_threads=threads, schedule="static"):
             _collect(
                 scratch, grid, chunks,
                 grid.count * part // threads, grid.count * (part + 1) // threads,
             )
-        _blur(scratch, grid, False, threads)
+        # The slots' rows are idle until the slice, and leave room for a copy of the points'.
         if sweep.symmetric:
-            _blur(scratch, grid, True, threads)
+            _blur_both_ways(scratch + grid.point_rows, scratch + grid.slot_rows, grid, threads)
+        else:
+            _blur(scratch + grid.point_rows, grid, False, threads)
     for index in prange(chunks, num_threads=threads, schedule="dynamic"):
         _slice_chunk(scratch, sweep, index)
+
+
+cdef bint _all_zero(const uint16_t* classes, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t pixel
+    cdef uint16_t bits = 0
+    for pixel in range(size):
+        bits |= classes[pixel]
+    return bits == 0
 
 
 cdef void _run_item(
@@ -310,14 +313,17 @@ cdef void _run_item(
     else:
         sweep.classes += item * sweep.size
         sweep.target += item * sweep.size
+        if sweep.skip_class_zero and _all_zero(sweep.classes, sweep.size):
+            memset(sweep.target, 0, 4 * sweep.size)
+            return
     for block in range((class_count + width - 1) // width):
         sweep.first_class = block * width
         if width == 1:
             _run(scratch, &sweep, threads)
         elif width == 8:
-            _run(<Row8*>scratch, &sweep, threads)
+            _run(<f8*>scratch, &sweep, threads)
         else:
-            _run(<Row16*>scratch, &sweep, threads)
+            _run(<f16*>scratch, &sweep, threads)
         sweep.table += class_count * width
 
 
@@ -327,10 +333,12 @@ cdef Grid _grid_of(lattice, Py_ssize_t first_row):
     cdef const Py_ssize_t[::1] starts = lattice.starts
     cdef const int32_t[::1] points = lattice.points
     cdef const int32_t[:, ::1] spans = lattice.spans
-    cdef const int32_t[:, :, ::1] neighbours = lattice.neighbours
+    cdef const Py_ssize_t[::1] line_starts = lattice.line_starts
+    cdef const uint32_t[::1] lines = lattice.lines
     return Grid(
-        slots.shape[1], neighbours.shape[1], &slots[0, 0], &weights[0, 0], &starts[0], &points[0],
-        &spans[0, 0], &neighbours[0, 0, 0], first_row, first_row + points.shape[0],
+        slots.shape[1], lattice.count, &slots[0, 0], &weights[0, 0], &starts[0], &points[0],
+        &spans[0, 0], &lines[0], &line_starts[0],
+        first_row, first_row + max(points.shape[0], lattice.count),
     )
 
 
@@ -354,7 +362,7 @@ cdef class LatticeFilter:
         cdef Py_ssize_t which
         for which, lattice in enumerate(self.lattices):
             grids[which] = _grid_of(lattice, self.rows)
-            self.rows = grids[which].point_rows + 3 * (grids[which].count + 1)
+            self.rows = grids[which].point_rows + grids[which].count
         self.shared.grids = grids
         self.shared.grid_count = len(self.lattices)
         self.shared.size = len(self.lattices[0].slots)

@@ -5,7 +5,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.stdint cimport uint16_t
-from plane_tiles cimport TILE
+from plane_tiles cimport TILE, prefetch_next_tile
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 
@@ -20,6 +20,7 @@ cdef void _argmax_tile(
     for pixel in range(TILE):
         tops[pixel], best[pixel] = values[pixel], 0
     for label in range(1, <int>labels):
+        prefetch_next_tile(values + label * size)
         for pixel in range(TILE):
             value = values[label * size + pixel]
             best[pixel] = label if value > tops[pixel] else best[pixel]

@@ -15,12 +15,20 @@ from simd cimport (
     f8_mul,
     f8_set,
     f8_sub,
+    pv_prefetch,
 )
 
 
 cdef enum:
     TILE = 64
     VECTORS = 8  # in a tile
+
+
+cdef inline void prefetch_next_tile(const float* tile) noexcept nogil:
+    """Many planes are more streams than the CPU follows by itself."""
+    cdef int line
+    for line in range(4):
+        pv_prefetch(tile + TILE + 16 * line)
 
 
 cdef inline f8 f8_horner(f8 rest, f8 x, float coefficient) noexcept nogil:

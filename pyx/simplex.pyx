@@ -2,7 +2,7 @@
 """Euclidean projection of every pixel onto the probability simplex."""
 
 from cython.parallel cimport prange
-from plane_tiles cimport TILE, VECTORS
+from plane_tiles cimport TILE, VECTORS, prefetch_next_tile
 from simd cimport (
     f8,
     f8_add,
@@ -54,6 +54,9 @@ cdef void _project_tile(
     cdef f8 value
     cdef Py_ssize_t label, group, at
     for label in range(labels):
+        prefetch_next_tile(pull + label * size + first)
+        prefetch_next_tile(costs + label * size + first)
+        prefetch_next_tile((origin if origin else out) + label * size + first)
         for group in range(VECTORS):
             at = label * size + first + 8 * group
             value = f8_sub(f8_load(pull + at), f8_load(costs + at))

@@ -2,7 +2,7 @@
 """The mean-field update of every pixel."""
 
 from cython.parallel cimport prange
-from plane_tiles cimport TILE, VECTORS, f8_exp_negative
+from plane_tiles cimport TILE, VECTORS, f8_exp_negative, prefetch_next_tile
 from simd cimport f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub
 
 
@@ -19,6 +19,8 @@ cdef void _softmax_tile(
             f8_store(out + at, value)
             tops[group] = f8_max(tops[group], value) if label else value
     for label in range(labels):
+        prefetch_next_tile(costs + label * size)
+        prefetch_next_tile(out + label * size)
         for group in range(VECTORS):
             at = label * size + 8 * group
             value = f8_exp_negative(f8_sub(f8_load(out + at), tops[group]))

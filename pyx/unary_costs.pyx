@@ -6,7 +6,7 @@ import numpy as np
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
-from plane_tiles cimport TILE, f8_exp_negative, f8_log
+from plane_tiles cimport TILE, f8_exp_negative, f8_log, prefetch_next_tile
 from simd cimport (
     f8,
     f8_add,
@@ -130,6 +130,8 @@ cdef void _convert(
 ) noexcept nogil:
     cdef Py_ssize_t label, pixel
     cdef f8 top, total, score, best_other
+    for label in range(labels):
+        prefetch_next_tile(out + max(rows[label], 0) * size)
     for pixel in range(0, TILE, 8):
         top = f8_load(tile + labels * TILE + pixel)
         total = f8_set(0)

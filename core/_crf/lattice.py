@@ -18,8 +18,9 @@ class Lattice:
     """K = Wᵀ B W, where W splats pixels onto lattice points and B blurs them.
 
     Pixel a of chunk c touches the points ``points[starts[c] + slots[a]]`` with ``weights[a]``,
-    which carry the kernel's weight and normalisation too. ``neighbours[axis, point]`` are the
-    point's two neighbours; a missing one is the number of points.
+    which carry the kernel's weight and normalisation too. The `count` points form lines along
+    each axis, which ``lines[line_starts[axis]:line_starts[axis + 1]]`` holds end to end; an entry's
+    top bit says that the next one is its neighbour.
     """
 
     chunk: int
@@ -27,7 +28,9 @@ class Lattice:
     weights: NDArray[np.float32]
     starts: NDArray[np.intp]
     points: NDArray[np.int32]
-    neighbours: NDArray[np.int32]
+    count: int
+    lines: NDArray[np.uint32]
+    line_starts: NDArray[np.intp]
 
     @classmethod
     def build(
@@ -45,16 +48,15 @@ class Lattice:
                 f"{len(order):,} pixels with {corners - 1} features each are more than the lattice "
                 f"can number ({(1 << 31) // corners:,}); work in tiles"
             )
-        slots, weights, keys, counts = lattice_build.embed(
+        slots, weights, keys, starts = lattice_build.embed(
             features, order, groups, size, chunk, threads
         )
-        points, neighbours = lattice_build.connect(keys, corners, threads)
-        return cls(chunk, slots, weights, np.r_[0, counts.cumsum()], points, neighbours)
+        return cls(chunk, slots, weights, starts, *lattice_build.connect(keys, corners, threads))
 
     @property
     def gain(self) -> float:
         """The conventional factor on the bare lattice's output, 1 / (1 + 2^-d)."""
-        return 1 / (1 + 2.0 ** (1 - len(self.neighbours)))
+        return 1 / (1 + 2.0 ** (1 - self.slots.shape[1]))
 
     @cached_property
     def spans(self) -> NDArray[np.int32]:
@@ -77,8 +79,8 @@ class Lattice:
         padded = np.r_[pixels, np.full(size - len(pixels), pixels[-1])]
         weights = self.weights[padded]
         weights[len(pixels) :] = 0
-        slots, points, counts = lattice_build.rechunk(
+        slots, points, starts = lattice_build.rechunk(
             self.corner_points(padded), self.chunk, threads
         )
-        points, neighbours = lattice_build.prune(points, self.neighbours, threads)
-        return type(self)(self.chunk, slots, weights, np.r_[0, counts.cumsum()], points, neighbours)
+        pruned = lattice_build.prune(points, self.count, self.lines, self.line_starts, threads)
+        return type(self)(self.chunk, slots, weights, starts, *pruned)

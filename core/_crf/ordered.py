@@ -53,7 +53,7 @@ class _Exact:
     def __init__(self, pairwise: Pairwise) -> None:
         from scipy import sparse
 
-        counts = [lattice.neighbours.shape[1] for lattice in pairwise.lattices]
+        counts = [lattice.count for lattice in pairwise.lattices]
         if sum(counts) > MAX_EXACT_POINTS:
             raise InputError(
                 f"the exact ordered filter takes at most {MAX_EXACT_POINTS:,} lattice points, and "
@@ -62,10 +62,11 @@ class _Exact:
         blurs = []
         for lattice, count in zip(pairwise.lattices, counts, strict=True):
             blur = sparse.identity(count, np.float32, "csr")
-            for following in lattice.neighbours[:, :, 1]:
-                (linked,) = np.nonzero(following < count)
+            for line in np.split(lattice.lines, lattice.line_starts[1:-1]):
+                linked, numbers = np.flatnonzero(line >> 31), line & 0x7FFFFFFF
+                pairs = numbers[linked], numbers[linked + 1]
                 halves = np.full(len(linked), 0.5, np.float32)
-                step = sparse.csr_matrix((halves, (linked, following[linked])), (count, count))
+                step = sparse.csr_matrix((halves, pairs), (count, count))
                 blur = blur + (step + step.T) @ blur
             blurs.append((blur + blur.T) / 2)
         blur = sparse.block_diag(blurs, "csr", np.float32)
