@@ -6,6 +6,8 @@ main = CommandGroup(
     "tvdp",
     help="Denoise images, match stereo pairs and fit signals with exact total-variation solvers.",
     modules={
+        "denoise": "denoise",
         "stereo": "stereo",
+        "evaluate": "evaluate_images",
     },
 )

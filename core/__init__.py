@@ -28,6 +28,8 @@ _HOMES = {
     "JumpCost": "_tv.jump_cost",
     "UnaryCost": "_tv.unary_cost",
     # Denoising
+    "denoise": "_denoise.call",
+    "DenoiseResult": "_denoise.call",
     # Stereo
     "stereo": "_stereo.call",
     "StereoResult": "_stereo.call",
@@ -43,6 +45,8 @@ if _TYPE_CHECKING:
     from ._common.result import Progress as Progress
     from ._crf.filtering import PermutohedralLattice as PermutohedralLattice
     from ._crf.kernel import Kernel as Kernel
+    from ._denoise.call import DenoiseResult as DenoiseResult
+    from ._denoise.call import denoise as denoise
     from ._segment.call import segment as segment
     from ._segment.call import segment_energy as segment_energy
     from ._segment.result import SegmentResult as SegmentResult

@@ -1,0 +1,71 @@
+"""``tvdp denoise``."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._common.errors import InputError
+from .._common.result import ProgressCallback, Result
+from .._denoise.parameters import DenoiseParameters
+from ._job import Job, Task
+
+if TYPE_CHECKING:
+    from .._files import Header
+
+
+def process(task: Task, progress: ProgressCallback | None) -> Result:
+    from .._denoise.call import denoise
+    from .._files import read_image, write_image
+
+    image = read_image(task.inputs[0], axes=task.axes)
+    keywords = dict(task.keywords)
+    options = {name: value for name, value in keywords.items() if name != "config"}
+    if image.volume and DenoiseParameters.resolve(keywords.get("config"), options).spacing is None:
+        keywords["spacing"] = image.spacing
+    mask = None
+    if "mask" in task.side_inputs:
+        marks = read_image(task.side_inputs["mask"])
+        mask = marks.pixels if marks.channel_axis is None else marks.pixels.any(axis=-1)
+    try:
+        result = denoise(
+            image.pixels,
+            mask=mask,
+            channel_axis=image.channel_axis,
+            alpha=False,
+            slice_axis=image.slice_axis or 0,
+            progress=progress,
+            **keywords,
+        )
+    except InputError as error:
+        raise InputError(f"{task.inputs[0]}: {error}") from error
+    write_image(task.outputs["output"], result.image, like=image)
+    return result
+
+
+def estimate_memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
+    samples = math.prod(headers[0].spatial_shape) * headers[0].channels
+    return headers[0].nbytes + 8 * samples * (8 if parameters.tolerance < 1e-6 else 4)
+
+
+command = Job(
+    name="denoise",
+    help="""Remove the noise from an image or a volume.
+
+    The noise is measured and the weight chosen for you. The output keeps the input's type, range,
+    alpha and metadata. NaN pixels are filled.
+
+    \b
+    Examples:
+      tvdp denoise noisy.tif -o clean.tif
+      tvdp denoise speckled.png -o clean.png --model l1
+      tvdp denoise noisy.png -o clean.png --config paper --weight 0.1 --report -
+      tvdp denoise scans/ -o denoised/
+    """,
+    parameters=DenoiseParameters,
+    process=process,
+    inputs=["image"],
+    outputs={"output": "The denoised image."},
+    side_inputs={"mask": "An image of the same size. Pixels where it is not zero are filled in."},
+    kinds={"output": "image"},
+    memory=estimate_memory,
+).command()

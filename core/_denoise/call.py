@@ -1,0 +1,185 @@
+"""The public call."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._common.arrays import real_array, shape_text
+from .._common.errors import InputError, warn
+from .._common.parameters import AUTO, keywords_from
+from .._common.result import Iteration, Monitor, ProgressCallback, Result
+from .canvas import Canvas, to_opponent
+from .chains import Array, Direction
+from .choices import choose, make_model
+from .convex import minimise
+from .missing import drop_impulses, interpolate
+from .model import Model
+from .parameters import DenoiseParameters
+from .problem import Solution
+from .truncated import Truncated
+
+# Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
+_LARGEST_WORKING_WEIGHT = 1e15
+_SMALL_IMAGE = 1024
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DenoiseResult(Result):
+    """`image` has the input's shape and type. The energy is that of the image before rounding.
+
+    An iteration is a round of sweeps over all chains, after which the energy is measured.
+    """
+
+    image: NDArray[Any] = field(repr=False)
+    sweeps: int
+
+    def report(self) -> dict[str, Any]:
+        return {**super().report(), "sweeps": self.sweeps}
+
+
+@keywords_from(DenoiseParameters)
+def denoise(
+    image: ArrayLike,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    mask: ArrayLike | None = None,
+    edge_weights: Sequence[ArrayLike] | None = None,
+    channel_axis: int | str | None = AUTO,
+    alpha: bool | None = None,
+    slice_axis: int = 0,
+    progress: ProgressCallback | None = None,
+    **options: Any,
+) -> DenoiseResult:
+    """Remove the noise from an image or volume by total variation.
+
+    With ``config="paper"`` this minimises, for each channel f and over 4-neighbour edges,
+
+        l2          ½ Σ (xᵢ − fᵢ)² + weight · Σ |xᵢ − xⱼ|
+        l1          Σ |xᵢ − fᵢ| + weight · Σ |xᵢ − xⱼ|
+        truncated   ½ Σ (xᵢ − fᵢ)² + weight · Σ min(truncation, |xᵢ − xⱼ|)
+
+    where an integer type's range counts as [0, 1] and floats are taken as they are. The default
+    adapts the weight of each edge to the image. See Kolmogorov, Pock and Rolínek, "Total
+    variation on a tree", 2016, section 5.
+
+    Parameters
+    ----------
+    image : array of real numbers, with 1 to 4 axes and perhaps one for channels
+        NaN marks a missing pixel, which is filled.
+    config : preset name (``default``, ``paper``) or path of a TOML file
+    mask : array of the image's shape, with or without its channels
+        Pixels where it is not zero are missing.
+    edge_weights : one array for each axis but the channels'
+        Factors on the weight, each shaped like ``np.diff`` of one channel along its axis, or
+        broadcast to that. They take the place of the adaptive weights.
+    channel_axis : axis, None or "auto"
+        Auto takes a last axis of up to 4 entries, after two or more others, as the channels.
+    alpha : bool
+        Whether the last channel is alpha, which passes through. By default the fourth of four is.
+    slice_axis : axis, not counting the channels'
+        The axis along which a volume's slices are stacked.
+    progress : function that takes a `Progress`
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> step = np.repeat([[0.0, 1.0]], 2, axis=1)
+    >>> proxvision.denoise(step, config="paper", weight=0.5).image
+    array([[0.25, 0.25, 0.75, 0.75]])
+    """
+    monitor = Monitor(progress)
+    given = DenoiseParameters.resolve(config, options)
+    canvas = Canvas(image, mask, channel_axis, slice_axis, alpha)
+    factors = None if edge_weights is None else _edge_factors(canvas, edge_weights)
+    monitor.stage("measuring the noise")
+    chosen = choose(canvas, given, factors is not None)
+    monitor.stage("denoising")
+    if chosen.weight == 0:
+        monitor.step(0.0)
+        solution = Solution(canvas.source.copy(), 0.0, 0.0, 0, True)
+    else:
+        solution = _solve(canvas, chosen, make_model(canvas, chosen, factors), monitor)
+        solution = replace(solution, image=canvas.write(solution.image))
+    if not solution.converged:
+        warn(
+            f"stopped after {solution.sweeps} sweeps, short of the tolerance; "
+            "raise --max-sweeps or --tolerance"
+        )
+
+    def energy(working: float) -> float:
+        return working * canvas.scale * (1 if chosen.model == "l1" else canvas.scale)
+
+    return DenoiseResult(
+        image=solution.image,
+        sweeps=solution.sweeps,
+        parameters=chosen.as_dict(),
+        energy=energy(solution.energy),
+        lower_bound=None if solution.lower_bound is None else energy(solution.lower_bound),
+        iterations=len(monitor.history),
+        converged=solution.converged,
+        history=tuple(Iteration(energy(each.energy), each.seconds) for each in monitor.history),
+        seconds=monitor.seconds(),
+    )
+
+
+def _solve(canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Monitor) -> Solution:
+    """Minimise in working units."""
+    assert chosen.weight is not None and chosen.channel_weights is not None
+    weight = min(chosen.weight / (1 if model.absolute else canvas.scale), _LARGEST_WORKING_WEIGHT)
+    weights = weight * np.resize(chosen.channel_weights, canvas.channels)
+    # float32 resolves neither a tiny gap nor an extreme weight. A strongly convex energy is kinder.
+    kind = canvas.complete and not (model.absolute or chosen.fill_impulses)
+    least_gap, most_weight = (1e-6, math.inf) if kind else (5e-5, 100)
+    precise = chosen.tolerance < least_gap or not 1e-5 <= weight <= most_weight
+    precise |= canvas.pixels.size <= _SMALL_IMAGE
+    data = canvas.read(np.float64 if precise else np.float32)
+    if chosen.fill_impulses and chosen.impulse_levels:
+        levels = [canvas.working_level(each) for each in chosen.impulse_levels]
+        drop_impulses(data, levels, model.stencil, model.threads)
+    if model.opponent:
+        to_opponent(data)
+    start = None
+    if chosen.fill_impulses or not canvas.complete:
+        start = interpolate(data, model.stencil, model.threads)
+
+    if chosen.truncation is None:
+        problem, shading = model.build(data, weights, start)
+        solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
+        if shading is not None:
+            solution.image[...] += shading
+    else:
+        truncation = min(chosen.truncation / canvas.scale, _LARGEST_WORKING_WEIGHT)
+        solution = Truncated(model, data, weights, truncation).minimise(chosen, monitor, start)
+    if model.opponent:
+        to_opponent(solution.image, inverse=True)
+    return solution
+
+
+def _edge_factors(canvas: Canvas, edge_weights: Sequence[ArrayLike]) -> dict[Direction, Array]:
+    """The user's weights by direction, each at its edge's first pixel."""
+    shape = canvas.spatial_shape
+    if not isinstance(edge_weights, list | tuple) or len(edge_weights) != len(shape):
+        raise InputError(f"edge_weights must be a list of {len(shape)} arrays, one for each axis")
+    factors = {}
+    for axis, given in enumerate(edge_weights):
+        name = f"edge_weights[{axis}]"
+        values = real_array(given, name)
+        edges = tuple(size - (each == axis) for each, size in enumerate(shape))
+        try:
+            values = np.broadcast_to(values, edges)
+        except ValueError:
+            raise InputError(
+                f"{name} is {shape_text(values.shape)}, but the image has {shape_text(edges)} "
+                "edges along that axis"
+            ) from None
+        if values.size and not 0 <= float(values.min()) <= float(values.max()) <= 1e12:
+            raise InputError(f"{name} must hold numbers from 0 to 1e12, and no NaN")
+        padded = np.pad(values, [(0, each == axis) for each in range(len(shape))])
+        direction = tuple(int(each == axis) for each in canvas.axis_order)
+        factors[direction] = padded.transpose(canvas.axis_order)[None]
+    return factors

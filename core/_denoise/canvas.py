@@ -1,0 +1,205 @@
+"""A user's array as the solvers see it: channels first, centred and scaled, NaN where missing."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arrays import real_array, shape_text
+from .._common.errors import InputError, ParameterError
+from .._common.parameters import AUTO
+from .chains import Array
+
+MAX_SPATIAL_AXES = 4
+_CHUNK_PIXELS = 1 << 16
+# Orthonormal, so that white noise and the data term stay as they are.
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """The value that counts as 0, and the span that counts as 1."""
+    if dtype.kind not in "iu":
+        return 0.0, 1.0
+    limits = np.iinfo(dtype)
+    return float(limits.min), float(limits.max - limits.min)
+
+
+def find_channel_axis(shape: tuple[int, ...], channel_axis: int | str | None) -> int | None:
+    if isinstance(channel_axis, str) and channel_axis == AUTO:
+        return len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+    return None if channel_axis is None else _axis(channel_axis, len(shape), "channel_axis")
+
+
+def _axis(value: object, count: int, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise ParameterError(f"{name} must be the number of an axis, not {value!r:.60}")
+    if not -count <= value < count:
+        raise ParameterError(f"{name} is {value}, but there are only {count} axes")
+    return int(value) % count
+
+
+def to_opponent(values: Array, *, inverse: bool = False) -> None:
+    """Rotate three channels in place."""
+    matrix = (_OPPONENT.T if inverse else _OPPONENT).astype(values.dtype)
+    for part in _chunks(values.shape):
+        first, second, third = values[part].copy()
+        for row, out in zip(matrix, values[part], strict=True):
+            out[...] = row[0] * first + row[1] * second + row[2] * third
+
+
+def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, slice]]:
+    """Pieces along the first spatial axis, which keep temporary arrays small."""
+    step = max(1, _CHUNK_PIXELS // math.prod(shape[2:]))
+    return ((slice(None), slice(start, start + step)) for start in range(0, shape[1], step))
+
+
+class Canvas:
+    """`pixels` is a view of the input as (channels, *spatial), without alpha, slices first.
+
+    A working value is (value - centre) / unit, within [-1, 1]. The unit is a power of two, so
+    integers of up to 24 bits stay exact in float32.
+    """
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        mask: ArrayLike | None,
+        channel_axis: int | str | None,
+        slice_axis: int,
+        alpha: bool | None,
+    ) -> None:
+        self.source = source = real_array(image, "image")
+        self._channel_axis = find_channel_axis(source.shape, channel_axis)
+        self.spatial_shape = tuple(
+            size for axis, size in enumerate(source.shape) if axis != self._channel_axis
+        )
+        if not 1 <= len(self.spatial_shape) <= MAX_SPATIAL_AXES or not source.size:
+            raise InputError(
+                f"image is {shape_text(source.shape)}; it needs at least one pixel, and 1 to "
+                f"{MAX_SPATIAL_AXES} axes beside the one for channels"
+            )
+        first = _axis(slice_axis, len(self.spatial_shape), "slice_axis")
+        self.axis_order = sorted(range(len(self.spatial_shape)), key=lambda axis: axis != first)
+        channels = source.size // math.prod(self.spatial_shape)
+        if alpha and channels == 1:
+            raise ParameterError("alpha is set, but the image has only one channel")
+        self._has_alpha = channels == 4 if alpha is None else bool(alpha)
+        self.channels = channels - self._has_alpha
+        self.pixels = self._arrange(source)
+        self.shape: tuple[int, ...] = self.pixels.shape
+        self._missing = self._find_missing(image, mask)
+        self.complete = self._missing is None
+
+        self.low, self.high = self._known_range()
+        half = float(self.high) / 2 - float(self.low) / 2
+        self.unit = 2.0 ** min(max(math.frexp(half)[1], -1000), 1023)
+        self.centre = round((float(self.low) + half) / self.unit * 256, 0) / 256 * self.unit
+        if not math.isfinite(self.centre):
+            self.centre = float(self.low)
+        self._zero, span = value_range(source.dtype)
+        # One working unit, on the weight's scale.
+        self.scale = self.unit / span
+        self._span = span
+
+    def _arrange(self, array: Array) -> Array:
+        axis = self._channel_axis
+        array = array[None] if axis is None else np.moveaxis(array, axis, 0)
+        return array[: self.channels].transpose(0, *(1 + each for each in self.axis_order))
+
+    def _find_missing(self, image: Any, mask: ArrayLike | None) -> Array | None:
+        found = []
+        if self.pixels.dtype.kind == "f" and np.isnan(self.pixels.min()):
+            found.append(np.isnan(self.pixels))
+        if hasattr(image, "mask") and np.ma.is_masked(image):
+            found.append(self._arrange(np.ma.getmaskarray(image)))
+        if mask is not None:
+            marks = real_array(mask, "mask") != 0
+            if marks.shape == self.spatial_shape:
+                found.append(marks.transpose(self.axis_order)[None])
+            elif marks.shape == self.source.shape:
+                found.append(self._arrange(marks))
+            else:
+                raise InputError(
+                    f"the mask is {shape_text(marks.shape)}, but the image is "
+                    f"{shape_text(self.spatial_shape)}; give a mask of the image's size"
+                )
+        missing = np.zeros((1,), bool)
+        for each in found:
+            missing = missing | each
+        if missing.all():
+            raise InputError("every pixel is missing (NaN, or not zero in the mask)")
+        return np.broadcast_to(missing, self.shape) if missing.any() else None
+
+    def _known_range(self) -> tuple[Any, Any]:
+        known = self.pixels if self._missing is None else self.pixels[~self._missing]
+        low, high = known.min(), known.max()
+        if not (math.isfinite(low) and math.isfinite(high)):
+            raise InputError(
+                "the image has infinite values; set them to NaN, or mask them, to have them filled"
+            )
+        return low, high
+
+    def working(self, value: Any) -> float:
+        """A pixel's value as a working one."""
+        return (float(value) - self.centre) / self.unit
+
+    def working_level(self, level: float) -> float:
+        """A brightness on the weight's scale, as a working value."""
+        return self.working(level * self._span + self._zero)
+
+    def user_value(self, value: Any) -> float:
+        """A pixel's value on the weight's scale."""
+        return (float(value) - self._zero) / self._span
+
+    def user_level(self, working: float) -> float:
+        return self.user_value(working * self.unit + self.centre)
+
+    def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
+        narrow = pixels.dtype.itemsize <= 2 and pixels.dtype.kind != "f"
+        values = pixels.astype(out.dtype if narrow else np.float64)
+        if missing is not None:
+            values[missing] = np.nan
+        values -= self.centre
+        np.multiply(values, 1 / self.unit, out=out, casting="same_kind")
+
+    def read(self, dtype: Any) -> Array:
+        out = np.empty(self.shape, dtype)
+        for part in _chunks(self.shape):
+            missing = None if self._missing is None else self._missing[part]
+            self._convert(self.pixels[part], missing, out[part])
+        return out
+
+    def patches(self, size: Sequence[int], corners: Sequence[Array]) -> Array:
+        """Working values as (channels, patch, *size). `corners` has an array for each axis."""
+
+        def pick(array: Array) -> Array:
+            axes = tuple(range(1, array.ndim))
+            windows: Any = np.lib.stride_tricks.sliding_window_view(array, tuple(size), axes)
+            return windows[(slice(None), *corners)]
+
+        pixels = pick(self.pixels)
+        out = np.empty(pixels.shape, np.float32)
+        self._convert(pixels, None if self._missing is None else pick(self._missing), out)
+        return out
+
+    def write(self, values: Array) -> Array:
+        """Working values as an array of the input's shape, type and range, with its alpha."""
+        result = (
+            self.source.copy()
+            if self._has_alpha
+            else np.empty(self.source.shape, self.source.dtype)
+        )
+        out = self._arrange(result)
+        low, high = float(self.low), float(self.high)
+        # The largest 64-bit integers round up, out of their type, as floats.
+        if result.dtype.kind in "iu" and high > int(self.high):
+            high = math.nextafter(high, 0)
+        bounds = self.working(low), self.working(high)
+        for part in _chunks(self.shape):
+            chunk = values[part].astype(np.float64).clip(*bounds)
+            chunk *= self.unit
+            chunk += self.centre
+            out[part] = (chunk if result.dtype.kind == "f" else np.rint(chunk)).clip(low, high)
+        return result

@@ -1,0 +1,254 @@
+"""Settle every automatic parameter, and turn the settled ones into a model.
+
+What is estimated from the image passes through the parameters, so giving them again repeats the
+result with no estimate.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._common.errors import ParameterError, warn
+from .._common.parameters import option_name
+from . import noise, risk
+from .canvas import Canvas, to_opponent
+from .chains import Array, Direction
+from .model import Model, Stencil
+from .parameters import DenoiseParameters
+from .sampling import blocks
+
+_SLOPE_SHARE = 0.8
+# Weights that suit most photographs, in standard deviations of the noise.
+_PLAIN_WEIGHT = 0.6
+_EDGE_AWARE_WEIGHT = 1.2
+_TRUNCATED_WEIGHT = 0.55
+_TRUNCATION_PER_WEIGHT = 5.0
+# Factors on the weight for colour differences, which hold less detail than brightness.
+_PLAIN_CHROMA = 2.0
+_EDGE_AWARE_CHROMA = 1.6
+# With l1, a weight below 1 / neighbours changes no pixel; one just above removes lone ones.
+_L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
+
+
+def choose(canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
+    """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
+    return _Chooser(canvas, _settle_options(canvas, parameters, own_edges), own_edges).choose()
+
+
+def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
+    """The checks and choices that need no look at the pixels."""
+    adaptive = given.model == "l2" and not own_edges
+    for name in ("edge_aware", "keep_slopes", "photon_noise", "photon_levels"):
+        if getattr(given, name) and not adaptive:
+            reason = "edge_weights" if own_edges else f"model {given.model}"
+            raise ParameterError(f"{name} (--{option_name(name)}) does not go with {reason}")
+    if own_edges and given.diagonals:
+        raise ParameterError("diagonals (--diagonals) does not go with edge_weights")
+    if given.truncation is not None and given.model != "truncated":
+        raise ParameterError("truncation (--truncation) needs --model truncated")
+    if given.color_axes == "opponent" and canvas.channels != 3:
+        raise ParameterError(
+            f"opponent color_axes (--color-axes) need 3 channels; the image has {canvas.channels}"
+        )
+    axes = len(canvas.spatial_shape)
+    _check_count("spacing", given.spacing, {axes}, "one for each axis")
+    _check_count("channel_weights", given.channel_weights, {1, canvas.channels}, "one a channel")
+    pairs = {2} if given.color_axes == "opponent" else {2, 2 * canvas.channels}
+    _check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
+    separate = canvas.channels != 3 or given.model == "l1" or len(given.photon_levels or ()) > 2
+    return replace(
+        given,
+        edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
+        keep_slopes=_SLOPE_SHARE * adaptive if given.keep_slopes is None else given.keep_slopes,
+        photon_noise=given.photon_noise if adaptive else False,
+        color_axes=given.color_axes or ("separate" if separate else None),
+        spacing=given.spacing or (1.0,) * axes,
+    )
+
+
+def _check_count(name: str, values: tuple[float, ...] | None, counts: set[int], rule: str) -> None:
+    if values is not None and len(values) not in counts:
+        raise ParameterError(
+            f"{name} (--{option_name(name)}) has {len(values)} numbers; this image needs "
+            f"{max(counts)}, {rule}"
+        )
+
+
+def make_model(
+    canvas: Canvas,
+    chosen: DenoiseParameters,
+    edge_factors: dict[Direction, Array] | None = None,
+) -> Model:
+    assert chosen.spacing is not None
+    opponent = chosen.color_axes == "opponent"
+    levels = None
+    if chosen.photon_noise and chosen.photon_levels:
+        levels = np.reshape([canvas.working_level(each) for each in chosen.photon_levels], (-1, 2))
+        levels = levels.clip(-1e12, 1e12)
+        # The first opponent axis is the sum of the channels over the root of 3.
+        levels = levels * math.sqrt(3) if opponent else np.resize(levels, (canvas.channels, 2))
+    stencil = Stencil.of(
+        canvas.shape[1:],
+        [chosen.spacing[axis] for axis in canvas.axis_order],
+        slices=chosen.slices and len(canvas.spatial_shape) > 2,
+        diagonals=chosen.diagonals,
+    )
+    return Model(
+        stencil=stencil,
+        threads=chosen.threads,
+        absolute=chosen.model == "l1",
+        opponent=opponent,
+        edge_aware=bool(chosen.edge_aware),
+        keep_slopes=chosen.keep_slopes or 0.0,
+        photon_levels=levels,
+        edge_factors=edge_factors,
+    )
+
+
+def _rounded(value: float) -> float:
+    """An estimate has no more digits than this, and a report is easier to read without them."""
+    return float(f"{value:.3g}")
+
+
+class _Chooser:
+    """Fills in `chosen` step by step. Each measurement is made only if a step asks for it."""
+
+    def __init__(self, canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> None:
+        self.canvas = canvas
+        self.chosen = parameters
+        self.own_edges = own_edges
+
+    @cached_property
+    def blocks(self) -> Array:
+        return blocks(self.canvas, noise.SIDE, noise.BLOCKS)
+
+    @cached_property
+    def impulses(self) -> noise.Impulses:
+        canvas = self.canvas
+        low, high = (float(np.float32(canvas.working(each))) for each in (canvas.low, canvas.high))
+        return noise.measure_impulses(self.blocks, low, high)
+
+    @cached_property
+    def noises(self) -> list[noise.Noise]:
+        """Of each channel, or each opponent axis."""
+        photon = self.chosen.photon_noise
+        if self.chosen.color_axes != "opponent":
+            return [noise.measure_noise(each, photon) for each in self.blocks]
+        axes = self.blocks.copy()
+        to_opponent(axes)
+        luma = noise.measure_noise(axes[0], photon)
+        if luma.black is not None:
+            luma = noise.Noise(luma.std, luma.level / math.sqrt(3), luma.black / math.sqrt(3))
+            axes[1:] /= self._relative_noise(self.blocks.mean(axis=(0, 2, 3)), luma)[:, None, None]
+        return [luma, *(noise.measure_noise(each, False) for each in axes[1:])]
+
+    @staticmethod
+    def _relative_noise(brightness: Array, measured: noise.Noise) -> Array:
+        assert measured.black is not None
+        return np.sqrt(
+            ((brightness - measured.black) / (measured.level - measured.black)).clip(0.02)
+        )
+
+    def choose(self) -> DenoiseParameters:
+        if self.chosen.color_axes is None:
+            shared = noise.channels_share_detail(self.blocks)
+            self.chosen = replace(self.chosen, color_axes="opponent" if shared else "separate")
+        self._choose_impulses()
+        self._choose_photon_levels()
+        if self.chosen.weight is None and self.chosen.model == "l1":
+            self.chosen = replace(self.chosen, weight=self._l1_weight())
+        elif self.chosen.weight is None:
+            self._choose_l2_weights()
+        chosen = self.chosen
+        assert chosen.weight is not None
+        if chosen.model == "truncated" and chosen.truncation is None:
+            chosen = replace(chosen, truncation=_rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
+        return replace(chosen, channel_weights=chosen.channel_weights or self._usual_ratios())
+
+    def _usual_ratios(self) -> tuple[float, ...]:
+        if self.chosen.color_axes != "opponent":
+            return (1.0,) * self.canvas.channels
+        chroma = _EDGE_AWARE_CHROMA if self.chosen.edge_aware else _PLAIN_CHROMA
+        return (1.0, chroma, chroma)
+
+    def _choose_impulses(self) -> None:
+        chosen = self.chosen
+        wanted, levels = chosen.fill_impulses, chosen.impulse_levels
+        if wanted is None:
+            wanted = bool(levels) or (chosen.model == "l1" and chosen.weight is None)
+        if wanted and levels is None:
+            extremes = {-1: self.canvas.low, 1: self.canvas.high}
+            middle = sum(self.canvas.working(each) for each in extremes.values()) / 2
+            signs = [1 if each > middle else -1 for each in self.impulses.levels]
+            signs = signs or list(extremes) * bool(chosen.fill_impulses)
+            levels = tuple(self.canvas.user_value(extremes[sign]) for sign in signs) or None
+        wanted = wanted and levels is not None
+        self.chosen = replace(chosen, fill_impulses=wanted, impulse_levels=levels)
+
+    def _choose_photon_levels(self) -> None:
+        chosen = self.chosen
+        wanted, levels = chosen.photon_noise is not False, chosen.photon_levels
+        if wanted and levels is None:
+            measured = self.noises[: 1 if chosen.color_axes == "opponent" else None]
+            if any(each.black is not None for each in measured):
+                levels = tuple(
+                    self.canvas.user_level(value)
+                    for each in measured
+                    for value in (each.level if each.black is None else each.black, each.level)
+                )
+        wanted = wanted and levels is not None
+        self.chosen = replace(chosen, photon_noise=wanted, photon_levels=levels)
+
+    def _l1_weight(self) -> float:
+        sample = self.blocks
+        if self.chosen.fill_impulses:
+            extremes = (sample <= np.nanmin(sample)) | (sample >= np.nanmax(sample))
+            sample = np.where(extremes, np.float32("nan"), sample)
+        rough = max(noise.measure_noise(each, False).std for each in sample) > 0.05 * (
+            self.canvas.working(self.canvas.high) - self.canvas.working(self.canvas.low)
+        )
+        if self.impulses.share and not self.chosen.fill_impulses:
+            weight = _L1_LIGHT + self.impulses.share
+        else:
+            weight = _L1_STRONG if rough else _L1_KEEP
+        links = sum(make_model(self.canvas, self.chosen).stencil.directions.values())
+        return _rounded(weight * 2 / links)
+
+    def _choose_l2_weights(self) -> None:
+        canvas, chosen = self.canvas, self.chosen
+        if self.impulses.share and not chosen.fill_impulses:
+            warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
+        stds = np.array([each.std for each in self.noises])
+        if chosen.noise is not None:
+            stds[:] = min(chosen.noise / canvas.scale, 1e6)
+        model = make_model(canvas, chosen)
+        usual = _EDGE_AWARE_WEIGHT if chosen.edge_aware else _PLAIN_WEIGHT
+        usual = _TRUNCATED_WEIGHT if chosen.model == "truncated" else usual
+        # More neighbours share the work.
+        usual *= 2 / sum(model.stencil.axes.values())
+        fixed = chosen.channel_weights
+        ratios = np.resize(fixed or self._usual_ratios(), canvas.channels)
+        weights = usual * ratios * (stds if fixed is None else stds.mean() / (ratios.mean() or 1))
+        if stds.any() and chosen.model == "l2" and not self.own_edges:
+            sample = risk.sample_crops(canvas, model.opponent)
+            if sample is not None:
+                weights = risk.best_weights(sample, model, stds, weights, fixed is not None)
+        if not canvas.complete:
+            # Holes in a clean image are filled too, which a weight of zero would not do.
+            weights = np.maximum(weights, 1e-4 * ratios)
+        if fixed is None:
+            weight = (
+                weights[0] if model.opponent and weights[0] > weights.max() / 100 else weights.max()
+            )
+            ratios = weights / weight if weight else ratios
+        else:
+            weight = weights.max() / (ratios.max() or 1)
+        level = math.sqrt(np.mean(stds**2)) * canvas.scale
+        self.chosen = replace(
+            chosen,
+            weight=_rounded(weight * canvas.scale),
+            channel_weights=fixed or tuple(map(_rounded, ratios)),
+            noise=_rounded(level) if chosen.noise is None else chosen.noise,
+        )

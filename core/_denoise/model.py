@@ -1,0 +1,172 @@
+"""Build the energy of an image: its chains, and the weight on each of their edges."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pyx import grid_edges
+from .chains import Array, Direction, Family, blur, step_sizes
+from .convex import approximate
+from .problem import Problem
+
+# The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
+_PILOT_SHARE = 0.43
+_PILOT_SWEEPS = 2
+_PILOT_BLUR = 1.0
+# Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
+_ACTIVITY_BLUR = 5.0
+# Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
+_HALVING_ACTIVITY = 0.18
+_FLOOR = 0.17
+_OWN_STEP = 0.08
+# A direction that is calmer than the others gains weight, up to this factor, unless all activity
+# is below the faint share of the weight.
+_MOST_GAIN = 4.0
+_FAINT_ACTIVITY = 0.02
+_LUMA_GUIDE = 0.5
+_PHOTON_BLUR = 1.2
+_PHOTON_FACTORS = (1 / 8, 16.0)
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The directions of the chains with their relative weights, and the axes' own."""
+
+    directions: dict[Direction, float]
+    axes: dict[Direction, float]
+
+    @classmethod
+    def of(
+        cls, shape: Sequence[int], spacing: Sequence[float], *, slices: bool, diagonals: bool
+    ) -> "Stencil":
+        count = len(shape)
+        linked = [axis for axis in range(slices, count) if shape[axis] > 1] or [count - 1]
+        finest = min(spacing[axis] for axis in linked)
+        axes = {
+            tuple(int(axis == each) for each in range(count)): finest / spacing[axis]
+            for axis in reversed(linked)
+        }
+        if not (diagonals and {count - 2, count - 1} <= set(linked)):
+            return cls(axes, axes)
+        # These shares charge a straight edge the same along an axis and along a diagonal, and
+        # as much as it costs along an axis without diagonals.
+        share = math.sqrt(2) - 1
+        directions = {key: each * (share if any(key[-2:]) else 1) for key, each in axes.items()}
+        for step in (1, -1):
+            directions[(*[0] * (count - 2), 1, step)] = share * finest / math.hypot(*spacing[-2:])
+        return cls(directions, axes)
+
+    def widths(self, pixels: float) -> dict[Direction, float]:
+        """A blur of the same length along every axis."""
+        return {direction: pixels * share for direction, share in self.axes.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Everything but the data and the weights, in working units.
+
+    `photon_levels` is (black, level) for each channel, or for the first alone where it is the
+    brightness of `opponent` axes. `edge_factors` are the user's, by direction.
+    """
+
+    stencil: Stencil
+    threads: int
+    absolute: bool = False
+    opponent: bool = False
+    edge_aware: bool = False
+    keep_slopes: float = 0.0
+    photon_levels: Array | None = None
+    edge_factors: dict[Direction, Array] | None = None
+
+    def build(
+        self, data: Array, weights: Array, start: Array | None = None
+    ) -> tuple[Problem, Array | None]:
+        """The problem, and the shading to add to its solution.
+
+        The shading is taken out of `data` and `start` in place, so that total variation measures
+        only the departure from it. `start` is the data with its missing pixels filled.
+        """
+        known = data if start is None else start
+        if not (self.edge_aware or self.keep_slopes):
+            return Problem(data, self._families(known, weights), self.absolute), None
+        first_pass = Problem(known, self._families(known, _PILOT_SHARE * weights))
+        pilot = approximate(first_pass, _PILOT_SWEEPS)
+        del first_pass
+        blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
+        families = self._families(known, weights, pilot if self.edge_aware else None)
+        if not self.keep_slopes:
+            return Problem(data, families), None
+        pilot *= self.keep_slopes
+        data -= pilot
+        if start is not None:
+            start -= pilot
+        return Problem(data, families), pilot
+
+    def relative_noise(self, image: Array) -> Array | None:
+        """The standard deviation of photon noise at each pixel, over the one at the level."""
+        if self.photon_levels is None:
+            return None
+        black, level = self.photon_levels.T.reshape(2, -1, *[1] * (image.ndim - 1))
+        slope = np.divide(1, level - black, out=np.zeros_like(level), where=level > black)
+        ratio = blur(image[: len(level)].copy(), self.stencil.widths(_PHOTON_BLUR), self.threads, 2)
+        ratio -= level.astype(ratio.dtype)
+        ratio *= np.minimum(slope, 1e12).astype(ratio.dtype)
+        ratio += 1
+        return np.sqrt(ratio.clip(*np.square(_PHOTON_FACTORS).tolist(), out=ratio), out=ratio)
+
+    def _families(self, image: Array, weights: Array, pilot: Array | None = None) -> list[Family]:
+        noise = self.relative_noise(image)
+        factors: Iterable[Array | None]
+        ceiling: float | None = _MOST_GAIN if noise is None else _PHOTON_FACTORS[1]
+        if self.edge_factors is not None:
+            given = [self.edge_factors[each] for each in self.stencil.directions]
+            factors = (each.astype(image.dtype, order="C") for each in given)
+            # A byte holds 0 and 1 exactly, and other factors must not be rounded.
+            ceiling = 1.0 if all(each.dtype == bool for each in given) else None
+        elif pilot is not None:
+            factors = self._adaptive_factors(pilot, weights, noise)
+        else:
+            factors = (None if noise is None else noise.copy() for _ in self.stencil.directions)
+        pending = iter(factors)
+        return [
+            Family(image, direction, share * weights, self.threads, next(pending), ceiling)
+            for direction, share in self.stencil.directions.items()
+        ]
+
+    def _adaptive_factors(
+        self, pilot: Array, weights: Array, noise: Array | None
+    ) -> Iterator[Array]:
+        """By direction: large where the pilot is plain and along its edges, small across them."""
+        scale = (1 / np.maximum(weights, 1e-6)).astype(pilot.dtype)
+
+        def steps(direction: Direction) -> Array:
+            """At each edge's first pixel, in weights."""
+            sizes = step_sizes(pilot, direction)
+            sizes *= scale.reshape(-1, *[1] * (pilot.ndim - 1)) / math.hypot(*direction)
+            if self.opponent:
+                # Colour changes where brightness does, and brightness shows it through less noise.
+                sizes[1:] += _LUMA_GUIDE * sizes[0]
+            return sizes if noise is None else np.divide(sizes, noise, out=sizes)
+
+        def activity(direction: Direction) -> Array:
+            return blur(steps(direction), self.stencil.widths(_ACTIVITY_BLUR), self.threads)
+
+        along = {axis: activity(axis) for axis in self.stencil.axes}
+        mean = sum(along.values(), np.zeros((), pilot.dtype))
+        mean /= len(along)
+        for direction in self.stencil.directions:
+            factors = along.pop(direction) if direction in along else activity(direction)
+            grid_edges.edge_factors(
+                factors.ravel(),
+                mean.ravel(),
+                steps(direction).ravel(),
+                _OWN_STEP,
+                _HALVING_ACTIVITY,
+                _FLOOR,
+                _FAINT_ACTIVITY,
+                _MOST_GAIN,
+                self.threads,
+            )
+            yield factors if noise is None else np.multiply(factors, noise, out=factors)

@@ -1,0 +1,183 @@
+"""Measure the noise in small blocks of an image, without the truth.
+
+White noise puts the same variance into every cosine coefficient of a block, and independently so.
+Blocks are therefore chosen for being quiet at low frequencies, and measured at high ones.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .chains import Array
+
+SIDE = 8
+BLOCKS = 4096
+_FEWEST_BLOCKS = 12
+_MOST_SMEAR = 1.15
+_INDEX = np.arange(SIDE)
+_COSINES = (
+    np.cos(np.pi * np.outer(_INDEX, _INDEX + 0.5) / SIDE)
+    * np.sqrt((1 + (_INDEX[:, None] > 0)) / SIDE)
+).astype(np.float32)
+_FREQUENCY = np.add.outer(_INDEX, _INDEX).ravel()
+_LOW = np.flatnonzero((_FREQUENCY > 0) & (_FREQUENCY < 8))
+_LOWEST = np.flatnonzero((_FREQUENCY > 0) & (_FREQUENCY < 4))
+_MIDDLE = np.flatnonzero((_FREQUENCY >= 4) & (_FREQUENCY < 8))
+_HIGH = np.flatnonzero(_FREQUENCY >= 8)
+_BRIGHTNESS_BINS = np.array([0, 0.15, 0.35, 0.55, 0.72, 0.85, 0.94, 1])
+
+
+@dataclass(frozen=True)
+class Noise:
+    """`std` holds at the brightness `level`. Photon noise would vanish at `black`."""
+
+    std: float
+    level: float = 0.0
+    black: float | None = None
+
+
+def measure_noise(blocks: Array, photon: bool | None) -> Noise:
+    """The noise of one channel. `photon` forces or forbids a variance that grows with the mean."""
+    whole = blocks[~np.isnan(blocks).any(axis=(1, 2))]
+    if blocks.shape[1:] != (SIDE, SIDE) or len(whole) < _FEWEST_BLOCKS:
+        return Noise(_from_differences(blocks))
+    # Padding, masked background and saturation hide the noise.
+    flat = _share(whole[:, 1:, 1:] == whole[:, :-1, :-1]) > 0.8
+    usable = whole[~flat]
+    if len(usable) < _FEWEST_BLOCKS:
+        return Noise(0.0)
+    unclipped = _share((usable == usable.min()) | (usable == usable.max())) < 0.04
+    if unclipped.sum() >= max(_FEWEST_BLOCKS, len(usable) / 10):
+        usable = usable[unclipped]
+
+    spectra = (_COSINES @ usable @ _COSINES.T).reshape(len(usable), -1)
+    means = spectra[:, 0] / SIDE
+    low, high = (np.square(spectra[:, band]).mean(axis=1) for band in (_LOW, _HIGH))
+    quiet = _quiet(low, high)
+    variance = float(high[quiet].mean())
+    if flat.mean() > 0.25 and low[quiet].mean() > 3 * variance:
+        return Noise(0.0)  # a drawing: plain areas, and edges that are no white noise
+    black = None if photon is False else _black_level(means, low, high, bool(photon))
+    return Noise(math.sqrt(variance)) if black is None else _photon_noise(spectra, black)
+
+
+def _share(marks: Array) -> Array:
+    return np.count_nonzero(marks.reshape(len(marks), -1), axis=1) / marks[0].size
+
+
+def _quiet(low: Array, high: Array) -> Array:
+    """The blocks whose low frequencies hold no more than noise, or else the quietest few."""
+    order = np.argsort(low, kind="stable")
+    variances = np.cumsum(high[order], dtype=np.float64) / np.arange(1, len(order) + 1)
+    consistent = np.flatnonzero(low[order] <= variances)
+    return order[: max(_FEWEST_BLOCKS, len(order) // 50, consistent.max(initial=0) + 1)]
+
+
+def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float | None:
+    """Fit variance = gain * (mean - black), if that describes the noise well."""
+    if len(means) < 20 * _FEWEST_BLOCKS:
+        return None
+    cuts = (_BRIGHTNESS_BINS[1:-1] * len(means)).astype(int)
+    bins = np.split(np.argsort(means, kind="stable"), cuts)
+    quiet = [each[_quiet(low[each], high[each])] for each in bins]
+    brightness = np.array([means[each].mean() for each in quiet], np.float64)
+    variances = np.array([high[each].mean() for each in quiet], np.float64)
+    if variances.max() <= 0 or brightness[-1] <= brightness[0]:
+        return None
+    variances += variances.max() / 200
+    # Each variance has about the same relative error.
+    trust = variances**-2
+    centre, typical = (np.average(each, weights=trust) for each in (brightness, variances))
+    offsets = brightness - centre
+    gain = np.sum(trust * offsets * variances) / np.sum(trust * offsets**2)
+    fitted = typical + gain * offsets
+    convincing = fitted[-1] > 2 * fitted[0] and np.mean((fitted / variances - 1) ** 2) < 0.3**2
+    return float(centre - typical / gain) if gain > 0 and (convincing or forced) else None
+
+
+def _photon_noise(spectra: Array, black: float) -> Noise:
+    """Measure the gain in the bright blocks, as they hold most of the error."""
+    excess = spectra[:, 0] / SIDE - black
+    level = float(excess[excess > 0].mean())
+    bright = excess >= min(level, excess.max())
+    lowest, middle, high = (
+        np.square(spectra[bright][:, band]).mean(axis=1) / excess[bright]
+        for band in (_LOWEST, _MIDDLE, _HIGH)
+    )
+    quiet = np.argsort(lowest, kind="stable")[: max(_FEWEST_BLOCKS, len(lowest) // 5)]
+    # A scanning detector smears each photon a little, which hides noise from the high band.
+    gain = np.clip(middle[quiet].mean(), high[quiet].mean(), _MOST_SMEAR * high[quiet].mean())
+    return Noise(math.sqrt(gain * level), black + level, black)
+
+
+def _from_differences(blocks: Array) -> float:
+    """A rougher figure, for an image too small or too full of holes for whole blocks."""
+    differences = np.concatenate([np.diff(blocks, 2, axis).ravel() for axis in (1, 2)])
+    differences = np.abs(differences[~np.isnan(differences)])
+    return float(np.median(differences)) / (0.6745 * math.sqrt(6)) if differences.size > 8 else 0.0
+
+
+def channels_share_detail(blocks: Array) -> bool:
+    """Whether three channels vary together, as a photograph's do and separate stains do not."""
+    whole = blocks[:, ~np.isnan(blocks).any(axis=(0, 2, 3))]
+    if whole.size == 0:
+        return True
+    axis = 2 if whole.shape[2] > whole.shape[3] else 3
+    halves = [each.mean(axis=(2, 3), dtype=np.float64) for each in _halves(whole, axis)]
+    slopes = halves[0] - halves[1]
+    products = (slopes[:, None] * slopes[None]).sum(axis=2)
+    return bool(products.sum() > 1.5 * np.trace(products))
+
+
+def _halves(blocks: Array, axis: int) -> list[Array]:
+    return np.array_split(blocks, 2, axis) if blocks.shape[axis] > 1 else [blocks, blocks]
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """The share of pixels that are outliers, and the extreme values that they take, if any."""
+
+    share: float
+    levels: tuple[float, ...] = ()
+
+
+def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
+    """Compare pixels with those around them. `low` and `high` are the image's extremes."""
+    rows, columns = (min(5, (side - 1) | 1) for side in blocks.shape[2:])
+    windows = blocks[:, :, :rows, :columns].reshape(-1, rows * columns)[:: len(blocks)]
+    windows = windows[~np.isnan(windows).any(axis=1)]
+    if len(windows) < 50 or windows.shape[1] < 5:
+        return Impulses(0.0)
+    middle = windows.shape[1] // 2
+    steps = [1] if min(rows, columns) == 1 else [1, columns - 1, columns, columns + 1]
+    around = windows[:, [middle + sign * step for step in steps for sign in (-1, 1)]]
+    centres, ordered = windows[:, middle], np.sort(windows, axis=1)
+    medians, span = ordered[:, middle], high - low
+
+    def share_at(level: float) -> float:
+        """Of impulses at one extreme: far from their surroundings, exactly there, and scattered."""
+        far = np.abs(medians - level) > 0.35 * span
+        hits = far & (centres == level)
+        near_misses = far & (np.abs(centres - level) < 0.15 * span) & ~hits
+        if hits.sum() < max(4, 3 * near_misses.sum()):
+            return 0.0
+        share = float(hits.sum() / far.sum())
+        return share if np.mean(around[hits] == level) < share + 0.12 else 0.0
+
+    shares = {level: share for level in (low, high) if (share := share_at(level)) > 0.002}
+    if shares:
+        # Where nearly every pixel is black or white, the levels are the picture itself.
+        two_tone = np.isin(centres, (low, high)).mean() > 0.9
+        return Impulses(sum(shares.values()), () if two_tone else tuple(shares))
+
+    # Impulses of any value show in plain surroundings, where texture cannot pass for them.
+    spreads = ordered[:, middle + middle // 2] - ordered[:, middle - middle // 2]
+    plain = spreads <= np.quantile(spreads, 0.4)
+    threshold = np.maximum(0.15 * span, 5 * np.quantile(spreads, 0.4))
+    loneliness = np.sort(np.abs(around - centres[:, None]), axis=1)[:, len(steps) // 4]
+    outliers = (
+        plain & (np.abs(centres - medians) > threshold) & (loneliness > threshold / 2)
+    ).sum()
+    share = float(outliers / plain.sum())
+    return Impulses(share if outliers >= 5 and share > 0.01 else 0.0)

@@ -1,0 +1,159 @@
+"""The parameters of `denoise`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+from .._common.parameters import AUTO, Parameters, Spec, parameter
+
+LARGEST = 1e300
+
+
+def _numbers(value: Any, minimum: float, maximum: float) -> tuple[float, ...]:
+    """One number or several: a sequence, or text with commas."""
+    spec = Spec(kind=float, default=None, help="", minimum=minimum, maximum=maximum)
+    value = value.tolist() if hasattr(value, "tolist") else value
+    items = value.split(",") if isinstance(value, str) else value
+    try:
+        numbers = [spec.check("", each) for each in _as_list(items)]
+    except ValueError:
+        numbers = []
+    if not numbers:
+        raise ValueError(f"expected numbers from {minimum:g} to {maximum:g}, not {value!r:.60}")
+    return tuple(numbers)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenoiseParameters(Parameters):
+    presets: ClassVar[str] = "denoise"
+
+    model: str = parameter(
+        str,
+        "l2",
+        "l2 for Gaussian or photon noise; l1 for impulses such as salt and pepper; truncated "
+        "keeps the full contrast of edges.",
+        choices=("l2", "l1", "truncated"),
+    )
+    weight: float | None = parameter(
+        float,
+        AUTO,
+        "Larger smooths more, and 0 returns the input. For l2 it is near the noise's standard "
+        "deviation, with an integer type's range as 1; for l1 it has no unit: try 0.5 to 1.",
+        metavar="W",
+        minimum=0,
+        maximum=LARGEST,
+    )
+    truncation: float | None = parameter(
+        float,
+        AUTO,
+        "With the truncated model, steps above this cost no more and keep their contrast. "
+        "On the weight's scale; smaller keeps more edges.",
+        metavar="C",
+        minimum=0,
+        maximum=LARGEST,
+    )
+    tolerance: float = parameter(
+        float,
+        1e-2,
+        "Stop at this relative duality gap. Smaller is slower and nearer the exact minimum.",
+        metavar="GAP",
+        minimum=1e-12,
+        maximum=1,
+    )
+    max_sweeps: int = parameter(
+        int,
+        5000,
+        "Give up, with a warning, after this many sweeps over all chains.",
+        metavar="N",
+        minimum=1,
+        maximum=1e9,
+    )
+    nonconvex_sweeps: int = parameter(
+        int,
+        3,
+        "With the truncated model, sweeps of the exact non-convex chain solver. More find a lower "
+        "energy; with 0 only the local descent is left, which is many times faster.",
+        metavar="N",
+        minimum=0,
+        maximum=1000,
+    )
+    noise: float | None = parameter(
+        float,
+        AUTO,
+        "Standard deviation of the noise, on the weight's scale, for the automatic weight. "
+        "Give it where the noise is blotchy, as after JPEG compression.",
+        metavar="STD",
+        minimum=0,
+        maximum=LARGEST,
+    )
+    edge_aware: bool | None = parameter(
+        bool,
+        AUTO,
+        "Smooth less where a first pass finds edges and texture. Auto is on for l2.",
+    )
+    keep_slopes: float | None = parameter(
+        float,
+        AUTO,
+        "The share of a first pass's slopes that costs nothing. Larger gives softer shading "
+        "with fewer terraces; 0 is plain total variation. Auto is 0.8 for l2.",
+        metavar="SHARE",
+        minimum=0,
+        maximum=0.95,
+    )
+    diagonals: bool = parameter(
+        bool, False, "Add diagonal chains, for rounder shapes. Takes twice the time."
+    )
+    color_axes: str | None = parameter(
+        str,
+        AUTO,
+        "opponent smooths RGB as brightness and two colour differences; separate smooths each "
+        "channel alone. Auto is opponent where three channels share their detail.",
+        choices=("opponent", "separate"),
+    )
+    channel_weights: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "Factors on the weight: one for all channels, or one for each channel or opponent axis.",
+        metavar="A,B,...",
+        convert=partial(_numbers, minimum=0, maximum=1e12),
+    )
+    photon_noise: bool | None = parameter(
+        bool,
+        AUTO,
+        "Stabilise the variance of photon noise, by smoothing bright parts more than dark ones. "
+        "Auto is on for l2 where the noise grows with brightness.",
+    )
+    photon_levels: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "For photon noise, the brightness at which the noise would vanish and the one at which "
+        "the weight applies, on the weight's scale: one pair, or a pair for each channel.",
+        metavar="BLACK,LEVEL",
+        convert=partial(_numbers, minimum=-LARGEST, maximum=LARGEST),
+    )
+    fill_impulses: bool | None = parameter(
+        bool,
+        AUTO,
+        "Treat scattered pixels at the impulse levels as missing. Auto is on for l1 with an "
+        "automatic weight, where there is salt or pepper.",
+    )
+    impulse_levels: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "The values of salt and pepper, on the weight's scale.",
+        metavar="A,B",
+        convert=partial(_numbers, minimum=-LARGEST, maximum=LARGEST),
+    )
+    spacing: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "The distance between samples along each axis; a wider one is smoothed less. "
+        "Auto is a volume file's own, or else equal.",
+        metavar="Z,Y,X",
+        convert=partial(_numbers, minimum=1e-30, maximum=1e30),
+    )
+    slices: bool = parameter(bool, False, "Denoise each slice of a volume on its own.")

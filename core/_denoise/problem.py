@@ -1,0 +1,36 @@
+"""What the convex solvers take and give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..pyx import grid_data
+from .chains import Array, Family, variation
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The energy sum |x - data| if `absolute`, else sum (x - data)**2 / 2, plus the families' TV.
+
+    NaN in `data` is a pixel without a data term.
+    """
+
+    data: Array
+    families: Sequence[Family]
+    absolute: bool = False
+
+    @property
+    def threads(self) -> int:
+        return self.families[0].threads
+
+    def energy(self, image: Array) -> float:
+        fit = grid_data.data_energy(self.data.ravel(), image.ravel(), self.absolute, self.threads)
+        return fit + variation(self.families, image)
+
+
+@dataclass(frozen=True)
+class Solution:
+    image: Array
+    energy: float
+    lower_bound: float | None
+    sweeps: int
+    converged: bool

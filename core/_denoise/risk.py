@@ -1,0 +1,77 @@
+"""Choose weights by Stein's unbiased estimate of the squared error (SURE), on a few crops."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from .canvas import Canvas, to_opponent
+from .chains import Array
+from .convex import approximate
+from .model import Model
+from .sampling import spread_patches
+
+_SAMPLE_PIXELS = 1 << 15
+_FEWEST_PIXELS = 1 << 10
+_SWEEPS = 4
+_PROBE = 0.2  # standard deviations
+# Weights are tried on a ladder of this ratio. It reaches only a little way down, because noise
+# that is not quite white is underestimated, and SURE then asks for too little. Photon noise from
+# a scanning detector is often such.
+_RATIO = 1.3
+_TOP_RUNG = 6
+_LOWEST_RUNG = -1.2
+_LOWEST_PHOTON_RUNG = -0.4
+
+
+def sample_crops(canvas: Canvas, opponent: bool) -> Array | None:
+    """Complete crops joined into one image, or None if there are too few."""
+    axes = len(canvas.shape) - 1
+    size = {1: [1024], 2: [48, 48], 3: [8, 16, 32], 4: [4, 4, 16, 16]}[axes]
+    if math.prod(canvas.shape[1:]) <= _SAMPLE_PIXELS:
+        size = list(canvas.shape[1:])
+    crops = spread_patches(canvas, size, _SAMPLE_PIXELS // math.prod(size))
+    crops = crops[:, ~np.isnan(crops).any(axis=(0, *range(2, crops.ndim)))]
+    if crops[0].size < _FEWEST_PIXELS:
+        return None
+    sample = np.ascontiguousarray(crops.reshape(len(crops), -1, *crops.shape[3:]))
+    if opponent:
+        to_opponent(sample)
+    return sample
+
+
+def best_weights(sample: Array, model: Model, stds: Array, guess: Array, together: bool) -> Array:
+    """The multiple of each channel's `guess` with the least risk; one for all if `together`."""
+    deviation = stds.astype(np.float32).reshape(-1, *[1] * (sample.ndim - 1))
+    if (relative := model.relative_noise(sample)) is not None:
+        deviation = deviation * relative
+    signs = np.random.default_rng(0).integers(0, 2, sample.shape, np.int8) * 2 - 1
+    probe = deviation * signs
+    shaken = sample + _PROBE * probe
+
+    def denoised(data: Array, weights: Array) -> Array:
+        problem, shading = model.build(data.copy(), weights)
+        image = approximate(problem, _SWEEPS)
+        return image if shading is None else image + shading
+
+    @cache
+    def risks(rung: int) -> Array:
+        weights = guess * _RATIO**rung
+        image = denoised(sample, weights)
+        terms = np.square(image - sample) + 2 / _PROBE * probe * (denoised(shaken, weights) - image)
+        totals = terms.reshape(len(terms), -1).sum(axis=1, dtype=np.float64)
+        return np.full_like(totals, totals.sum()) if together else totals
+
+    lowest = _LOWEST_RUNG if relative is None else _LOWEST_PHOTON_RUNG
+
+    def best_rung(channel: int) -> float:
+        rung = 0
+        while rung < _TOP_RUNG and risks(rung + 1)[channel] < risks(rung)[channel]:
+            rung += 1
+        if rung == _TOP_RUNG:
+            return rung
+        below, here, above = (risks(rung + step)[channel] for step in (-1, 0, 1))
+        bend = below - 2 * here + above
+        return max(rung + (below - above) / (2 * bend), lowest) if bend > 0 else lowest
+
+    return guess * _RATIO ** np.array([best_rung(each) for each in range(len(sample))])

@@ -1,0 +1,36 @@
+"""Evenly spread patches of an image, on which the automatic choices are made."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .canvas import Canvas
+from .chains import Array
+
+# Multiples of these fill a square or cube evenly, and fall in step with no pattern of the image.
+_STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)
+
+
+def spread_patches(canvas: Canvas, size: Sequence[int], count: int) -> Array:
+    """Up to `count` patches as (channels, patch, *size), cut to fit a small image."""
+    shape = canvas.shape[1:]
+    size = [min(pair) for pair in zip(size, shape, strict=True)]
+    room = [whole - part + 1 for whole, part in zip(shape, size, strict=True)]
+    # More overlap than this adds no knowledge.
+    count = min(count, math.prod(room), 2 * math.prod(shape) // math.prod(size))
+    index = np.arange(count)
+    shares = [(index + 0.5) / count, *((0.5 + index * each) % 1 for each in _STRIDES)]
+    corners = [
+        (share * places).astype(np.intp) for share, places in zip(shares, room, strict=False)
+    ]
+    return canvas.patches(size, corners)
+
+
+def blocks(canvas: Canvas, side: int, count: int) -> Array:
+    """Squares in the plane of the two longest axes, as (channels, block, rows, columns)."""
+    shape = canvas.shape[1:]
+    plane = sorted(range(len(shape)), key=lambda axis: min(shape[axis], 4 * side))[-2:]
+    size = [side if axis in plane else 1 for axis in range(len(shape))]
+    patches = spread_patches(canvas, size, count)
+    return patches.reshape(*patches.shape[:2], -1, patches.shape[2 + max(plane)])

@@ -1,0 +1,109 @@
+"""Truncated total variation, which is not convex: an edge costs min(truncation, |step|)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.result import Monitor
+from .._tv.chains import tv1d
+from .chains import Array, Direction, edge_ends, step_sizes
+from .convex import minimise
+from .model import Model
+from .parameters import DenoiseParameters
+from .problem import Solution
+
+_LOOSEST_TOLERANCE = 1e-3
+_FIRST_STEP = 4.0
+
+
+@dataclass(frozen=True)
+class Truncated:
+    model: Model
+    data: Array
+    weights: Array
+    truncation: float
+
+    def minimise(
+        self, chosen: DenoiseParameters, monitor: Monitor, start: Array | None
+    ) -> Solution:
+        """Start from the convex model, move by non-convex chains, and descend to a local minimum.
+
+        The descent is by majorisation. Steps above the truncation cost a constant, and all others
+        at most their size, so the convex problem without the former edges lies above the energy
+        and touches it at the current image.
+        """
+        tolerance = min(chosen.tolerance, _LOOSEST_TOLERANCE)
+        best, sweeps, convex, descending = None, 0, self.model, False
+        while True:
+            guess = None if start is None else (start if best is None else best.image).copy()
+            problem, _ = convex.build(self.data, self.weights)
+            solution = minimise(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
+            sweeps += solution.sweeps
+            energy = self.energy(solution.image)
+            settled = best is not None and descending and energy >= best.energy * (1 - tolerance)
+            first = best is None
+            if best is None or energy < best.energy:
+                best = replace(solution, energy=energy, lower_bound=None)
+            monitor.step(best.energy)
+            if settled or sweeps >= chosen.max_sweeps:
+                return replace(best, sweeps=sweeps, converged=settled and solution.converged)
+            del problem, solution, guess
+            image, descending = best.image, not (first and chosen.nonconvex_sweeps)
+            if not descending:
+                image = self._decompose(image, chosen.nonconvex_sweeps, monitor)
+            kept = {
+                direction: self._weighted(direction, step_sizes(image, direction) < self.truncation)
+                for direction in self.model.stencil.directions
+            }
+            convex = replace(self.model, edge_factors=kept)
+
+    def energy(self, image: Array) -> float:
+        energy = float(np.nansum(np.square(image - self.data), dtype=np.float64)) / 2
+        for direction, share in self.model.stencil.directions.items():
+            costs = step_sizes(image, direction)
+            costs = self._weighted(direction, np.minimum(costs, self.truncation, out=costs))
+            sums = costs.reshape(len(costs), -1).sum(axis=1, dtype=np.float64)
+            energy += share * float(np.sum(self.weights * sums))
+        return energy
+
+    def _weighted(self, direction: Direction, values: Array) -> Array:
+        factors = self.model.edge_factors
+        return values if factors is None else values * factors[direction]
+
+    def _decompose(self, image: Array, sweeps: int, monitor: Monitor) -> Array:
+        """The Lagrangian decomposition of section 5.3, with a copy of the image for each axis.
+
+        Each copy takes a share of the data term and is solved exactly, near the copies' mean. The
+        multipliers pull the copies together, and the step shrinks so that they come to agree.
+        """
+        axes = self.model.stencil.axes
+        missing = np.isnan(self.data)
+        trust = (~missing if missing.any() else np.ones([1] * image.ndim)) / len(axes)
+        multipliers = {axis: np.zeros_like(image) for axis in axes}
+        for sweep in range(1, sweeps + 1):
+            step = _FIRST_STEP / math.sqrt(sweep)
+            curvature = (trust + 1 / step).astype(image.dtype)
+            total = np.zeros_like(image)
+            for axis, multiplier in multipliers.items():
+                centre = np.nan_to_num(self.data) / len(axes) + image / step - multiplier
+                centre /= curvature
+                weights = axes[axis] * self.weights.reshape(-1, *[1] * len(axis))
+                if self.model.edge_factors is not None:
+                    weights = weights * self.model.edge_factors[axis][edge_ends(axis)[0]]
+                copy = tv1d(
+                    centre,
+                    weights,
+                    model="truncated",
+                    truncation=self.truncation,
+                    sample_weight=curvature,
+                    axis=1 + axis.index(1),
+                    threads=self.model.threads,
+                )
+                total += copy
+                multiplier += copy / step
+            image = total / len(axes)
+            for multiplier in multipliers.values():
+                multiplier -= image / step
+            monitor.step()
+        return image

@@ -1,0 +1,77 @@
+"""Test pictures, and denoising energies and optima computed without the package."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+
+def scene(shape=(96, 112)):
+    """Shading, a disc and a bar, within [0.1, 0.9]."""
+    y, x = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
+    disc = (x - 0.35) ** 2 + (y - 0.4) ** 2 < 0.05
+    return 0.15 + 0.25 * x + 0.4 * disc + 0.2 * (np.abs(y - 0.8) < 0.08)
+
+
+def psnr(image, truth):
+    return -10 * np.log10(np.mean((np.asarray(image, float) - truth) ** 2))
+
+
+def salt_and_pepper(image, share, rng):
+    draw = rng.random(image.shape)
+    return np.where(draw < share, draw < share / 2, image)
+
+
+def differences(shape, weights):
+    """The matrix of weighted differences. `weights` maps a step to its edges' weights."""
+    index = np.arange(np.prod(shape)).reshape(shape)
+    identity = sparse.identity(index.size, format="csr")
+    blocks = []
+    for step, weight in weights.items():
+        first, second = (
+            index[
+                tuple(
+                    slice(max(0, -s * sign), n - max(0, s * sign))
+                    for s, n in zip(step, shape, strict=True)
+                )
+            ]
+            for sign in (1, -1)
+        )
+        scale = sparse.diags(np.broadcast_to(weight, first.shape).ravel().astype(float))
+        blocks.append(scale @ (identity[second.ravel()] - identity[first.ravel()]))
+    return sparse.vstack(blocks).tocsr()
+
+
+def along_axes(shape, weight):
+    steps = np.identity(len(shape), int)
+    return differences(shape, {tuple(step): weight for step in steps})
+
+
+def energy(image, data, matrix, model):
+    image = np.asarray(image, float).ravel()
+    error = image - np.ravel(data)
+    fit = np.nansum(np.abs(error)) if model == "l1" else np.nansum(error**2) / 2
+    return fit + np.abs(matrix @ image).sum()
+
+
+def l1_optimum(data, matrix):
+    """The dual linear programme: flows within their weights, divergence within the data term's."""
+    known = ~np.isnan(data.ravel())
+    constraints = sparse.hstack([matrix.T, -sparse.identity(data.size)])
+    costs = np.r_[np.zeros(matrix.shape[0]), -np.nan_to_num(data.ravel())]
+    reach = np.r_[np.ones(matrix.shape[0]), known]
+    result = linprog(costs, A_eq=constraints, b_eq=np.zeros(data.size), bounds=np.c_[-reach, reach])
+    assert result.success
+    return -result.fun
+
+
+def l2_optimum(data, matrix, iterations=4000):
+    """Bounds on the optimum, by accelerated projected gradients on the dual."""
+    data, transposed = data.ravel().astype(float), matrix.T.tocsr()
+    steps = 1 / np.maximum(abs(matrix) @ (abs(transposed) @ np.ones(matrix.shape[0])), 1e-30)
+    flows = ahead = np.zeros(matrix.shape[0])
+    for k in range(iterations):
+        flows, last = np.clip(ahead + steps * (matrix @ (data - transposed @ ahead)), -1, 1), flows
+        ahead = flows + k / (k + 4) * (flows - last)
+    divergence = transposed @ flows
+    lower = divergence @ data - divergence @ divergence / 2
+    return lower, energy(data - divergence, data, matrix, "l2")
