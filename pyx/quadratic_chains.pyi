@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 def taut_string(
-    signal: NDArray[Any], edge_weights: NDArray[Any] | None, weight: float, solution: NDArray[Any]
-) -> bool: ...
+    signal: object, weight: object, solution: NDArray[Any] | None = None
+) -> NDArray[Any] | None: ...
 def pass_messages(
     signal: NDArray[np.float64],
     sample_weights: NDArray[np.float64],

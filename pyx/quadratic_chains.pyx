@@ -1,7 +1,9 @@
 # build: vectorised
 """TV with quadratic unary terms on chains, by the taut string or by message passing."""
 
-from cpython.buffer cimport PyBUF_ND, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_CONTIG, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer,
+)
 from cython cimport floating
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
@@ -12,6 +14,9 @@ from term_tables cimport Table, row, table
 
 import numpy as np
 
+cdef object ndarray = np.ndarray, empty = np.empty
+cdef object FLOAT64 = np.dtype(np.float64), FLOAT32 = np.dtype(np.float32)
+
 
 cdef bint _not_negative(const floating* weights, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i, wrong = 0
@@ -20,50 +25,87 @@ cdef bint _not_negative(const floating* weights, Py_ssize_t count) noexcept nogi
     return wrong == 0
 
 
-def taut_string(signal, edge_weights, double weight, solution):
-    """Solve each chain along the last axis. False if the signal is not finite, or a weight not
-    0 or more.
+cdef bint _view(array, Py_buffer* view) except -1:
+    """Take the array's buffer; true if it is aligned and C-contiguous."""
+    PyObject_GetBuffer(array, view, PyBUF_STRIDES)
+    return PyBuffer_IsContiguous(view, b"C") and <size_t> view.buf % view.itemsize == 0
 
-    The arrays are C-contiguous, and all float32 or all float64; `edge_weights` is None, one row
-    or a row for each chain. They are taken as plain buffers, because unpacking typed memoryviews
-    takes as long as solving a short chain.
-    """
-    cdef Py_buffer samples, weights, values
-    cdef Py_ssize_t length, count, stride = 0
+
+cdef bint _solve(
+    const floating* signal, const Py_buffer* weights, double weight, Py_ssize_t count,
+    Py_ssize_t length, floating* solution,
+) except -1:
+    cdef const floating* edge_weights = <floating*> weights.buf
+    cdef Py_ssize_t edges = weights.len // sizeof(floating)
     cdef double* scratch = NULL
     cdef bint solved
+    if floating is float:
+        scratch = <double*> malloc(string_scratch_size(length) * sizeof(double))
+        if scratch == NULL:
+            raise MemoryError
+    with nogil:
+        solved = _not_negative(edge_weights, edges) and solve_l2_chains(
+            signal, edge_weights, length - 1 if edges >= length else 0, weight, count, length,
+            solution, scratch,
+        )
+    free(scratch)
+    return solved
+
+
+def taut_string(signal, weight, solution=None):
+    """Solve each chain along the last axis, or return None if the input is not fit for it.
+
+    Without an array for the solution, it takes only one chain.
+
+    It is fit if the signal is a finite C-contiguous float array, and the weight a number of 0 or
+    more, or a like array of them for the edges of one chain or of all. Everything is checked here,
+    on plain buffers: Python's checks, or typed memoryviews, take longer than a short chain does.
+    """
+    cdef Py_buffer samples, weights, values
+    cdef Py_ssize_t length, count
+    cdef double scale = 1
+    if type(signal) is not ndarray:
+        return None
+    dtype = signal.dtype
+    if dtype is not FLOAT64 and dtype is not FLOAT32 and dtype not in (FLOAT64, FLOAT32):
+        return None
     memset(&samples, 0, sizeof(samples))
     memset(&weights, 0, sizeof(weights))
     memset(&values, 0, sizeof(values))
     try:
-        PyObject_GetBuffer(signal, &samples, PyBUF_ND)
-        PyObject_GetBuffer(solution, &values, PyBUF_ND | PyBUF_WRITABLE)
-        if samples.len == 0:
-            return True
+        if not _view(signal, &samples) or samples.ndim == 0 or samples.len == 0:
+            return None
+        if solution is None and samples.ndim > 1:
+            return None
         length = samples.shape[samples.ndim - 1]
         count = samples.len // samples.itemsize // length
-        if edge_weights is not None:
-            PyObject_GetBuffer(edge_weights, &weights, PyBUF_ND)
-            stride = length - 1 if weights.len > (length - 1) * weights.itemsize else 0
-        scratch = <double*> malloc(
-            string_scratch_size(length if samples.itemsize == 4 else 0) * sizeof(double)
-        )
-        if scratch == NULL:
-            raise MemoryError
-        with nogil:
-            if samples.itemsize == 4:
-                solved = _not_negative(<float*> weights.buf, weights.len // 4) and solve_l2_chains(
-                    <float*> samples.buf, <float*> weights.buf, stride, weight, count, length,
-                    <float*> values.buf, scratch,
-                )
-            else:
-                solved = _not_negative(<double*> weights.buf, weights.len // 8) and solve_l2_chains(
-                    <double*> samples.buf, <double*> weights.buf, stride, weight, count, length,
-                    <double*> values.buf, scratch,
-                )
-        return solved
+        if isinstance(weight, (float, int)):
+            scale = 1e150 if weight > 1e150 else weight
+        elif type(weight) is ndarray and weight.dtype == dtype:
+            if (
+                not _view(weight, &weights)
+                or not 0 < weights.ndim <= samples.ndim
+                or weights.shape[weights.ndim - 1] != length - 1
+                or weights.len // weights.itemsize not in (length - 1, count * (length - 1))
+            ):
+                return None
+        else:
+            return None
+        if not scale >= 0:
+            return None
+        if solution is None:
+            solution = empty(length, dtype)
+        PyObject_GetBuffer(solution, &values, PyBUF_CONTIG)
+        if samples.itemsize == 4:
+            solved = _solve(
+                <float*> samples.buf, &weights, scale, count, length, <float*> values.buf
+            )
+        else:
+            solved = _solve(
+                <double*> samples.buf, &weights, scale, count, length, <double*> values.buf
+            )
+        return solution if solved else None
     finally:
-        free(scratch)
         PyBuffer_Release(&samples)
         PyBuffer_Release(&weights)
         PyBuffer_Release(&values)

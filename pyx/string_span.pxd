@@ -5,18 +5,36 @@ within ± the weight of edge i, and reaches + where x rises and - where it falls
 contact of the string with its tube. A known dual cuts the chain into independent problems.
 """
 
-from cython cimport floating
-
 
 cdef struct Span:
     Py_ssize_t first
     Py_ssize_t stop
-    Py_ssize_t edge_shift  # the edge after sample i is edge_weights[i + edge_shift]
     double dual_in
     double dual_out
 
 
-cdef inline double edge_weight(
-    const floating* edge_weights, double weight, Py_ssize_t edge
-) noexcept nogil:
-    return weight if edge_weights == NULL else weight * edge_weights[edge]
+cdef struct EvenEdges:
+    double weight
+
+
+cdef struct FloatEdges:
+    double weight
+    const float* factors
+
+
+cdef struct DoubleEdges:
+    double weight
+    const double* factors
+
+
+ctypedef fused Edges:
+    EvenEdges
+    FloatEdges
+    DoubleEdges
+
+
+cdef inline double edge_weight(Edges edges, Py_ssize_t edge) noexcept nogil:
+    if Edges is EvenEdges:
+        return edges.weight
+    else:
+        return edges.weight * edges.factors[edge]

@@ -10,10 +10,13 @@ from libc.stdlib cimport free, malloc
 
 from chain_messages cimport chain_scratch_size, solve_weighted_chain
 from double_lanes cimport *
-from string_span cimport Span, edge_weight
+from string_scan cimport scan_span
+from string_span cimport Edges, EvenEdges, FloatEdges, Span, edge_weight
 
 
 cdef enum:
+    BLOCK_VECTORS = 4
+    SHORT_SPAN = 32  # the scan is faster up to here
     MAX_DEPTH = 32  # deeper spans go to message passing, which keeps the cost linear
     MAX_SUM_TO_DUAL = 4096  # larger sums would blur the tube, so they are taken again, locally
 
@@ -31,6 +34,14 @@ cdef struct Chord:
 cdef struct Clearance:
     double distance[2]
     Py_ssize_t at[2]
+
+
+# For each lane, the lowest point of the tube's roof and the highest of its floor.
+cdef struct Extremes:
+    dl roof
+    dl floor
+    dl roof_at
+    dl floor_at
 
 
 cdef inline void accumulate(const floating* signal, Chord* chord, double* sums) noexcept nogil:
@@ -60,64 +71,87 @@ cdef inline double _slope(const Chord* chord) noexcept nogil:
     return rise / (chord.span.stop - chord.span.first)
 
 
+cdef inline dl _widths(Edges edges, Py_ssize_t edge) noexcept nogil:
+    if Edges is EvenEdges:
+        return dl_set(edges.weight)
+    elif Edges is FloatEdges:
+        return dl_mul(dl_set(edges.weight), dl_widen(edges.factors + edge))
+    else:
+        return dl_mul(dl_set(edges.weight), dl_load(edges.factors + edge))
+
+
+cdef inline void _keep(Extremes* kept, dl roof, dl floor, dl at) noexcept nogil:
+    kept.roof_at = dl_if_less(roof, kept.roof, at, kept.roof_at)
+    kept.floor_at = dl_if_less(kept.floor, floor, at, kept.floor_at)
+    kept.roof = dl_min(roof, kept.roof)
+    kept.floor = dl_max(floor, kept.floor)
+
+
 cdef inline Clearance find_clearance(
-    const double* sums, const floating* edge_weights, double weight, const Chord* chord
+    const double* sums, Edges edges, const Chord* chord
 ) noexcept nogil:
-    """Over the inner edges; a distance that is not positive means that the tube never clears it."""
-    cdef Py_ssize_t first = chord.span.first, edges = chord.span.stop - first - 1, i = 0
-    cdef double slope = _slope(chord), start = chord.sum_in + chord.span.dual_in
-    cdef double lowest = INFINITY, highest = -INFINITY, lowest_at = 1, highest_at = 1
-    cdef double offset, width
+    """Over the inner edges; a distance that is not positive means that the tube never clears it.
+
+    Each lane only notes the block that holds its extreme; the winning lane's block is read again.
+    """
+    cdef Py_ssize_t first = chord.span.first, inner = chord.span.stop - first - 1, i = 0, at, edge
+    cdef double slope = _slope(chord), start = chord.sum_in + chord.span.dual_in + slope
     cdef double found[4][4]
-    cdef dl steps = dl_add(dl_ramp(), dl_set(1)), low_at = steps, high_at = steps
-    cdef dl low = dl_set(INFINITY), high = dl_set(-INFINITY), offsets, widths, roof, floor
-    cdef int lane
+    cdef double best, distance, inward
+    cdef dl ramps[BLOCK_VECTORS]
+    cdef dl block = dl_ramp(), offsets, widths, upper, lower, roof, floor, base
+    cdef Extremes kept
     cdef Clearance clearance
+    cdef int vector, side, lane, winner
     sums += first
-    if edge_weights != NULL:
-        edge_weights += first + chord.span.edge_shift
-    while i + DL_WIDTH <= edges:
-        offsets = dl_sub(dl_load(sums + i), dl_mul(steps, dl_set(slope)))
-        widths = dl_set(weight)
-        if edge_weights != NULL:
-            if floating is float:
-                widths = dl_mul(widths, dl_widen(edge_weights + i))
+    if Edges is not EvenEdges:
+        edges.factors += first
+    kept.roof, kept.floor = dl_set(INFINITY), dl_set(-INFINITY)
+    kept.roof_at = kept.floor_at = block
+    for vector in range(BLOCK_VECTORS):
+        ramps[vector] = dl_set(slope * (vector * DL_WIDTH))
+    while i + BLOCK_VECTORS * DL_WIDTH <= inner:
+        for vector in range(BLOCK_VECTORS):
+            offsets = dl_sub(dl_load(sums + i + vector * DL_WIDTH), ramps[vector])
+            if Edges is EvenEdges:
+                upper = lower = offsets  # an even width moves no extreme
             else:
-                widths = dl_mul(widths, dl_load(edge_weights + i))
-        roof = dl_add(offsets, widths)
-        floor = dl_sub(offsets, widths)
-        low_at = dl_select(dl_less(roof, low), steps, low_at)
-        high_at = dl_select(dl_less(high, floor), steps, high_at)
-        low = dl_min(roof, low)
-        high = dl_max(floor, high)
-        steps = dl_add(steps, dl_set(DL_WIDTH))
-        i += DL_WIDTH
-    dl_store(found[0], low)
-    dl_store(found[1], low_at)
-    dl_store(found[2], high)
-    dl_store(found[3], high_at)
-    for lane in range(DL_WIDTH):
-        lowest_at = found[1][lane] if found[0][lane] < lowest else lowest_at
-        lowest = found[0][lane] if found[0][lane] < lowest else lowest
-        highest_at = found[3][lane] if found[2][lane] > highest else highest_at
-        highest = found[2][lane] if found[2][lane] > highest else highest
-    while i < edges:
-        offset = sums[i] - (i + 1) * slope
-        width = edge_weight(edge_weights, weight, i)
-        i += 1
-        lowest_at = i if offset + width < lowest else lowest_at
-        lowest = offset + width if offset + width < lowest else lowest
-        highest_at = i if offset - width > highest else highest_at
-        highest = offset - width if offset - width > highest else highest
-    clearance.distance[0] = start - lowest
-    clearance.distance[1] = highest - start
-    clearance.at[0] = first + <Py_ssize_t> lowest_at - 1
-    clearance.at[1] = first + <Py_ssize_t> highest_at - 1
+                widths = _widths(edges, i + vector * DL_WIDTH)
+                upper, lower = dl_add(offsets, widths), dl_sub(offsets, widths)
+            roof = dl_min(roof, upper) if vector else upper
+            floor = dl_max(floor, lower) if vector else lower
+        base = dl_mul(block, dl_set(slope))
+        _keep(&kept, dl_sub(roof, base), dl_sub(floor, base), block)
+        block = dl_add(block, dl_set(BLOCK_VECTORS * DL_WIDTH))
+        i += BLOCK_VECTORS * DL_WIDTH
+    dl_store(found[0], dl_sub(dl_set(0), kept.roof))
+    dl_store(found[1], kept.floor)
+    dl_store(found[2], kept.roof_at)
+    dl_store(found[3], kept.floor_at)
+    for side in range(2):
+        inward = 2 * side - 1
+        best = -INFINITY
+        at = 0
+        if i:
+            winner = 0
+            for lane in range(1, DL_WIDTH):
+                winner = lane if found[side][lane] > found[side][winner] else winner
+            for vector in range(BLOCK_VECTORS):
+                edge = <Py_ssize_t> found[2 + side][winner] + vector * DL_WIDTH
+                distance = inward * (sums[edge] - edge * slope) - edge_weight(edges, edge)
+                at = edge if distance > best else at
+                best = distance if distance > best else best
+        for edge in range(i, inner):
+            distance = inward * (sums[edge] - edge * slope) - edge_weight(edges, edge)
+            at = edge if distance > best else at
+            best = distance if distance > best else best
+        clearance.distance[side] = best - inward * start
+        clearance.at[side] = first + at
     return clearance
 
 
 cdef inline bint _pass_messages(
-    const floating* signal, const floating* edge_weights, double weight, Span span,
+    const floating* signal, Edges edges, Span span,
     floating* solution,
 ) noexcept nogil:
     """Solve the span by the paper's method. False if there is no memory for that."""
@@ -132,7 +166,7 @@ cdef inline bint _pass_messages(
     for i in range(length):
         samples[i] = signal[span.first + i]
     for i in range(length - 1):
-        weights[i] = edge_weight(edge_weights, weight, span.first + span.edge_shift + i)
+        weights[i] = edge_weight(edges, span.first + i)
     samples[0] -= span.dual_in
     samples[length - 1] += span.dual_out
     solve_weighted_chain(samples, <double*> NULL, weights, 1, length, values, values + length)
@@ -143,7 +177,7 @@ cdef inline bint _pass_messages(
 
 
 cdef inline bint split_span(
-    const floating* signal, const floating* edge_weights, double weight, Span span,
+    const floating* signal, Edges edges, Span span,
     floating* solution, double* sums,
 ) noexcept nogil:
     """Solve the span; `sums` may be the solution itself. False if it could not be done."""
@@ -160,14 +194,14 @@ cdef inline bint split_span(
     if not fabs(chord.sum_out) < INFINITY:
         return False
     while True:
-        clearance = find_clearance(sums, edge_weights, weight, &chord)
+        clearance = find_clearance(sums, edges, &chord)
         if not (clearance.distance[0] > 0 or clearance.distance[1] > 0):
             level = <floating> (chord.reference + _slope(&chord))
             for i in range(chord.span.first, chord.span.stop):
                 solution[i] = level
             count -= 1
         elif chord.depth == MAX_DEPTH:
-            if not _pass_messages(signal, edge_weights, weight, chord.span, solution):
+            if not _pass_messages(signal, edges, chord.span, solution):
                 return False
             count -= 1
         else:
@@ -177,7 +211,7 @@ cdef inline bint split_span(
                 side = later ^ i
                 at = clearance.at[side]
                 if clearance.distance[side] > 0 and at + 1 < chord.span.stop:
-                    dual = (1 - 2 * side) * edge_weight(edge_weights, weight, at + span.edge_shift)
+                    dual = (1 - 2 * side) * edge_weight(edges, at)
                     pending[count - 1] = chord
                     pending[count - 1].span.first = chord.span.stop = at + 1
                     pending[count - 1].span.dual_in = chord.span.dual_out = dual
@@ -187,6 +221,12 @@ cdef inline bint split_span(
         if count == 0:
             return True
         chord = pending[count - 1]
+        while chord.span.stop - chord.span.first <= SHORT_SPAN:
+            scan_span(signal, edges, &chord.span, chord.span.stop, solution)
+            count -= 1
+            if count == 0:
+                return True
+            chord = pending[count - 1]
         dual = fabs(chord.span.dual_in) + fabs(chord.span.dual_out)
         if fabs(chord.sum_in) + fabs(chord.sum_out) > MAX_SUM_TO_DUAL * dual:
             accumulate(signal, &chord, sums)

@@ -11,7 +11,7 @@ from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.threads import thread_count
 from ..pyx.quadratic_chains import pass_messages, taut_string
-from .checks import HEAVIEST, Floats, as_float64, edge_weights, finite, not_negative, sample_weights
+from .checks import Floats, as_float64, edge_weights, finite, not_negative, sample_weights
 from .jump_cost import JumpCost
 from .methods import Problem, solve
 from .noise import jump_toll, noise_level
@@ -20,7 +20,6 @@ from .unary_cost import UnaryCost
 
 # Chains are solved in groups of about this many samples, whatever the number of threads.
 GROUP_SAMPLES = 1 << 17
-_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def tv1d(
@@ -73,21 +72,30 @@ def tv1d(
     >>> tv1d([0, 1, 0, 1, 8, 9], 1)
     array([0.66666667, 0.66666667, 0.66666667, 1.        , 8.        , 8.        ])
     """
-    plain = model == "l2" and truncation is None and sample_weight is None and fall_weight is None
     # The general checks take longer than a chain of a thousand samples does.
     if (
-        plain
-        and type(signal) is np.ndarray
-        and signal.ndim == 1
+        model == "l2"
+        and truncation is sample_weight is fall_weight is None
         and axis == -1
         and (threads is None or threads == 1)
-        and signal.dtype in _FLOATS
-        and signal.flags.carray
     ):
-        solution = np.empty_like(signal)
-        if _solve_directly(signal, weight, solution):
+        solution = taut_string(signal, weight)
+        if solution is not None:
             return solution
+    return _along_axis(signal, weight, model, truncation, sample_weight, fall_weight, axis, threads)
 
+
+def _along_axis(
+    signal: ArrayLike,
+    weight: ArrayLike,
+    model: str,
+    truncation: float | None,
+    sample_weight: ArrayLike | None,
+    fall_weight: ArrayLike | None,
+    axis: int,
+    threads: int | None,
+) -> NDArray[np.floating[Any]]:
+    plain = model == "l2" and sample_weight is None and fall_weight is None
     given = {"model": model, "truncation": truncation, "threads": threads}
     options = SignalParameters.checked({k: v for k, v in given.items() if v is not None})
     if truncation is not None and model != "truncated":
@@ -119,19 +127,6 @@ def tv1d(
         groups = [slice(start, start + size) for start in range(0, len(chains), size)]
         _for_each(solve_group, groups, options.get("threads"))
     return layout.restore(fitted)
-
-
-def _solve_directly(signal: NDArray[Any], weight: object, solution: NDArray[Any]) -> bool:
-    """The taut string, if the weight is valid and the kernel can take it as it is."""
-    if isinstance(weight, float | int):
-        return 0 <= weight <= HEAVIEST and taut_string(signal, None, weight, solution)
-    return (
-        type(weight) is np.ndarray
-        and weight.dtype == signal.dtype
-        and weight.shape == (len(signal) - 1,)
-        and weight.flags.carray
-        and taut_string(signal, weight, 1.0, solution)
-    )
 
 
 class _Layout:
@@ -194,9 +189,8 @@ def _widened(rows: NDArray[Any], width: int, dtype: Any = np.float64) -> NDArray
 def _taut_string(chains: NDArray[Any], weights: NDArray[Any], solution: NDArray[Any]) -> bool:
     length = chains.shape[1]
     samples = _widened(chains, length, solution.dtype)
-    if weights.size == 1:
-        return taut_string(samples, None, min(float(weights[0, 0]), HEAVIEST), solution)
-    return taut_string(samples, _widened(weights, length - 1, solution.dtype), 1.0, solution)
+    weight = weights.item() if weights.size == 1 else _widened(weights, length - 1, solution.dtype)
+    return taut_string(samples, weight, solution) is not None
 
 
 def _pass_messages(
