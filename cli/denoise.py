@@ -10,24 +10,34 @@ from .._denoise.parameters import DenoiseParameters
 from ._job import Job, Task
 
 if TYPE_CHECKING:
-    from .._files import Header
+    from .._denoise.call import DenoiseResult
+    from .._files import Header, Image
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
-    from .._denoise.call import denoise
     from .._files import read_image, write_image
 
     image = read_image(task.inputs[0], axes=task.axes)
+    marks = read_image(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
+    result = solve(task, image, marks, progress)
+    write_image(task.outputs["output"], result.image, like=image)
+    return result
+
+
+def solve(
+    task: Task, image: "Image", marks: "Image | None", progress: ProgressCallback | None = None
+) -> "DenoiseResult":
+    from .._denoise.call import denoise
+
     keywords = dict(task.keywords)
     options = {name: value for name, value in keywords.items() if name != "config"}
     if image.volume and DenoiseParameters.resolve(keywords.get("config"), options).spacing is None:
         keywords["spacing"] = image.spacing
     mask = None
-    if "mask" in task.side_inputs:
-        marks = read_image(task.side_inputs["mask"])
+    if marks is not None:
         mask = marks.pixels if marks.channel_axis is None else marks.pixels.any(axis=-1)
     try:
-        result = denoise(
+        return denoise(
             image.pixels,
             mask=mask,
             channel_axis=image.channel_axis,
@@ -38,8 +48,6 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
         )
     except InputError as error:
         raise InputError(f"{task.inputs[0]}: {error}") from error
-    write_image(task.outputs["output"], result.image, like=image)
-    return result
 
 
 def estimate_memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
