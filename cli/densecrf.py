@@ -9,5 +9,6 @@ main = CommandGroup(
         "segment": "segment",
         "energy": "energy",
         "evaluate": "evaluate_labels",
+        "demo": "densecrf_demo",
     },
 )

@@ -9,5 +9,6 @@ main = CommandGroup(
         "denoise": "denoise",
         "stereo": "stereo",
         "evaluate": "evaluate_images",
+        "demo": "tvdp_demo",
     },
 )

@@ -1,0 +1,27 @@
+"""The demos make their pictures, and print command lines that work when they are copied."""
+
+import shlex
+from pathlib import Path
+
+import pytest
+
+from proxvision._files import read_image
+
+
+@pytest.mark.parametrize(("program", "pictures"), [("densecrf", 2), ("tvdp", 3)])
+def test_demo(run, tmp_path, program, pictures):
+    shown = run(program, "demo", "-o", tmp_path / "a folder")
+    assert shown.stderr == ""
+    lines = [line.strip() for line in shown.stdout.splitlines()]
+    comparisons = [Path(line.removeprefix("See ")) for line in lines if line.startswith("See ")]
+    commands = [shlex.split(line) for line in lines if line.startswith(f"{program} ")]
+    assert len(comparisons) == len(commands) == pictures
+    for path in comparisons:
+        assert read_image(path).pixels.std() > 30
+
+    copied = commands[0]
+    output = Path(copied[copied.index("-o") + 1])
+    made = output.read_bytes()
+    output.unlink()
+    run(*copied)
+    assert output.read_bytes() == made
