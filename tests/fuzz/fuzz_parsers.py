@@ -16,6 +16,7 @@ import numpy as np
 
 with atheris.instrument_imports(include=["proxvision"]):
     from proxvision import InputError
+    from proxvision._files.calibration import read_calibration
     from proxvision._files.formats import FormatError, netpbm, unary
 
 MEMORY_CAP = 1 << 30
@@ -31,6 +32,23 @@ def array_reader(module):
 
     return read
 
+
+def text_reader(read):
+    """A reader that wraps every exception, of which only its own refusals are in order."""
+
+    def unwrapped(path):
+        try:
+            read(path)
+        except InputError as error:
+            # NumPy and zipfile raise what they like on their own formats.
+            if error.__cause__ and not path.read_bytes().startswith((b"\x93NUMPY", b"PK")):
+                raise error.__cause__ from None
+
+    return unwrapped
+
+
+PROJECTIONS = b"P2: 700 0 600 45 0 700 170 0 0 0 1 0\nP3: 700 0 600 -340 0 700 170 2 0 0 1 0\n"
+Q_MATRIX = b"1, 0, 0, -320, 0, 1, 0, -240, 0, 0, 0, 700, 0, 0, 1e1, 0."
 
 # Each parser, with valid files to start from.
 TARGETS = {
@@ -50,6 +68,15 @@ TARGETS = {
             b"P3 # comment\n1 1 1023 1 2 3",
             b"P4 9 1 ab",
             b"P5\r\n1 1\r\n65535\r\nab",
+        ],
+    ),
+    "calibration": (
+        text_reader(read_calibration),
+        [
+            b"cam0=[999 0 300; 0 999 250; 0 0 1]\ndoffs=31.1\nbaseline=193.0\nwidth=741\n",
+            PROJECTIONS,
+            Q_MATRIX,
+            b"%YAML:1.0\nQ: !!opencv-matrix\n  rows: 4\n  data: [" + Q_MATRIX + b"]\n",
         ],
     ),
 }
