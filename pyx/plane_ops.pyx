@@ -4,6 +4,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport INFINITY
 from libc.stdint cimport uint16_t
 from plane_tiles cimport TILE, prefetch_next_tile
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
@@ -39,18 +40,14 @@ def argmax(const float[:, ::1] values, int threads):
     return out
 
 
-def pick_sum(const float[:, ::1] values, const uint16_t[::1] labels, int threads):
-    """Σ_a values[labels[a], a]."""
-    cdef Py_ssize_t tile, pixel
-    cdef double total
-    sums = np.empty(values.shape[1] // TILE)
-    cdef double[::1] parts = sums
-    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        total = 0
-        for pixel in range(tile * TILE, (tile + 1) * TILE):
-            total = total + values[labels[pixel], pixel]
-        parts[tile] = total
-    return float(sums.sum())
+def pick(const float[:, ::1] values, const uint16_t[::1] labels, int threads):
+    """values[labels[a], a] for each pixel a."""
+    cdef Py_ssize_t pixel
+    picked = np.empty(values.shape[1], np.float32)
+    cdef float[::1] out = picked
+    for pixel in prange(values.shape[1], nogil=True, num_threads=threads, schedule="static"):
+        out[pixel] = values[labels[pixel], pixel]
+    return picked
 
 
 def quantise(const float[:, ::1] values, int bins, uint16_t[:, ::1] out, int threads):
@@ -134,11 +131,11 @@ cdef double _least_tile(
     cdef double total = 0
     cdef Py_ssize_t label, pixel, at
     for pixel in range(TILE):
-        least[pixel] = others[pixel]
+        least[pixel] = others[pixel] if others else INFINITY
     for label in range(labels):
         for pixel in range(TILE):
             at = label * size + pixel
-            least[pixel] = min(least[pixel], <double>costs[at] - pull[at])
+            least[pixel] = min(least[pixel], <double>costs[at] - (pull[at] if pull else 0))
     for pixel in range(TILE):
         total += least[pixel]
     return total
@@ -147,13 +144,15 @@ cdef double _least_tile(
 def least_sum(
     const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] others, int threads
 ):
-    """Σ_a min(others[a], min_i costs[i, a] - pull[i, a])."""
+    """Σ_a min(others[a], min_i costs[i, a] - pull[i, a]). Either of those may be None."""
+    cdef bint pulled = pull is not None, dropped = others is not None
     cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
     sums = np.empty(size // TILE)
     cdef double[::1] parts = sums
     for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
         parts[tile] = _least_tile(
-            &costs[0, tile * TILE], &pull[0, tile * TILE], labels, size, &others[tile * TILE]
+            &costs[0, tile * TILE], <float*>&pull[0, tile * TILE] if pulled else NULL, labels, size,
+            <float*>&others[tile * TILE] if dropped else NULL,
         )
     return float(sums.sum())
 

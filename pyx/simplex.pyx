@@ -60,7 +60,7 @@ cdef void _project_tile(
         for group in range(VECTORS):
             at = label * size + first + 8 * group
             value = f8_sub(f8_load(pull + at), f8_load(costs + at))
-            value = f8_mul(value, f8_load(steps + first + 8 * group))
+            value = f8_mul(value, f8_load(steps + 8 * group))
             if origin:
                 value = f8_add(value, f8_load(origin + at))
             f8_store(out + at, value)
@@ -73,10 +73,14 @@ def project(
     const float[:, ::1] origin, const float[:, ::1] pull, const float[:, ::1] costs,
     const float[::1] steps, float[:, ::1] out, int threads,
 ):
-    """out = P(origin + steps * (pull - costs)). `origin` may be None; `out` may be any input."""
+    """out = P(origin + steps * (pull - costs)).
+
+    `origin` may be None, `steps` may be one tile that stands for all, and `out` may be any input.
+    """
     cdef const float* start = NULL if origin is None else <float*>&origin[0, 0]
     cdef Py_ssize_t tile, labels = out.shape[0], size = out.shape[1]
     for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
         _project_tile(
-            start, &pull[0, 0], &costs[0, 0], &steps[0], &out[0, 0], labels, size, tile * TILE
+            start, &pull[0, 0], &costs[0, 0], &steps[tile * TILE % steps.shape[0]], &out[0, 0],
+            labels, size, tile * TILE,
         )

@@ -7,9 +7,9 @@ KINDS: tuple[str, ...]
 FAULTS: tuple[str | None, ...]
 FORBIDDEN: float
 
-def winners(
+def margins(
     scores: _Floats, order: NDArray[np.int32], kind: int, threads: int
-) -> tuple[NDArray[np.bool_], int]: ...
+) -> tuple[_Floats, int]: ...
 def convert(
     scores: _Floats,
     order: NDArray[np.int32],

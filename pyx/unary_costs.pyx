@@ -6,13 +6,15 @@ import numpy as np
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
-from plane_tiles cimport TILE, f8_exp_negative, f8_log, prefetch_next_tile
+from plane_tiles cimport TILE, VECTORS, f8_exp_negative, f8_log, prefetch_next_tile
 from simd cimport (
     f8,
     f8_add,
+    f8_less,
     f8_load,
     f8_max,
     f8_min,
+    f8_select,
     f8_set,
     f8_store,
     f8_sub,
@@ -82,38 +84,39 @@ cdef int _orient(float* tile, Py_ssize_t labels, int kind, float* tops) noexcept
     return NOT_A_NUMBER if unordered else ALL_FORBIDDEN if forbidden else FINE
 
 
-cdef void _mark_winners(
-    const float* tile, Py_ssize_t labels, const float* tops, uint8_t* wins
-) noexcept nogil:
-    cdef int[TILE] open_pixels
-    cdef Py_ssize_t label, pixel
-    cdef int won, hit
-    for pixel in range(TILE):
-        open_pixels[pixel] = 1
+cdef void _narrow_margins(const float* tile, Py_ssize_t labels, float* margins) noexcept nogil:
+    """Lower each label's 8 running margins. Of tied labels only the first has margin zero."""
+    cdef Py_ssize_t label, group
+    cdef f8[VECTORS] tied
+    cdef f8 least, margin, tiny = f8_set(1e-30)
+    for group in range(VECTORS):
+        tied[group] = f8_set(0)
     for label in range(labels):
-        won = 0
-        for pixel in range(TILE):
-            hit = open_pixels[pixel] & (tile[label * TILE + pixel] == tops[pixel])
-            open_pixels[pixel] ^= hit
-            won |= hit
-        if won and not wins[label]:
-            wins[label] = 1
+        least = f8_load(margins + 8 * label)
+        for group in range(VECTORS):
+            margin = f8_sub(
+                f8_load(tile + labels * TILE + 8 * group), f8_load(tile + label * TILE + 8 * group)
+            )
+            least = f8_min(least, f8_max(margin, tied[group]))
+            tied[group] = f8_select(f8_less(f8_set(0), margin), tied[group], tiny)
+        f8_store(margins + 8 * label, least)
 
 
-def winners(const float[:, :] scores, const int32_t[::1] order, int kind, int threads):
-    """Which labels have the first best score at some pixel, and an index into FAULTS."""
+def margins(const float[:, :] scores, const int32_t[::1] order, int kind, int threads):
+    """How near each label's score comes to the best at any pixel, and an index into FAULTS."""
     cdef Py_ssize_t index, labels = scores.shape[1], count = (order.shape[0] + TILE - 1) // TILE
-    wins, faults = np.zeros((threads, labels), np.uint8), np.empty(count, np.uint8)
-    cdef uint8_t[:, ::1] win_view = wins
+    # Spare rows keep the threads off each other's cache lines.
+    least, faults = np.full((threads, labels + 4, 8), np.inf, np.float32), np.empty(count, np.uint8)
+    cdef float[:, :, ::1] least_view = least
     cdef uint8_t[::1] fault_view = faults
-    cdef float[:, ::1] tiles = np.empty((threads, (labels + 1) * TILE), np.float32)
+    cdef float[:, ::1] tiles = np.empty((threads, (labels + 2) * TILE), np.float32)
     cdef float* tile
     for index in prange(count, nogil=True, num_threads=threads, schedule="static"):
         tile = &tiles[threadid(), 0]
         _gather(scores, order, index * TILE, tile)
         fault_view[index] = _orient(tile, labels, kind, tile + labels * TILE)
-        _mark_winners(tile, labels, tile + labels * TILE, &win_view[threadid(), 0])
-    return wins.any(axis=0), int(faults.max())
+        _narrow_margins(tile, labels, &least_view[threadid(), 0, 0])
+    return least[:, :labels].min(axis=(0, 2)), int(faults.max())
 
 
 cdef inline f8 _cost(f8 score, int kind, float floor, f8 top, f8 log_total) noexcept nogil:
@@ -163,7 +166,7 @@ def convert(
     cdef bint dropping = others is not None
     faults = np.empty(size // TILE, np.uint8)
     cdef uint8_t[::1] fault_view = faults
-    cdef float[:, ::1] tiles = np.empty((threads, (labels + 1) * TILE), np.float32)
+    cdef float[:, ::1] tiles = np.empty((threads, (labels + 2) * TILE), np.float32)
     cdef float* tile
     for index in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
         tile = &tiles[threadid(), 0]

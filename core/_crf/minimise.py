@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,16 +15,16 @@ from ..pyx.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
 from .kernel import Kernel
-from .layout import Order, padded_size, pixel_order
+from .layout import padded_size, pixel_order
 from .model import DenseCRF
 from .pairwise import Pairwise
 from .parameters import LP_SOLVERS, SolverParameters
 from .result import CRFResult, SoftSolution
-from .search import Iterate, Search
+from .search import Search
 from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
 from .solvers.pruning import uncertain_pixels
-from .solvers.relaxations import RELAXATIONS
 from .solvers.sg_lp import sg_lp
+from .solvers.start import LANES, relax, start
 from .solvers.subgradient import lower_bound
 from .unary import Unary
 
@@ -49,26 +48,26 @@ def minimise(
             "--label-tree"
         )
     monitor.stage("building the lattice")
+    prunes = solver in LP_SOLVERS and solver != "prox-lp"
+    threshold = parameters.label_threshold if prunes else 0
     labels = np.arange(unary.label_count)
-    if solver in LP_SOLVERS and solver != "prox-lp" and parameters.label_threshold > 0:
-        labels = unary.winners(order, parameters.threads)
+    if threshold > 0 and len(labels) > LANES:
+        labels = unary.contenders(order, LANES, parameters.threads)
     compatibility = _compatibility(unary, parameters, label_ids).among(labels)
-    costs, dropped_costs = unary.costs(labels, order, parameters.threads)
     pairwise = Pairwise.build(kernels, shape, order, parameters.threads)
-    crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
-    settings = _with_choices(parameters, crf)
-    assert settings.iterations is not None
-
-    search = Search(monitor, Iterate.of(crf, crf.softmax(None, crf.new_planes())))
+    settings = _with_choices(parameters, pairwise)
+    if settings.ordered_filter != "divide-and-conquer":
+        # On a large image the features are a tenth of the memory.
+        kernels = pairwise.features = ()
+    search = _from_unary(unary, labels, pairwise, compatibility, monitor)
     if solver in LP_SOLVERS:
-        search.lower_bound = lower_bound(crf, np.zeros_like(costs))
-        if settings.start != "unary":
-            _relax(crf, search, settings.start, settings.start_iterations, record=False)
+        start(search, settings, threshold)
         monitor.stage(solver, settings.iterations)
-        _LP[solver](crf, settings, search)
+        _LP[solver](search, settings)
+        search.lower_bound = max(search.lower_bound, lower_bound(search.crf, None))
     else:
-        _relax(crf, search, solver, settings.iterations, record=True)
-    return _result(search, unary, order, shape, settings)
+        relax(search, settings)
+    return _result(search, unary, shape, settings)
 
 
 def labelling_energy(
@@ -87,7 +86,7 @@ def labelling_energy(
     labelling = np.resize(indices.astype(np.uint16), padded_size(len(order)))
     compatibility = _compatibility(unary, parameters, label_ids).among(present)
     costs, _ = unary.costs(present, order, threads)
-    energy = plane_ops.pick_sum(costs, labelling, threads)
+    energy = float(plane_ops.pick(costs, labelling, threads).sum(dtype=np.float64))
     if energy >= FORBIDDEN / 2:
         return math.inf
     if exact:
@@ -104,7 +103,7 @@ def _compatibility(
     return Compatibility.chosen(parameters, ids)
 
 
-def _with_choices(settings: _Settings, crf: DenseCRF) -> _Settings:
+def _with_choices(settings: _Settings, pairwise: Pairwise) -> _Settings:
     """With the solver's automatic values filled in."""
     slow = settings.solver == "sg-lp"
     choices: dict[str, Any] = {
@@ -112,43 +111,46 @@ def _with_choices(settings: _Settings, crf: DenseCRF) -> _Settings:
         "ordered_filter": "divide-and-conquer" if slow else "binned",
     }
     if settings.proximal_step is None and settings.solver in LP_SOLVERS:
-        degree = float(crf.pairwise.degree()[: crf.pixel_count].mean(dtype=np.float64))
+        degree = pairwise.mean_degree()
         choices["proximal_step"] = float(f"{min(max(1.5 / max(degree, 1), 0.1), 1):.3g}")
     unset = {name: value for name, value in choices.items() if getattr(settings, name) is None}
     return replace(settings, **unset)
 
 
-def _relax(crf: DenseCRF, search: Search, name: str, steps: int, record: bool) -> None:
-    """Run a relaxation from the unary's scores, which it overwrites. Keep the better end."""
-    search.monitor.stage(name, steps)
-    for step, scores in enumerate(islice(RELAXATIONS[name](crf, search.best.scores), steps), 1):
-        if record or step == steps:
-            search.advance(crf, scores)
-        search.monitor.step(search.latest.energy if record else None)
-    if search.latest.energy > search.best.energy:
-        search.best = replace(search.best, scores=crf.softmax(None, crf.new_planes()))
-    search.keep(search.latest)
+def _from_unary(
+    unary: Unary,
+    labels: NDArray[np.intp],
+    pairwise: Pairwise,
+    compatibility: Compatibility,
+    monitor: Monitor,
+) -> Search:
+    costs, dropped_costs = unary.costs(labels, pairwise.order, pairwise.threads)
+    crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
+    scores = crf.softmax(None, crf.new_planes())
+    labelling = crf.rounded(scores)
+    return Search(crf, scores, labelling, crf.energy(labelling), monitor)
 
 
 def _result(
-    search: Search, unary: Unary, order: Order, shape: tuple[int, ...], settings: SolverParameters
+    search: Search, unary: Unary, shape: tuple[int, ...], settings: SolverParameters
 ) -> CRFResult:
-    best, count, monitor = search.best, len(order), search.monitor
-    labels = np.empty(count, np.uint8 if unary.label_count <= 256 else np.uint16)
-    labels[order] = best.labels.astype(labels.dtype).take(best.labelling[:count])
+    crf, order, monitor = search.crf, search.crf.pairwise.order, search.monitor
+    labels = np.empty(len(order), np.uint8 if unary.label_count <= 256 else np.uint16)
+    labels[order] = crf.labels.astype(labels.dtype).take(search.best[: len(order)])
     pixels = search.uncertain
     if pixels is None:
-        pixels = uncertain_pixels(best.scores, count, settings.pixel_threshold, count)
-    uncertain = np.zeros(count, bool)
+        pixels = uncertain_pixels(search, settings.pixel_threshold)
+    soft = SoftSolution(search.soft_solution(), crf.labels, unary.label_count, order, shape)
+    uncertain = np.zeros(len(order), bool)
     uncertain[order[pixels]] = True
     # The last iteration includes the polish and the choice of the best iterate.
-    history = [*monitor.history[:-1], Iteration(best.energy, monitor.seconds())]
+    history = [*monitor.history[:-1], Iteration(search.best_energy, monitor.seconds())]
     return CRFResult(
         labels=labels.reshape(shape),
         uncertain=uncertain.reshape(shape),
-        _soft=SoftSolution(best.scores, best.labels, unary.label_count, order, shape),
+        _soft=soft,
         parameters=settings.as_dict(),
-        energy=best.energy,
+        energy=search.best_energy,
         lower_bound=search.lower_bound if search.lower_bound > -math.inf else None,
         iterations=len(monitor.history),
         converged=search.converged,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..pyx import plane_ops, simplex, softmax
 from .compatibility import Compatibility
-from .layout import Labels, Planes, one_hot, padded_size, take_pixels
+from .layout import TILE, Labels, Planes, one_hot, take_pixels
 from .pairwise import Pairwise
 
 
@@ -54,8 +54,8 @@ class DenseCRF:
             sums *= table[0, 1]
         else:
             self.pairwise.lookup(classes[None], table, sums)
-        unary = plane_ops.pick_sum(self.costs, labelling, self.threads)
-        return self.offset + unary + float(sums.sum(dtype=np.float64)) / 2
+        unary = plane_ops.pick(self.costs, labelling, self.threads).sum(dtype=np.float64)
+        return self.offset + float(unary + sums.sum(dtype=np.float64) / 2)
 
     def attraction(self, scores: Planes, out: Planes, symmetric: bool = False) -> Planes:
         """Σ_b K_ab Σ_j (1 - μ_ij) scores[j, b], for scores that sum to 1. `out` may be `scores`."""
@@ -74,10 +74,11 @@ class DenseCRF:
         return out
 
     def project(
-        self, origin: Planes | None, pull: Planes, steps: NDArray[np.float32], out: Planes
+        self, origin: Planes | None, pull: Planes, steps: float | NDArray[np.float32], out: Planes
     ) -> Planes:
         """The point of the simplex nearest to origin + steps (pull - φ), at every pixel."""
-        simplex.project(origin, pull, self.costs, steps, out, self.threads)
+        sizes = steps if isinstance(steps, np.ndarray) else np.full(TILE, steps, np.float32)
+        simplex.project(origin, pull, self.costs, sizes, out, self.threads)
         return out
 
     def with_labels(self, kept: NDArray[np.intp]) -> Self:
@@ -93,8 +94,8 @@ class DenseCRF:
             dropped_costs=reduce(np.minimum, dropped).copy(),
         )
 
-    def with_pixels(self, free: NDArray[np.intp], labelling: Labels, energy: float) -> Self:
-        """The problem on the `free` pixels, with the others held at a labelling of that energy.
+    def with_pixels(self, free: NDArray[np.intp], labelling: Labels) -> Self:
+        """The problem on the `free` pixels, with the others held fixed, less a constant.
 
         What the fixed pixels do to a free one is linear in its scores, and joins its costs.
         """
@@ -108,6 +109,4 @@ class DenseCRF:
         else:
             plane_ops.mix(self.compatibility.matrix, pull.copy(), pull, self.threads)
             costs += pull
-        part = type(self)(costs, self.pairwise.restricted(free), self.compatibility, self.labels)
-        own = np.resize(labelling[free], padded_size(len(free)))
-        return replace(part, offset=energy - part.energy(own))
+        return type(self)(costs, self.pairwise.restricted(free), self.compatibility, self.labels)

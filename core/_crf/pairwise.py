@@ -16,7 +16,8 @@ from .layout import Labels, Order, Planes, chunk_length, padded_size, take_pixel
 class Pairwise:
     """A sum of kernels on lattices. K includes each pixel's own term, estimated in `diagonal`.
 
-    Pixel a of a plane is row ``order[a]`` of each kernel's `features`.
+    Pixel a of a plane is row ``order[a]`` of each kernel's `features`, which only the
+    divide-and-conquer filter needs once the lattices are built.
 
     The usual blur makes K slightly asymmetric, which no energy can see. Where a solver's argument
     needs symmetry, ``symmetric=True`` applies (K + Kᵀ)/2.
@@ -75,6 +76,9 @@ class Pairwise:
             ones = np.ones((1, len(self.diagonal)), np.float32)
             self._degrees[symmetric] = self.product(ones, ones, symmetric)[0]
         return self._degrees[symmetric]
+
+    def mean_degree(self) -> float:
+        return float(self.degree()[: len(self.order)].mean(dtype=np.float64))
 
     def product(self, values: Planes, out: Planes, symmetric: bool = False) -> Planes:
         """out[i, a] = Σ_b K_ab values[i, b]. `out` may be `values`."""

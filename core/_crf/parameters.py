@@ -55,12 +55,12 @@ class SolverParameters(Parameters):
     )
     start: str = parameter(
         str,
-        "dc-neg",
-        "What the LP solvers start from.",
+        "mean-field",
+        "What the LP solvers start from. They never end above it.",
         choices=("dc-neg", "mean-field", "qp", "unary"),
     )
     start_iterations: int = parameter(
-        int, 3, "Steps of that start.", metavar="N", minimum=0, maximum=100_000
+        int, 20, "Steps of that start.", metavar="N", minimum=0, maximum=100_000
     )
     proximal_step: float | None = parameter(
         float,

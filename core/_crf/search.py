@@ -1,8 +1,6 @@
 """What a solver has found so far."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,59 +10,56 @@ from .layout import Labels, Planes
 from .model import DenseCRF
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """Scores, their rounding and its energy. Both are in terms of the unary's labels `labels`."""
-
-    scores: Planes
-    labelling: Labels
-    energy: float
-    labels: NDArray[np.intp]
-
-    @classmethod
-    def of(cls, crf: DenseCRF, scores: Planes) -> Self:
-        labelling = crf.rounded(scores)
-        return cls(scores, labelling, crf.energy(labelling), crf.labels)
-
-    def among(self, labels: NDArray[np.intp]) -> Self:
-        """In terms of a subset of its labels that holds every label it uses."""
-        if len(labels) == len(self.labels):
-            return self
-        rows = np.searchsorted(self.labels, labels)
-        renumbered = np.zeros(len(self.labels), np.uint16)
-        renumbered[rows] = np.arange(len(rows))
-        scores = self.scores[rows]
-        scores /= np.maximum(scores.sum(axis=0), 1e-30)
-        return type(self)(scores, renumbered[self.labelling], self.energy, labels)
-
-
 class Search:
-    """Keeps the best rounded iterate, because the solvers' iterates are not monotone.
+    """The problem, the current scores, and the best labelling that any scores have rounded to.
 
-    `converged` says that the last step changed no label. `uncertain` lists the pixels that a
-    solver kept free, if it fixed the others.
+    Solvers update `scores` in place. Their iterates are not monotone, so the answer is `best`.
+    `converged` says that the last step changed no label. `uncertain` lists the pixels that a solver
+    kept free, if it fixed the others.
     """
 
-    def __init__(self, monitor: Monitor, start: Iterate) -> None:
+    def __init__(
+        self, crf: DenseCRF, scores: Planes, best: Labels, energy: float, monitor: Monitor
+    ) -> None:
+        self.crf = crf
+        self.scores = scores
+        self.best, self.best_energy = best, energy
+        self.latest, self.latest_energy = best, energy
         self.monitor = monitor
-        self.best = self.latest = start
         self.converged = False
         self.lower_bound = -math.inf
         self.uncertain: NDArray[np.intp] | None = None
 
-    def advance(self, crf: DenseCRF, scores: Planes) -> None:
-        """Round a step's scores into `latest`."""
-        labelling, last = crf.rounded(scores), self.latest
-        self.converged = last.labels is crf.labels and np.array_equal(last.labelling, labelling)
-        energy = last.energy if self.converged else crf.energy(labelling)
-        self.latest = Iterate(scores, labelling, energy, crf.labels)
+    def round(self) -> None:
+        """Round the scores into `latest`."""
+        labelling = self.crf.rounded(self.scores)
+        self.converged = np.array_equal(labelling, self.latest)
+        if not self.converged:
+            self.latest, self.latest_energy = labelling, self.crf.energy(labelling)
 
-    def offer(self, crf: DenseCRF, scores: Planes) -> None:
-        """One iteration has ended with these scores, which will not change."""
-        self.advance(crf, scores)
-        self.keep(self.latest)
-        self.monitor.step(self.best.energy)
+    def offer(self, labelling: Labels, energy: float) -> None:
+        if energy <= self.best_energy:
+            self.best, self.best_energy = labelling, energy
 
-    def keep(self, iterate: Iterate) -> None:
-        if iterate.energy <= self.best.energy:
-            self.best = iterate
+    def end_iteration(self) -> None:
+        self.round()
+        self.offer(self.latest, self.latest_energy)
+        self.monitor.step(self.best_energy)
+
+    def keep_labels(self, kept: NDArray[np.intp]) -> None:
+        """Go on with only those planes, among which are all that `best` uses."""
+        numbers = np.zeros(len(self.scores), np.uint16)
+        numbers[kept] = np.arange(len(kept))
+        self.best = self.latest = numbers.take(self.best)
+        self.latest_energy = self.best_energy
+        self.scores = self.scores[kept]
+        self.scores += (1 - self.scores.sum(axis=0)) / len(kept)
+        self.crf = self.crf.with_labels(kept)
+
+    def soft_solution(self) -> Planes:
+        """The scores, with two of a pixel's swapped where need be, so that they round to `best`."""
+        scores, rounded = self.scores, self.crf.rounded(self.scores)
+        pixels = np.flatnonzero(rounded != self.best)
+        top, chosen = (rounded[pixels], pixels), (self.best[pixels], pixels)
+        scores[chosen], scores[top] = np.nextafter(scores[top], np.float32(1)), scores[chosen]
+        return scores

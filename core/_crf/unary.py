@@ -39,12 +39,13 @@ class Unary:
     def label_count(self) -> int:
         return self.scores.shape[1]
 
-    def winners(self, order: Order, threads: int) -> NDArray[np.intp]:
-        """The labels that have the best score at some pixel."""
+    def contenders(self, order: Order, lanes: int, threads: int) -> NDArray[np.intp]:
+        """The labels that win some pixel, and enough runners-up to make a multiple of `lanes`."""
         kind = unary_costs.KINDS.index(self.kind)
-        wins, fault = unary_costs.winners(self.scores, order, kind, threads)
+        margins, fault = unary_costs.margins(self.scores, order, kind, threads)
         _raise_for(fault)
-        return np.flatnonzero(wins)
+        winners = np.count_nonzero(margins == 0)
+        return np.sort(np.argsort(margins, kind="stable")[: -(-winners // lanes) * lanes])
 
     def costs(
         self, labels: NDArray[np.intp], order: Order, threads: int
@@ -60,6 +61,8 @@ class Unary:
             unary_costs.convert(self.scores, order, kind, self.floor, rows, costs, others, threads)
         )
         costs[:, len(order) :] = 0
+        if others is not None:
+            others[len(order) :] = 0
         return costs, others
 
 

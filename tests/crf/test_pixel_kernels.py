@@ -54,7 +54,13 @@ def test_costs_follow_their_definitions(rng, kind, labels, layout):
     np.testing.assert_allclose(costs[:, :525].T, expected[order][:, kept], atol=5e-6)
     np.testing.assert_allclose(others[:525], np.delete(expected, kept, 1).min(1)[order], atol=5e-6)
     assert not costs[:, 525:].any()
-    assert list(unary.winners(order, 2)) == [each for each in range(labels) if each != 1]
+    assert list(unary.contenders(order, 1, 2)) == [each for each in range(labels) if each != 1]
+
+
+def test_spare_lanes_go_to_the_labels_nearest_to_winning():
+    scores = np.float32([[0, 9, 9, 1, 2], [0, 0, 0, 8, 9]])
+    found = [list(Unary(scores, "logits").contenders(pixel_order((2,)), n, 1)) for n in (2, 3, 4)]
+    assert found == [[1, 4], [1, 2, 4], [1, 2, 3, 4]]
 
 
 @pytest.mark.parametrize(("row", "message"), [([0, np.nan], "NaN"), ([-np.inf] * 2, "every label")])
@@ -63,6 +69,6 @@ def test_unusable_scores_are_refused(row, message):
     scores[77] = row
     unary, order = Unary(scores, "logits"), pixel_order((100,))
     with pytest.raises(InputError, match=message):
-        unary.winners(order, 1)
+        unary.contenders(order, 8, 1)
     with pytest.raises(InputError, match=message):
         unary.costs(np.arange(1), order, 1)

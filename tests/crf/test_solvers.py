@@ -65,10 +65,10 @@ def test_with_two_labels_prox_lp_finds_the_minimum_cut(seed, method):
 @pytest.mark.parametrize("tree", [None, TREE])
 def test_the_bound_holds_for_every_label_even_the_dropped(seed, solver, tree):
     problem = Problem.random(seed, 5, 4)
-    # Label 1 wins nowhere, and so is dropped, but it is the best single label.
+    # Label 1 scores nowhere in the start, and so is dropped, but it is the best single label.
     problem.costs[:, 1] = np.delete(problem.costs, 1, axis=1).min(axis=1) + 0.01
     optimum = brute_force(problem.costs, problem.matrix(), tree and TREE_TABLE)
-    result = problem.solve(solver=solver, label_tree=tree, frank_wolfe_steps=20)
+    result = problem.solve(solver=solver, label_tree=tree, start="unary", label_threshold=0.9)
     assert result.lower_bound <= optimum + 1e-5 <= result.energy + 2e-5
 
 

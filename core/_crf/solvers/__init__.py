@@ -1,1 +1,1 @@
-"""The solvers. An LP solver is ``solve(crf, settings, search)``; its answer is ``search.best``."""
+"""The solvers. Each is ``solve(search, settings)``; its answer is ``search.best``."""

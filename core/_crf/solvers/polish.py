@@ -1,25 +1,25 @@
-"""Greedy descent on a rounded solution."""
+"""Greedy descent on the best labelling."""
 
 import numpy as np
 
 from ...pyx import plane_ops
 from ..layout import one_hot
-from ..model import DenseCRF
-from ..search import Iterate, Search
+from ..search import Search
 
 
-def polish(crf: DenseCRF, search: Search, steps: int) -> None:
+def polish(search: Search, steps: int) -> None:
     """Move pixels to the label that is cheapest given the others, until none wants to move."""
     if steps == 0:
         return
-    start = search.best
-    best = labelling = start.labelling
+    crf = search.crf
+    best = labelling = search.best
     lowest = np.inf
     affinity = 1 - crf.compatibility.table(np.arange(len(crf.labels)))
     search.monitor.stage("polishing")
     for step in range(steps + 1):
         pull = one_hot(labelling, len(crf.labels))
         crf.attraction(pull, out=pull, symmetric=True)
+        # This energy lacks a constant, so it only ranks the polish's own labellings.
         wanted, energy = plane_ops.best_responses(
             crf.costs, pull, crf.pairwise.diagonal, affinity, labelling, crf.threads
         )
@@ -30,17 +30,11 @@ def polish(crf: DenseCRF, search: Search, steps: int) -> None:
         search.converged = len(moving) == 0
         if search.converged:
             break
-        # Two neighbours could swap labels for ever, so a changing quarter of them wait.
-        hashes = (moving.astype(np.uint32) + np.uint32(step)) * np.uint32(
-            pow(0x9E3779B1, step, 1 << 32)
-        )
-        moving = moving[hashes >> 30 != 0] if step and len(moving) > 1 else moving
+        if step and len(moving) > 1:
+            # Two neighbours could swap labels for ever, so a changing quarter of the pixels wait.
+            hashes = moving.astype(np.uint32) * np.uint32(pow(0x9E3779B1, step, 1 << 32))
+            moving = moving[hashes >> 30 != step % 4]
         labelling = labelling.copy()
         labelling[moving] = wanted[moving]
-
-    # A moved pixel's two scores trade places, so that the scores still round to the labelling.
-    moved = np.flatnonzero(best != start.labelling)
-    scores, old, new = start.scores.copy(), start.labelling[moved], best[moved]
-    scores[new, moved] = np.nextafter(start.scores[old, moved], np.float32(1))
-    scores[old, moved] = start.scores[new, moved]
-    search.keep(Iterate(scores, best, crf.energy(best), crf.labels))
+    if best is not search.best:
+        search.offer(best, crf.energy(best))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...pyx import plane_ops
-from ..model import DenseCRF
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish
@@ -11,53 +10,52 @@ from .pruning import drop_labels, uncertain_part
 from .subgradient import PairwisePull, lower_bound
 
 
-def proximal_steps(
-    crf: DenseCRF, settings: SolverParameters, search: Search, steps: int, bound: bool = True
-) -> None:
+def proximal_steps(search: Search, settings: SolverParameters, steps: int, bound: bool) -> None:
     """Minimise the LP plus |y - anchor|² / 2λ, approximately and in the dual, `steps` times."""
     assert settings.proximal_step is not None
-    step_size = settings.proximal_step
-    step_sizes = np.full(crf.costs.shape[1], step_size, np.float32)
+    crf, step_size = search.crf, settings.proximal_step
     conditional_gradient = PairwisePull(crf, settings)
-    pull, vertex = crf.new_planes(), crf.new_planes()  # Aα and As
-    anchor = search.latest.scores.copy()  # y^k
+    anchor = search.scores  # y^k
+    pull, vertex, primal = (crf.new_planes() for _ in range(3))  # Aα, As, ỹ
     for k in range(steps):
-        # Only with a symmetric K is α feasible, so the step that gives the bound pays for that.
-        bounding = bound and k == steps - 1
+        last = k == steps - 1
         pull[:] = 0
-        primal = crf.new_planes()
         for _ in range(settings.frank_wolfe_steps):
             # The best β and γ, and the primal point that they give, are one projection.
-            crf.project(anchor, pull, step_sizes, out=primal)
-            conditional_gradient(primal, out=vertex, symmetric=bounding)
+            crf.project(anchor, pull, step_size, out=primal)
+            # α is feasible only for a symmetric K, so the step that gives the bound pays for that.
+            conditional_gradient(primal, out=vertex, symmetric=bound and last)
             slope, square = plane_ops.line_sums(pull, vertex, primal, crf.threads)
             share = min(max(-slope / (step_size * square), 0), 1) if square else 0  # δ, eq. 13
             plane_ops.blend(pull, vertex, share, pull, crf.threads)
-        crf.project(anchor, pull, step_sizes, out=primal)
-        momentum = (k + 1) / (k + 4) if settings.momentum else 0
-        plane_ops.blend(primal, search.latest.scores, -momentum, anchor, crf.threads)
-        search.offer(crf, primal)
-        if bounding:
+        crf.project(anchor, pull, step_size, out=primal)
+        if settings.momentum and not last:
+            anchor = anchor if k else crf.new_planes()
+            plane_ops.blend(primal, search.scores, -(k + 1) / (k + 4), anchor, crf.threads)
+        np.copyto(search.scores, primal)
+        search.end_iteration()
+        if bound and last:
             search.lower_bound = max(search.lower_bound, lower_bound(crf, pull))
 
 
-def prox_lp(crf: DenseCRF, settings: SolverParameters, search: Search) -> None:
+def prox_lp(search: Search, settings: SolverParameters) -> None:
     assert settings.iterations is not None
-    proximal_steps(crf, settings, search, settings.iterations)
-    polish(crf, search, settings.polish)
+    proximal_steps(search, settings, settings.iterations, bound=True)
+    polish(search, settings.polish)
 
 
-def prox_lp_l(crf: DenseCRF, settings: SolverParameters, search: Search) -> None:
+def prox_lp_l(search: Search, settings: SolverParameters) -> None:
     """PROX-LP on the labels that the start uses."""
-    prox_lp(drop_labels(crf, search, settings.label_threshold), settings, search)
+    drop_labels(search, settings.label_threshold)
+    prox_lp(search, settings)
 
 
-def prox_lp_acc(crf: DenseCRF, settings: SolverParameters, search: Search) -> None:
+def prox_lp_acc(search: Search, settings: SolverParameters) -> None:
     """A few steps of PROX-LP_ℓ, then the rest on the pixels that are still uncertain."""
     assert settings.iterations is not None
     full_steps = min(settings.full_iterations, settings.iterations)
-    crf = drop_labels(crf, search, settings.label_threshold)
-    proximal_steps(crf, settings, search, full_steps)
-    with uncertain_part(crf, search, settings) as (part, part_search):
-        proximal_steps(part, settings, part_search, settings.iterations - full_steps, bound=False)
-        polish(part, part_search, settings.polish)
+    drop_labels(search, settings.label_threshold)
+    proximal_steps(search, settings, full_steps, bound=True)
+    with uncertain_part(search, settings) as part:
+        proximal_steps(part, settings, settings.iterations - full_steps, bound=False)
+        polish(part, settings.polish)

@@ -1,8 +1,5 @@
 """SG-LP_ℓ, the projected subgradient descent of Desmaison et al. that PROX-LP replaces."""
 
-import numpy as np
-
-from ..model import DenseCRF
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish
@@ -10,20 +7,21 @@ from .pruning import drop_labels
 from .subgradient import PairwisePull
 
 
-def sg_lp(crf: DenseCRF, settings: SolverParameters, search: Search) -> None:
+def sg_lp(search: Search, settings: SolverParameters) -> None:
     assert settings.iterations is not None
-    crf = drop_labels(crf, search, settings.label_threshold)
-    scores = search.latest.scores
+    drop_labels(search, settings.label_threshold)
+    crf, scores = search.crf, search.scores
     subgradient = PairwisePull(crf, settings)
-    # A step of this size moves a pixel with the average degree by at most about one.
-    scale = 1 / max(float(crf.pairwise.degree()[: crf.pixel_count].mean()), 1)
+    pull, trial = crf.new_planes(), crf.new_planes()
+
+    def energy_after(step: float) -> float:
+        return crf.energy(crf.rounded(crf.project(scores, pull, step, out=trial)))
+
     for k in range(settings.iterations):
-        pull = subgradient(scores, out=crf.new_planes())
-        trials = (
-            crf.project(scores, pull, np.full(pull.shape[1], step, np.float32), crf.new_planes())
-            for step in scale / (k + 1) ** 0.5 * 2.0 ** np.arange(6)
-        )
-        # The line search goes by the rounded energy; a tie goes to the shorter step.
-        scores = min(trials, key=lambda trial: crf.energy(crf.rounded(trial)))
-        search.offer(crf, scores)
-    polish(crf, search, settings.polish)
+        subgradient(scores, out=pull)
+        # The shortest step moves an average pixel by at most about one, and then ever less.
+        shortest = 1 / max(crf.pairwise.mean_degree(), 1) / (k + 1) ** 0.5
+        step = min((shortest * 2**doubling for doubling in range(6)), key=energy_after)
+        crf.project(scores, pull, step, out=scores)
+        search.end_iteration()
+    polish(search, settings.polish)

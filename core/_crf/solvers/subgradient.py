@@ -40,15 +40,10 @@ class PairwisePull:
         return out
 
 
-def lower_bound(crf: DenseCRF, pull: Planes) -> float:
-    """Σ_a min_i (φ - Aα)_ai, for a convex combination Aα of symmetric pulls and zero."""
+def lower_bound(crf: DenseCRF, pull: Planes | None) -> float:
+    """Σ_a min_i (φ - Aα)_ai, for a convex combination Aα of symmetric pulls and zero (None)."""
     others = crf.dropped_costs
-    members, lengths = crf.compatibility.members, crf.compatibility.lengths
-    if others is None:
-        others = np.full(pull.shape[1], np.inf, np.float32)
-    elif members is not None and lengths is not None:
+    if others is not None and pull is not None and crf.compatibility.members is not None:
         # A dropped label shares the pull on the groups that it is in; allow it the most possible.
         others = np.subtract(others, crf.pairwise.degree(symmetric=True) / 2)
-    others = others.copy()
-    others[crf.pixel_count :] = 0
     return crf.offset + plane_ops.least_sum(crf.costs, pull, others, crf.threads)
