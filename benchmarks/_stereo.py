@@ -27,16 +27,17 @@ class Scene:
         return disparity_scores(disparity, self.truth)[measure]
 
 
+def middlebury_scene(folder: Path) -> Scene:
+    left, right, mask = (
+        read_image(folder / f"{name}.png").pixels for name in ("im0", "im1", "mask0nocc")
+    )
+    truth = np.where(mask == 255, read_disparity(folder / "disp0GT.pfm"), np.nan)
+    labels = int(re.search(r"ndisp\s*=\s*(\d+)", (folder / "calib.txt").read_text())[1])
+    return Scene(left, right, truth, labels)
+
+
 def middlebury(data: Path) -> list[Scene]:
-    scenes = []
-    for folder in sorted((data / "stereo/middlebury").glob("*/")):
-        left, right, mask = (
-            read_image(folder / f"{name}.png").pixels for name in ("im0", "im1", "mask0nocc")
-        )
-        truth = np.where(mask == 255, read_disparity(folder / "disp0GT.pfm"), np.nan)
-        labels = int(re.search(r"ndisp\s*=\s*(\d+)", (folder / "calib.txt").read_text())[1])
-        scenes.append(Scene(left, right, truth, labels))
-    return scenes
+    return [middlebury_scene(folder) for folder in sorted((data / "stereo/middlebury").glob("*/"))]
 
 
 def kitti(data: Path) -> list[Scene]:

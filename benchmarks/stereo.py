@@ -19,7 +19,7 @@ import proxvision
 from ._harness import Page, race
 from ._stereo import SGBM_MODES, Scene, kitti, middlebury, sgbm
 
-PRESETS = ("fast", "default")
+PRESETS = ("fast", "default", "accurate")
 
 
 def run(page: Page) -> None:

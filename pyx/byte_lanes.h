@@ -28,6 +28,14 @@ PV_INLINE b32 b32_bit_count(b32 a) {
                            _mm256_shuffle_epi8(table, b32_and(_mm256_srli_epi16(a, 4), nibble)));
 }
 
+PV_INLINE b32 b32_from_floats(const float *p) {
+    __m256i whole[4];
+    for (int i = 0; i < 4; i++) whole[i] = _mm256_cvttps_epi32(_mm256_loadu_ps(p + 8 * i));
+    b32 packed = _mm256_packus_epi16(_mm256_packs_epi32(whole[0], whole[1]),
+                                     _mm256_packs_epi32(whole[2], whole[3]));
+    return _mm256_permutevar8x32_epi32(packed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+}
+
 #define b32_times(a, factor) _mm256_mullo_epi16(a, _mm256_set1_epi16(factor))
 
 PV_INLINE void b32_interleave(const b32 *from, b32 *to) {
@@ -88,6 +96,12 @@ PV_INLINE b32 b32_bit_count(b32 a) {
         a.lane[i] = (uint8_t)((nibbles & 15) + (nibbles >> 4));
     }
     return a;
+}
+
+PV_INLINE b32 b32_from_floats(const float *p) {
+    b32 r;
+    PV_BYTE_LOOP r.lane[i] = (uint8_t)(int32_t)p[i];
+    return r;
 }
 
 PV_INLINE b32 b32_times(b32 a, uint8_t factor) {

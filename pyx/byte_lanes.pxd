@@ -10,6 +10,7 @@ cdef extern from "byte_lanes.h" nogil:
 
     b32 b32_load(const uint8_t* source)
     void b32_store(uint8_t* target, b32 a)
+    b32 b32_from_floats(const float* source)  # 32 values from 0 to 255, rounded down
     b32 b32_set(uint8_t value)
     b32 b32_add(b32 a, b32 b)  # stops at 255
     b32 b32_sub(b32 a, b32 b)  # stops at 0

@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from byte_lanes cimport b32, b32_load, b32_mean, b32_select, b32_store, b32_transpose
 from stereo_layout cimport (
-    MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing,
+    BIT_COST, MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing,
 )
 
 LAYOUT = (TILE, MARGIN, SLICE)
@@ -40,6 +40,8 @@ cdef void _fill_slices(
     cdef Py_ssize_t y, tile, level, step, start, stop, i = -halo * pitch
     cdef uint8_t[TILE * TILE] square
     cdef b32 cost
+    # A window makes lucky matches rarer, and leaving the view must not beat a poor true one.
+    cdef int out_of_view = UNKNOWN_COST + BIT_COST if levels else UNKNOWN_COST
     while i < (TILE + halo) * pitch:
         cost = matching_cost(left + i, right + i - disparity, plane)
         if gaps:
@@ -48,9 +50,9 @@ cdef void _fill_slices(
         i += TILE
     for y in range(-halo, TILE + halo):
         if disparity > 0:
-            memset(costs + y * pitch, UNKNOWN_COST, disparity)
+            memset(costs + y * pitch, out_of_view, disparity)
         else:
-            memset(costs + y * pitch + width + disparity, UNKNOWN_COST, -disparity)
+            memset(costs + y * pitch + width + disparity, out_of_view, -disparity)
     for level in range(levels):
         step = 1 << level
         halo -= step

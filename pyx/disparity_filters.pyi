@@ -17,16 +17,19 @@ def project_right(
 def find_hidden(
     disparity: NDArray[np.float32], hidden: NDArray[np.uint8], threads: int
 ) -> None: ...
-def label_surfaces(
+def keep_surfaces(
     disparity: NDArray[np.float32],
     valid: NDArray[np.uint8],
     step: float,
-    surfaces: NDArray[np.int32],
-    sizes: NDArray[np.int32],
+    votes: NDArray[np.int16] | None,
+    needed: int,
 ) -> None: ...
 def fill_from_background(
     disparity: NDArray[np.float32], valid: NDArray[np.uint8], threads: int
 ) -> None: ...
 def median_filter(
     values: NDArray[np.float32], spare: NDArray[np.float32], threads: int
+) -> None: ...
+def smooth(
+    values: NDArray[np.float32], spare: NDArray[np.float32], step: int, bend: float, threads: int
 ) -> None: ...

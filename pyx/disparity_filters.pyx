@@ -1,9 +1,12 @@
 # build: vectorised
 """Find the wrong pixels of a disparity map, and repair them."""
 
+import numpy as np
+
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport uint8_t
+from libc.string cimport memset
 
 
 def cross_check(
@@ -60,36 +63,57 @@ cdef inline int _root(int* parents, int node) noexcept nogil:
     return node
 
 
-def label_surfaces(
-    const float[:, ::1] disparity, const uint8_t[:, ::1] valid, float step, int[:, ::1] surfaces,
-    int[::1] sizes,
+def keep_surfaces(
+    const float[:, ::1] disparity, uint8_t[:, ::1] valid, float step,
+    const short[:, ::1] votes, int needed,
 ):
-    """Join valid 4-neighbours whose disparities differ by at most `step`.
+    """Clear `valid` on the surfaces whose pixels' `votes` sum to less than `needed`.
 
-    A surface is named by the flat index of its first pixel. `sizes`, zeros at first, counts the
-    valid pixels under each name.
+    A surface joins valid 4-neighbours whose disparities differ by at most `step`. Without `votes`,
+    each pixel has one.
     """
-    cdef int width = disparity.shape[1], count = disparity.shape[0] * width, y, x, i, one, other
+    cdef Py_ssize_t height = disparity.shape[0], width = disparity.shape[1]
+    # The nodes are runs of joined pixels within a row, of which there are usually few.
+    cdef int[::1] parents = np.empty(height * width, np.int32)
+    cdef int[::1] starts = np.empty(height * width, np.int32)
+    cdef int[::1] stops = np.empty(height * width, np.int32)
+    cdef long long[::1] totals = np.empty(height * width, np.int64)
+    cdef int[::1] run_above = np.full(width, -1, np.int32)
     cdef const float* value = &disparity[0, 0]
-    cdef const uint8_t* good = &valid[0, 0]
-    cdef int* parents = &surfaces[0, 0]
+    cdef uint8_t* good = &valid[0, 0]
+    cdef const short* vote = NULL
+    if votes is not None:
+        vote = &votes[0, 0]
+    cdef int runs = 0, run, joined, above, one, other, y, x, i
+    cdef long long total
     with nogil:
-        for y in range(disparity.shape[0]):
-            for x in range(width):
-                i = y * width + x
-                parents[i] = i
+        for y in range(height):
+            x, i = 0, y * width
+            while x < width:
                 if not good[i]:
+                    run_above[x] = -1
+                    x, i = x + 1, i + 1
                     continue
-                if x and good[i - 1] and fabsf(value[i] - value[i - 1]) <= step:
-                    parents[i] = parents[i - 1]
-                if y and good[i - width] and fabsf(value[i] - value[i - width]) <= step:
-                    if parents[i] != parents[i - width]:
-                        one, other = _root(parents, i), _root(parents, i - width)
-                        parents[i] = parents[max(one, other)] = min(one, other)
+                parents[runs], starts[runs], joined, total = runs, i, -1, 0
+                while True:
+                    above, run_above[x] = run_above[x], runs
+                    if joined != above >= 0 and fabsf(value[i] - value[i - width]) <= step:
+                        one, other = _root(&parents[0], runs), _root(&parents[0], above)
+                        parents[max(one, other)], joined = min(one, other), above
+                    total += vote[i] if vote else 1
+                    x, i = x + 1, i + 1
+                    if x == width or not good[i] or not fabsf(value[i] - value[i - 1]) <= step:
+                        break
+                stops[runs], totals[runs] = i, total
+                runs += 1
         # A parent always comes before its child, so one pass reaches the roots.
-        for i in range(count):
-            parents[i] = parents[parents[i]]
-            sizes[parents[i]] += good[i]
+        for run in range(runs):
+            parents[run] = parents[parents[run]]
+            if parents[run] != run:
+                totals[parents[run]] += totals[run]
+        for run in range(runs):
+            if totals[parents[run]] < needed:
+                memset(good + starts[run], 0, stops[run] - starts[run])
 
 
 def fill_from_background(float[:, ::1] disparity, const uint8_t[:, ::1] valid, int threads):
@@ -140,3 +164,34 @@ def median_filter(float[:, ::1] values, float[:, ::1] spare, int threads):
             values[y, x] = row[x]
             values[y, width - 1 - x] = row[width - 1 - x]
         _median_row(row, row + 1, row + 2, row + 3, row + 4, width - 4, &values[y, 0] + 2)
+
+
+cdef void _smooth_row(
+    const float* before, const float* row, const float* after, Py_ssize_t count, float bend,
+    float* target,
+) noexcept nogil:
+    cdef Py_ssize_t x
+    cdef float curvature
+    for x in range(count):
+        curvature = (before[x] - row[x]) + (after[x] - row[x])
+        target[x] = row[x] + (curvature / 4 if fabsf(curvature) <= bend else 0)
+
+
+def smooth(float[:, ::1] values, float[:, ::1] spare, Py_ssize_t step, float bend, int threads):
+    """The filter (1, 2, 1)/4 at a spacing of `step`, down and across, in place.
+
+    It leaves planes as they are, and pixels whose second difference is larger than `bend`.
+    """
+    cdef Py_ssize_t y, x, reach, height = values.shape[0], width = values.shape[1]
+    cdef const float* row
+    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
+        reach = step if step <= y < height - step else 0
+        _smooth_row(
+            &values[y - reach, 0], &values[y, 0], &values[y + reach, 0], width, bend, &spare[y, 0]
+        )
+    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
+        row = &spare[y, 0]
+        for x in range(min(step, width)):
+            values[y, x] = row[x]
+            values[y, width - 1 - x] = row[width - 1 - x]
+        _smooth_row(row, row + step, row + 2 * step, width - 2 * step, bend, &values[y, 0] + step)

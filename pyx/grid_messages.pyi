@@ -18,6 +18,6 @@ def sweep_columns(
     caps: NDArray[np.uint8],
     scratch: NDArray[np.uint8],
     winners: NDArray[np.int16],
-    offsets: NDArray[np.float32],
+    refined: NDArray[np.float32],
     margins: NDArray[np.uint8],
 ) -> None: ...

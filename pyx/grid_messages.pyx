@@ -105,10 +105,10 @@ cdef inline void _hand_over(
 
 
 cdef inline void _decide(
-    const Band* band, Py_ssize_t position, Py_ssize_t lanes, short* winners, float* offsets,
+    const Band* band, Py_ssize_t position, Py_ssize_t lanes, short* winners, float* refined,
     uint8_t* margins,
 ) noexcept nogil:
-    """The label of least belief in each lane, its sub-pixel offset, and its lead."""
+    """The label of least belief in each lane, the same between labels, and its lead."""
     cdef Py_ssize_t label, lane, block, labels = band.labels
     cdef const uint8_t* unary = (
         band.unary + position // TILE * band.tile_stride + position % TILE * TILE
@@ -150,17 +150,17 @@ cdef inline void _decide(
         label = best[lane]
         winners[lane] = label
         margins[lane] = leads[lane]
-        offsets[lane] = 0
+        refined[lane] = label
         if 0 < label < labels - 1:
             centre = beliefs[label * TILE + lane]
             below = beliefs[(label - 1) * TILE + lane] - centre
             above = beliefs[(label + 1) * TILE + lane] - centre
-            offsets[lane] = <float>(below - above) / <float>(2 * max(below, above))
+            refined[lane] += <float>(below - above) / <float>(2 * max(below, above))
 
 
 cdef void _solve_band(
     Band band, uint8_t* scratch, const uint8_t* costs, uint8_t* handed,
-    Py_ssize_t lanes, Py_ssize_t width, short* winners, float* offsets, uint8_t* margins,
+    Py_ssize_t lanes, Py_ssize_t width, short* winners, float* refined, uint8_t* margins,
 ) noexcept nogil:
     cdef Py_ssize_t position, tile, pixel
     band.tile = scratch
@@ -172,7 +172,7 @@ cdef void _solve_band(
             _keep_messages(&band, position)
         if winners:
             pixel = position * width
-            _decide(&band, position, lanes, winners + pixel, offsets + pixel, margins + pixel)
+            _decide(&band, position, lanes, winners + pixel, refined + pixel, margins + pixel)
         if position:
             _send(&band, position, position - 1, band.backward, band.backward, -1)
         if handed and position % TILE == 0:
@@ -213,12 +213,12 @@ def sweep_rows(
 def sweep_columns(
     const uint8_t[:, :, :, ::1] costs, uint8_t[:, :, :, ::1] unary, bint last,
     const uint8_t[:, ::1] weights, const uint8_t[:, ::1] caps, uint8_t[:, ::1] scratch,
-    short[:, ::1] winners, float[:, ::1] offsets, uint8_t[:, ::1] margins,
+    short[:, ::1] winners, float[:, ::1] refined, uint8_t[:, ::1] margins,
 ):
     """As `sweep_rows`, with `weights` and `caps` indexed [y, x]; and decide every pixel.
 
-    `margins` is the lead of the winner's belief over the best label not next to it. The `last`
-    sweep leaves `unary` alone.
+    `refined` is the tip of a V through the beliefs around the winner, and `margins` the winner's
+    lead over the best label not next to it. The `last` sweep leaves `unary` alone.
     """
     cdef Py_ssize_t column, x, labels = costs.shape[2], width = winners.shape[1]
     cdef int threads = scratch.shape[0]
@@ -231,5 +231,5 @@ def sweep_columns(
             ),
             &scratch[threadid(), 0], &costs[0, column, 0, 0],
             NULL if last else &unary[0, column, 0, 0], min(<Py_ssize_t>TILE, width - x), width,
-            &winners[0, x], &offsets[0, x], &margins[0, x],
+            &winners[0, x], &refined[0, x], &margins[0, x],
         )

@@ -12,7 +12,7 @@ def pixel_costs(
     threads: int,
 ) -> None: ...
 def truncated_variation(
-    disparity: NDArray[np.float32],
+    disparity: NDArray[np.int16 | np.float32],
     across: NDArray[np.uint8],
     down: NDArray[np.uint8],
     truncation: float,

@@ -9,6 +9,11 @@ from byte_lanes cimport b32, b32_store
 from stereo_layout cimport MARGIN, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing
 
 
+ctypedef fused level:
+    short
+    float
+
+
 def volume_costs(
     const uint8_t[:, :, :, ::1] volume, const short[:, ::1] labels, uint8_t[:, ::1] costs,
     int threads,
@@ -62,21 +67,27 @@ def pixel_costs(
 
 
 cdef double _jumps(
-    const float* one, const float* other, const uint8_t* weights, Py_ssize_t count, float truncation
+    const level* one, const level* other, const uint8_t* weights, Py_ssize_t count, float truncation
 ) noexcept nogil:
-    cdef double[8] sums = [0, 0, 0, 0, 0, 0, 0, 0]
-    cdef Py_ssize_t block, lane, x
-    for block in range(count // 8):
-        for lane in range(8):
-            x = 8 * block + lane
-            sums[lane] += weights[x] * min(fabsf(one[x] - other[x]), truncation)
-    for x in range(count // 8 * 8, count):
-        sums[0] += weights[x] * min(fabsf(one[x] - other[x]), truncation)
-    return sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5] + sums[6] + sums[7]
+    cdef float[256] terms
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef Py_ssize_t start = 0, size, i, lane
+    while start < count:
+        size = min(count - start, 256)
+        for i in range(size):
+            terms[i] = min(fabsf(one[start + i] - other[start + i]), truncation)
+            terms[i] *= weights[start + i]
+        for i in range(size, 256):
+            terms[i] = 0
+        for i in range(64):
+            for lane in range(4):
+                sums[lane] += terms[4 * i + lane]
+        start += 256
+    return sums[0] + sums[1] + sums[2] + sums[3]
 
 
 def truncated_variation(
-    const float[:, ::1] disparity, const uint8_t[:, ::1] across, const uint8_t[:, ::1] down,
+    const level[:, ::1] disparity, const uint8_t[:, ::1] across, const uint8_t[:, ::1] down,
     float truncation, double[::1] sums, int threads,
 ):
     """The weighted, truncated jumps from each row's pixels to the right and downwards."""

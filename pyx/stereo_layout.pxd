@@ -22,6 +22,7 @@ cdef enum:
     # Matching costs have two more bits than a volume keeps, which absorb the window's rounding.
     BIT_COST = 12
     GRADIENT_CAP = 63
+    # For a partner that is missing or out of view: a little better than a lucky wrong match.
     UNKNOWN_COST = 80
 
 

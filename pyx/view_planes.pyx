@@ -2,93 +2,172 @@
 """What stereo needs to know about one view: descriptors, and the colour steps between pixels."""
 
 from cython.parallel cimport prange
-from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
-from byte_lanes cimport b32, b32_add, b32_distance, b32_load, b32_set, b32_store, b32_sub
+from byte_lanes cimport (
+    b32, b32_add, b32_distance, b32_from_floats, b32_load, b32_set, b32_store, b32_sub,
+)
+from simd cimport (
+    f8, f8_add, f8_and, f8_div, f8_less, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub,
+)
 from stereo_layout cimport MARGIN, TILE
+
+
+ctypedef fused sample:
+    uint8_t
+    float
 
 
 cdef enum:
     REACH = 3
 
-BORDER = REACH
 
-# The census compares a pixel with these neighbours, as (dy, dx).
-cdef int[16][2] _NEIGHBOURS = [
-    [0, 1], [0, -1], [1, 0], [-1, 0], [1, 2], [1, -2], [-1, 2], [-1, -2],
-    [0, 3], [0, -3], [2, 1], [-2, 1], [2, -1], [-2, -1], [3, 0], [-3, 0],
-]
+cdef inline f8 _two_bits(const float* centre, Py_ssize_t offset, f8 bits) noexcept nogil:
+    """Append the comparisons with the neighbours at plus and minus `offset`."""
+    cdef f8 value = f8_load(centre)
+    cdef f8 ahead = f8_and(f8_less(f8_load(centre + offset), value), f8_set(2))
+    cdef f8 behind = f8_and(f8_less(f8_load(centre - offset), value), f8_set(1))
+    return f8_add(f8_mul(bits, f8_set(4)), f8_add(ahead, behind))
 
 
-cdef void _describe(
+cdef inline void _describe(
     const float* centre, Py_ssize_t stride, float softness, uint8_t* target, Py_ssize_t plane
 ) noexcept nogil:
-    cdef int[TILE] bits, slopes
-    cdef const float* neighbour
-    cdef float slope
-    cdef Py_ssize_t i, bit
-    for i in range(TILE):
-        bits[i] = 0
-        slope = centre[i + 1] - centre[i - 1]
-        slopes[i] = <int>(<float>128.5 + <float>127 * slope / (fabsf(slope) + softness))
-    for bit in range(16):
-        neighbour = centre + _NEIGHBOURS[bit][0] * stride + _NEIGHBOURS[bit][1]
-        for i in range(TILE):
-            bits[i] = 2 * bits[i] + (centre[i] > neighbour[i])
-    for i in range(TILE):
-        target[i] = <uint8_t>bits[i]
-    for i in range(TILE):
-        target[plane + i] = <uint8_t>(bits[i] >> 8)
-    for i in range(TILE):
-        target[2 * plane + i] = <uint8_t>slopes[i]
+    cdef float[3][TILE] codes
+    cdef const float* at
+    cdef f8 bits, slope
+    cdef Py_ssize_t group, each
+    for group in range(TILE // 8):
+        at = centre + 8 * group
+        bits = _two_bits(at, stride, _two_bits(at, 1, f8_set(0)))
+        f8_store(&codes[0][8 * group], _two_bits(at, stride - 2, _two_bits(at, stride + 2, bits)))
+        bits = _two_bits(at, 3 * stride, _two_bits(at, 3, f8_set(0)))
+        bits = _two_bits(at, 2 * stride - 1, _two_bits(at, 2 * stride + 1, bits))
+        f8_store(&codes[1][8 * group], bits)
+        slope = f8_sub(f8_load(at + 1), f8_load(at - 1))
+        slope = f8_div(slope, f8_add(f8_max(slope, f8_sub(f8_set(0), slope)), f8_set(softness)))
+        f8_store(&codes[2][8 * group], f8_add(f8_mul(slope, f8_set(127)), f8_set(128.5)))
+    for each in range(3):
+        b32_store(target + each * plane, b32_from_floats(codes[each]))
+
+
+cdef void _describe_row(
+    const float* grey, Py_ssize_t height, Py_ssize_t width, Py_ssize_t y, float softness,
+    uint8_t* target, Py_ssize_t plane,
+) noexcept nogil:
+    cdef float[2 * REACH + 1][TILE + 2 * REACH] patch
+    cdef Py_ssize_t x = 0, v, u, first, last
+    cdef const float* row
+    while x < width:
+        if REACH <= y < height - REACH and REACH <= x <= width - TILE - REACH:
+            _describe(grey + y * width + x, width, softness, target + x, plane)
+        else:
+            first, last = max(REACH - x, 0), min(width - x, TILE + REACH) + REACH
+            for v in range(2 * REACH + 1):
+                row = grey + min(max(y + v - REACH, 0), height - 1) * width
+                for u in range(first):
+                    patch[v][u] = row[0]
+                for u in range(first, last):
+                    patch[v][u] = row[x - REACH + u]
+                for u in range(last, TILE + 2 * REACH):
+                    patch[v][u] = row[width - 1]
+            _describe(&patch[REACH][REACH], TILE + 2 * REACH, softness, target + x, plane)
+        x += TILE
 
 
 def describe(const float[:, ::1] grey, float softness, uint8_t[:, :, ::1] planes, int threads):
-    """Census bits and compressed x-gradients. `grey` spans the planes' width, plus `BORDER`.
-
-    A gradient of `softness` uses half of the byte's range.
-    """
-    cdef Py_ssize_t y, tile, plane = planes.shape[1] * planes.shape[2]
-    for y in prange(grey.shape[0] - 2 * REACH, nogil=True, num_threads=threads, schedule="static"):
-        for tile in range(planes.shape[2] // TILE):
-            _describe(
-                &grey[y + REACH, tile * TILE + REACH], grey.shape[1], softness,
-                &planes[0, MARGIN + y, tile * TILE], plane,
-            )
+    """Census bits and compressed x-gradients: one of `softness` uses half of the byte's range."""
+    cdef Py_ssize_t y, height = grey.shape[0], plane = planes.shape[1] * planes.shape[2]
+    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
+        _describe_row(
+            &grey[0, 0], height, grey.shape[1], y, softness, &planes[0, MARGIN + y, 0], plane
+        )
 
 
-cdef inline uint8_t _level(float value) noexcept nogil:
-    return <uint8_t><int>min(max(value, <float>0), <float>255)
+def halve(const float[:, ::1] image, float[:, ::1] means):
+    """The mean of each 2 x 2 block."""
+    cdef Py_ssize_t y, x
+    cdef const float* upper
+    cdef const float* lower
+    cdef float* target
+    with nogil:
+        for y in range(means.shape[0]):
+            upper, lower, target = &image[2 * y, 0], &image[2 * y + 1, 0], &means[y, 0]
+            for x in range(means.shape[1]):
+                target[x] = (upper[2 * x] + lower[2 * x] + upper[2 * x + 1] + lower[2 * x + 1]) / 4
+
+
+cdef void _split_row(
+    const sample* pixels, Py_ssize_t width, bint coloured, float black, float gain, float* grey,
+    uint8_t* colours, Py_ssize_t plane,
+) noexcept nogil:
+    cdef float[3][TILE] channels
+    cdef Py_ssize_t start = 0, count, i, channel
+    cdef float offset = 0.5 - black * gain
+    while start < width:
+        count = min(<Py_ssize_t>TILE, width - start)
+        if coloured:
+            for i in range(count):
+                for channel in range(3):
+                    channels[channel][i] = pixels[3 * (start + i) + channel]
+            for i in range(count):
+                grey[start + i] = (
+                    <float>0.299 * channels[0][i] + <float>0.587 * channels[1][i]
+                    + <float>0.114 * channels[2][i]
+                )
+        else:
+            for i in range(count):
+                grey[start + i] = channels[0][i] = pixels[start + i]
+        for channel in range(3 if coloured else 1):
+            for i in range(count):
+                colours[channel * plane + start + i] = <uint8_t><int>min(
+                    max(channels[channel][i] * gain + offset, <float>0), <float>255
+                )
+        start += TILE
+
+
+def split_view(
+    const sample[:, :, ::1] pixels, float black, float gain, float[:, ::1] grey,
+    uint8_t[:, :, ::1] colours, int threads,
+):
+    """The luminance of one or three channels, and each channel as (value - black) * gain."""
+    cdef Py_ssize_t y, width = grey.shape[1]
+    for y in prange(grey.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        _split_row(
+            &pixels[y, 0, 0], width, pixels.shape[2] == 3, black, gain, &grey[y, 0],
+            &colours[0, y, 0], grey.shape[0] * width,
+        )
+
+
+cdef inline unsigned short _column(
+    const uint8_t* above, const uint8_t* row, const uint8_t* below, Py_ssize_t x
+) noexcept nogil:
+    return above[x] + 2 * row[x] + below[x]
 
 
 cdef void _blur_row(
-    const float* above, const float* row, const float* below, Py_ssize_t width, float black,
-    float gain, uint8_t* target,
+    const uint8_t* above, const uint8_t* row, const uint8_t* below, Py_ssize_t width,
+    uint8_t* target,
 ) noexcept nogil:
     cdef Py_ssize_t x
-    cdef float total, two = 2, scale = gain / 16, offset = 0.5 - black * gain
+    cdef unsigned short total
     for x in range(1, width - 1):
-        total = above[x - 1] + two * row[x - 1] + below[x - 1]
-        total += two * (above[x] + two * row[x] + below[x])
-        total += above[x + 1] + two * row[x + 1] + below[x + 1]
-        target[x] = _level(total * scale + offset)
-    target[0] = _level((above[0] + two * row[0] + below[0]) * 4 * scale + offset)
-    x = width - 1
-    target[x] = _level((above[x] + two * row[x] + below[x]) * 4 * scale + offset)
+        total = _column(above, row, below, x - 1) + _column(above, row, below, x + 1)
+        total += 2 * _column(above, row, below, x) + 8
+        target[x] = total >> 4
+    target[0] = (_column(above, row, below, 0) + 2) >> 2
+    target[width - 1] = (_column(above, row, below, width - 1) + 2) >> 2
 
 
-def blur_colours(
-    const float[:, :, ::1] colours, float black, float gain, uint8_t[:, :, ::1] planes, int threads
-):
-    """Planes of (colour - black) * gain, under a 3 x 3 binomial filter."""
+def blur_colours(const uint8_t[:, :, ::1] colours, uint8_t[:, :, ::1] planes, int threads):
+    """Planes of the colours under a 3 x 3 binomial filter."""
     cdef Py_ssize_t y, channel, last = colours.shape[1] - 1
     for y in prange(last + 1, nogil=True, num_threads=threads, schedule="static"):
         for channel in range(colours.shape[0]):
             _blur_row(
                 &colours[channel, max(y - 1, 0), 0], &colours[channel, y, 0],
-                &colours[channel, min(y + 1, last), 0], colours.shape[2], black, gain,
+                &colours[channel, min(y + 1, last), 0], colours.shape[2],
                 &planes[channel, MARGIN + y, 0],
             )
 

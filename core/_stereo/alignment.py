@@ -15,7 +15,7 @@ from .views import Floats, Mask, View
 
 Doubles = NDArray[np.float64]
 
-_PATCHES = 900
+_PATCHES = 700
 _LEAST_PATCHES = 40
 # Smaller offsets than this, in pixels, do less harm than resampling.
 _NEGLIGIBLE = 0.05
@@ -42,7 +42,7 @@ class Offset:
         grid = np.linspace(-0.9, 0.9, 10)
         return float(np.abs(self.on_grid(grid, grid)).mean())
 
-    def removed_from(self, view: View, threads: int, *, colours: bool, scale: int = 1) -> View:
+    def removed_from(self, view: View, threads: int, scale: int = 1) -> View:
         """The right view, or its reduction by `scale`, with its rows in line with the left's."""
         if self.size < _NEGLIGIBLE * scale:
             return view
@@ -51,16 +51,14 @@ class Offset:
         u = np.minimum(np.arange(0, width, run) + run / 2, width) * 2 / width - 1
         shifts = (self.on_grid(np.linspace(-1, 1, height), u) / scale).astype(np.float32)
 
-        def move(planes: Floats) -> Floats:
-            moved = np.empty_like(planes)
-            for plane, target in zip(planes, moved, strict=True):
-                row_alignment.shift_rows(plane, shifts, target, threads)
+        def move(image: Floats) -> Floats:
+            moved = np.empty_like(image)
+            row_alignment.shift_rows(image, shifts, moved, threads)
             return moved
 
-        grey = move(view.grey[None])
-        missing = None if view.missing is None else move(view.missing[None].astype("f"))[0] > 0.2
-        channels = move(view.colours) if colours and len(view.colours) > 1 else grey
-        return replace(view, grey=grey[0], colours=channels, missing=missing)
+        # The colours only weigh edges, for which they are near enough as they are.
+        missing = None if view.missing is None else move(view.missing.astype(np.float32)) > 0.2
+        return replace(view, grey=move(view.grey), missing=missing)
 
 
 def measure_offset(
@@ -100,10 +98,10 @@ def _robust_fit(basis: Doubles, shifts: Floats, precisions: Floats) -> Doubles |
     # Where patches cover little of the image, the higher terms must not run wild.
     ridge = np.diag([1e-6, 0.03, 0.03, 0.1, 0.1, 0.1])
     residuals = shifts - np.sort(shifts)[len(shifts) // 2]
-    for scale in (2, 0.7, 0.3, 0.15, 0.15):
-        weighted = basis * (trust / (1 + (residuals / scale) ** 2) ** 2)[:, None]
-        normal = np.einsum("ni,nj->ij", weighted, basis) + ridge
-        coefficients = np.linalg.solve(normal, np.einsum("ni,n->i", weighted, shifts))
-        residuals = shifts - np.einsum("ni,i->n", basis, coefficients)
+    # These products are far too small for BLAS to split among threads, so their bits are fixed.
+    for scale in (2, 0.6, 0.2, 0.15):
+        weighted = basis.T * (trust / (1 + (residuals / scale) ** 2) ** 2)
+        coefficients = np.linalg.solve(weighted @ basis + ridge, weighted @ shifts)
+        residuals = shifts - basis @ coefficients
     agreeing = trust[np.abs(residuals) < 0.4].sum()
     return coefficients if agreeing > 0.6 * trust.sum() else None

@@ -10,14 +10,10 @@ from numpy.typing import ArrayLike
 from .._common.errors import InputError, ParameterError, warn
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback, Result
-from . import consistency
-from .confidence import confidence
-from .lagrangian import decompose
-from .message_passing import Workspace, pass_messages
-from .model import Model, Solution
+from .matching import match
 from .parameters import StereoParameters
 from .survey import Survey
-from .views import Floats, Mask, View, view_pair
+from .views import Floats, Mask, view_pair
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,7 +73,7 @@ def stereo(
             "depth needs both focal_length (--focal-length) and baseline (--baseline)"
         )
     threads = settings.threads
-    left_view, right_view = view_pair(left, right)
+    left_view, right_view = view_pair(left, right, threads)
 
     monitor.stage("surveying")
     survey = Survey(left_view, right_view, threads)
@@ -87,30 +83,22 @@ def stereo(
     for fault in survey.faults(*ends, align=settings.align):
         warn(fault)
     if settings.align and survey.offset:
-        right_view = survey.offset.removed_from(right_view, threads, colours=settings.cross_check)
-    matcher = _Matcher(settings, disparities, left_view.shape)
+        right_view = survey.offset.removed_from(right_view, threads)
+    settings = _completed(settings, disparities)
+    height = left_view.shape[0]
+    if settings.halve_rows and height > 1:
+        left_view, right_view = left_view.squeezed(), right_view.squeezed()
 
-    solution = matcher.solve(left_view, right_view, monitor)
-    from_right = None
-    if settings.cross_check:
-        monitor.stage("matching the right view")
-        from_right = matcher.solve(right_view.mirrored(), left_view.mirrored()).disparity[:, ::-1]
-    settings = matcher.settings
-    del matcher
-
-    monitor.stage("refining")
-    mismatches = consistency.mismatch(solution, from_right, threads)
-    valid = consistency.trusted(solution.disparity, mismatches)
-    dense = consistency.filled(solution.disparity, valid, threads)
-    occluded = consistency.hidden(dense, threads) & ~valid
-    certainty = confidence(solution.margin, mismatches, valid, occluded)
-    disparity = solution.disparity if settings.refine == "none" else dense
+    solution, estimate = match(left_view, right_view, settings, disparities, monitor)
+    if left_view.shape[0] < height:
+        estimate = estimate.stretched(height)
+    disparity, certainty = estimate.disparity, estimate.confidence
     if settings.min_confidence:
         disparity[certainty < np.float32(settings.min_confidence)] = np.nan
     return StereoResult(
         disparity=disparity,
         confidence=certainty,
-        occluded=occluded,
+        occluded=estimate.occluded,
         depth=_depth(disparity, settings),
         vertical_offset=survey.offset.size if survey.offset else None,
         parameters=settings.as_dict(),
@@ -123,37 +111,15 @@ def stereo(
     )
 
 
-class _Matcher:
-    """The chosen solver, and `settings` with every automatic value filled in."""
-
-    def __init__(self, settings: StereoParameters, disparities: range, shape: tuple[int, int]):
-        lagrangian = settings.solver == "lagrangian"
-        self._disparities = disparities
-        self._iterations = settings.iterations or (30 if lagrangian else 1)
-        self._window = settings.window or (1 if lagrangian else 7)
-        self._workspace = (
-            None if lagrangian else Workspace(shape, len(disparities), settings.threads)
-        )
-        self.settings = replace(
-            settings,
-            min_disparity=disparities[0],
-            max_disparity=disparities[-1],
-            iterations=self._iterations,
-            window=self._window,
-        )
-
-    def solve(self, left: View, right: View, monitor: Monitor | None = None) -> Solution:
-        settings, disparities, iterations = self.settings, self._disparities, self._iterations
-        model = Model.of(left, right, settings.weight, settings.truncation, settings.threads)
-        if monitor:
-            strips = len(list(self._workspace.strips(left.shape[0]))) if self._workspace else 1
-            monitor.stage("matching", iterations * strips)
-        if self._workspace:
-            return pass_messages(
-                model, disparities, self._window, iterations, self._workspace, monitor
-            )
-        first_step = settings.step / max(settings.weight, 1)
-        return decompose(model, disparities, iterations, first_step, monitor or Monitor())
+def _completed(settings: StereoParameters, disparities: range) -> StereoParameters:
+    lagrangian = settings.solver == "lagrangian"
+    return replace(
+        settings,
+        min_disparity=disparities[0],
+        max_disparity=disparities[-1],
+        iterations=settings.iterations or (30 if lagrangian else 1),
+        window=settings.window or (1 if lagrangian else 7),
+    )
 
 
 def _within_width(disparities: range, width: int) -> range:

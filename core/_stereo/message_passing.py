@@ -23,22 +23,26 @@ _CACHE_LINE = 64
 
 
 class Workspace:
-    """The two volumes and the threads' scratch, for one image size and number of labels."""
+    """The two volumes and the threads' scratch, for one image size and number of labels.
 
-    def __init__(self, shape: tuple[int, int], labels: int, threads: int) -> None:
+    Unless it must be `whole`, a large volume holds only a strip of the image.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], labels: int, threads: int, *, whole: bool = False
+    ) -> None:
         rows, columns = (whole_tiles(side) // TILE for side in shape)
-        self.tile_rows = min(
-            rows, max(VOLUME_BYTES // (2 * columns * labels * SLICE), _LEAST_STRIP_TILES)
-        )
+        fitting = max(VOLUME_BYTES // (2 * columns * labels * SLICE), _LEAST_STRIP_TILES)
+        self.tile_rows = rows if whole else min(rows, fitting)
         volumes = (2, self.tile_rows, columns, labels, SLICE)
         each = grid_messages.scratch_size(max(self.tile_rows, columns) * TILE, labels)
         scratch = (max(min(threads, max(rows, columns), _SCRATCH_BYTES // each), 1), each)
         if (size := math.prod(volumes) + math.prod(scratch)) > VOLUME_BYTES // 16:
             require_memory(
                 size,
-                f"Searching {labels} disparities",
-                "Narrow the range with --min-disparity and --max-disparity, reduce the images, "
-                "or use --solver lagrangian.",
+                f"Choosing among {labels} {'planes' if whole else 'disparities'}",
+                "Reduce the images, or "
+                + ("lower --planes." if whole else "narrow the range, or use --solver lagrangian."),
             )
         self.costs, self.unary = _aligned(volumes)
         self.scratch = _aligned(scratch)
@@ -59,6 +63,31 @@ def _aligned(shape: tuple[int, ...]) -> Bytes:
     return memory[-memory.ctypes.data % _CACHE_LINE :][:size].reshape(shape)
 
 
+class Sweeps:
+    """Message passing over the costs in a workspace, for the rows that these edge weights span.
+
+    Each iteration leaves the `labels` of least belief, also `refined`, and their `margins`.
+    """
+
+    def __init__(
+        self, workspace: Workspace, across: Bytes, down: Bytes, width: int, truncation: float
+    ) -> None:
+        tiles, shape = whole_tiles(len(down)) // TILE, (len(down), width)
+        self.costs, self._unary = workspace.costs[:tiles], workspace.unary[:tiles]
+        jumps = np.rint(np.arange(256) * truncation).clip(max=255).astype(np.uint8).tobytes()
+        across = turned(across, width)
+        self._rows = across, look_up(jumps, across), workspace.scratch
+        self._columns = down, look_up(jumps, down), workspace.scratch
+        self.labels, self.refined = np.empty(shape, np.int16), np.empty(shape, np.float32)
+        self.margins = np.empty(shape, np.uint8)
+
+    def iterate(self, *, first: bool, last: bool) -> None:
+        grid_messages.sweep_rows(self.costs, self._unary, first, *self._rows)
+        grid_messages.sweep_columns(
+            self.costs, self._unary, last, *self._columns, self.labels, self.refined, self.margins
+        )
+
+
 def pass_messages(
     model: Model,
     disparities: range,
@@ -68,50 +97,31 @@ def pass_messages(
     monitor: Monitor | None = None,
 ) -> Solution:
     """Label every pixel by its beliefs. Only with a `monitor` is the energy computed."""
-    height, width = model.shape
+    (height, width), first = model.shape, disparities.start
     links = model.links(window)
-    jumps = np.rint(np.arange(256) * model.truncation).clip(max=255).astype(np.uint8).tobytes()
-    disparity, margin = np.empty(model.shape, np.float32), np.empty(model.shape, np.uint8)
+    parts = []
     energies, seconds = np.zeros((2, iterations))
     begun = monitor.seconds() if monitor else 0.0
-    settled = iterations > 1
+    settled = True
     for rows, kept in workspace.strips(height):
-        shape = (rows.stop - rows.start, width)
         inner = slice(kept.start - rows.start, kept.stop - rows.start)
-        costs, unary = (
-            v[: whole_tiles(shape[0]) // TILE] for v in (workspace.costs, workspace.unary)
-        )
-        across, down = turned(model.across[rows], width), model.down[rows]
-        along_rows = across, look_up(jumps, across), workspace.scratch
-        along_columns = down, look_up(jumps, down), workspace.scratch
-        labels, offsets = np.zeros(shape, np.int16), np.empty(shape, np.float32)
-        leads = np.empty(shape, np.uint8)
-
-        fill_costs(
-            model.left,
-            model.right,
-            links,
-            width,
-            disparities.start,
-            rows.start,
-            costs,
-            model.threads,
-        )
+        sweeps = Sweeps(workspace, model.across[rows], model.down[rows], width, model.truncation)
+        costs, labels = sweeps.costs, sweeps.labels
+        fill_costs(model.left, model.right, links, width, first, rows.start, costs, model.threads)
         for k in range(iterations):
-            previous = labels.copy()
-            grid_messages.sweep_rows(costs, unary, k == 0, *along_rows)
-            last = k == iterations - 1
-            grid_messages.sweep_columns(costs, unary, last, *along_columns, labels, offsets, leads)
+            previous = labels.copy() if k else None
+            sweeps.iterate(first=k == 0, last=k == iterations - 1)
             if monitor:
                 energies[k] += _energy(model, costs, labels, rows, inner)
                 seconds[k] += monitor.seconds() - begun - seconds.sum()
                 monitor.step()
-        settled &= np.array_equal(previous, labels)
-        np.add(offsets[inner], labels[inner] + np.int16(disparities.start), out=disparity[kept])
-        margin[kept] = leads[inner]
+        settled = settled and previous is not None and np.array_equal(previous, labels)
+        parts.append((sweeps.refined[inner], sweeps.margins[inner]))
+    disparity, margin = parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
+    disparity += first
     if monitor:
         monitor.history += map(Iteration, energies.tolist(), (begun + seconds.cumsum()).tolist())
-    return Solution(disparity, margin, float(energies[-1]), bool(settled))
+    return Solution(disparity, margin, float(energies[-1]), settled)
 
 
 def _energy(model: Model, costs: Bytes, labels: Labels, rows: slice, inner: slice) -> float:
@@ -119,7 +129,5 @@ def _energy(model: Model, costs: Bytes, labels: Labels, rows: slice, inner: slic
     paid, jumps = np.empty(labels.shape, np.uint8), np.empty(len(labels))
     stereo_energy.volume_costs(costs, labels, paid, model.threads)
     weights = model.across[rows], model.down[rows]
-    stereo_energy.truncated_variation(
-        labels.astype(np.float32), *weights, model.truncation, jumps, model.threads
-    )
+    stereo_energy.truncated_variation(labels, *weights, model.truncation, jumps, model.threads)
     return float(paid[inner].sum(axis=1, dtype=np.uint32).sum() + jumps[inner].sum())

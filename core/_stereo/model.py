@@ -1,6 +1,6 @@
 """The energy that both solvers minimise: matching costs plus weighted, truncated TV."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..pyx import stereo_energy, view_planes
 from ..pyx.cost_volume import LAYOUT
-from .views import Bytes, Floats, View
+from .views import Bytes, Floats, Mask, View
 
 TILE, MARGIN, SLICE = LAYOUT
 
@@ -56,11 +56,13 @@ class Model:
     shape: tuple[int, int]
     left: Bytes
     right: Bytes
+    right_softness: float
     colours: Bytes
     across: Bytes
     down: Bytes
     truncation: float
     threads: int
+    _links: dict[int, Bytes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, left: View, right: View, weight: float, truncation: float, threads: int) -> "Model":
@@ -70,19 +72,13 @@ class Model:
         contrasts = _contrast(left.grey), _contrast(right.grey)
         ratio = contrasts[1] / contrasts[0] if all(contrasts) else left.gain / right.gain
         colours = blank_planes(len(left.colours), left.shape)
-        view_planes.blur_colours(
-            np.ascontiguousarray(left.colours), left.black, left.gain, colours, threads
-        )
-        fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
-        weights = np.rint(weight * (_EDGE_FLOOR + fading)).astype(np.uint8).tobytes()
-        across, down = (
-            look_up(weights, colour_steps(colours, left.shape, *offset)[MARGIN:][: left.shape[0]])
-            for offset in ((0, 1), (1, 0))
-        )
+        view_planes.blur_colours(np.ascontiguousarray(left.colours), colours, threads)
+        across, down = _edge_weights(colours, left.shape, weight, _EDGE_FLOOR)
         return cls(
             left.shape,
             _describe(left, softness, gaps, threads),
             _describe(right, softness * ratio, gaps, threads),
+            softness * ratio,
             colours,
             across,
             down,
@@ -90,15 +86,32 @@ class Model:
             threads,
         )
 
+    def edge_weights(self, weight: float, floor: float) -> tuple[Bytes, Bytes]:
+        """Another `across` and `down`, which fall from (1 + floor) * weight to floor * weight."""
+        return _edge_weights(self.colours, self.shape, weight, floor)
+
     def links(self, window: int) -> Bytes:
         """The masks that keep a window of this side from crossing colour edges."""
+        if window in self._links:
+            return self._links[window]
         levels = window.bit_length() - 1
-        links = blank_planes(2 * levels, self.shape)
+        links = self._links[window] = blank_planes(2 * levels, self.shape)
         for level in range(levels):
             for axis, offset in enumerate([(0, 1 << level), (1 << level, 0)]):
                 steps = colour_steps(self.colours, self.shape, *offset)
                 np.negative((steps <= _WINDOW_CONTRAST).view(np.uint8), out=links[2 * level + axis])
         return links
+
+    def missing(self, disparity: Floats) -> Mask:
+        """The pixels that are missing, or whose partners at these disparities are."""
+        height, width = self.shape
+        if len(self.left) == 3:
+            return np.zeros(self.shape, np.bool_)
+        left, right = (
+            each[3, MARGIN : MARGIN + height, :width] for each in (self.left, self.right)
+        )
+        partners = np.rint(np.arange(width) - disparity).clip(0, width - 1).astype(np.intp)
+        return (left | np.take_along_axis(right, partners, axis=1)) > 0
 
     def texture(self) -> NDArray[np.int16]:
         """The size of the left view's compressed x-gradient, from 0 to 127."""
@@ -138,6 +151,18 @@ def colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> By
     return steps
 
 
+def _edge_weights(
+    colours: Bytes, shape: tuple[int, int], weight: float, floor: float
+) -> tuple[Bytes, Bytes]:
+    fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
+    table = np.rint(weight * (floor + fading)).astype(np.uint8).tobytes()
+    across, down = (
+        look_up(table, colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]])
+        for offset in ((0, 1), (1, 0))
+    )
+    return across, down
+
+
 def _contrast(grey: Floats) -> float:
     rows = grey[:: max(len(grey) // 48, 1)]
     # The root keeps a few strong edges, or a saturated sky, from deciding.
@@ -148,9 +173,7 @@ def _contrast(grey: Floats) -> float:
 def _describe(view: View, softness: float, gaps: bool, threads: int) -> Bytes:
     height, width = view.shape
     planes = blank_planes(3 + gaps, view.shape)
-    border = view_planes.BORDER
-    padding = (border, border), (border, border + planes.shape[2] - width)
-    view_planes.describe(np.pad(view.grey, padding, "edge"), softness, planes, threads)
+    view_planes.describe(np.ascontiguousarray(view.grey), softness, planes, threads)
     if view.missing is not None:
         planes[3, MARGIN : MARGIN + height, :width] = view.missing * np.uint8(255)
     return planes

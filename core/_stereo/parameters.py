@@ -94,6 +94,24 @@ class StereoParameters(Parameters):
         "background.",
         choices=("none", "fill"),
     )
+    planes: int = parameter(
+        int,
+        12,
+        "After filling, let each pixel move to one of this many planes fitted to the scene. More "
+        "is slower, and better on slanted, plain surfaces; 0 skips the pass.",
+        metavar="N",
+        minimum=0,
+        maximum=250,
+    )
+    plane_passes: int = parameter(
+        int, 1, "How often to fit and choose planes.", metavar="N", minimum=1, maximum=10
+    )
+    halve_rows: bool = parameter(
+        bool,
+        False,
+        "Match pairs of rows as one: twice as fast, with less vertical detail. The result keeps "
+        "its size.",
+    )
     min_confidence: float = parameter(
         float,
         0.0,

@@ -10,7 +10,7 @@ import numpy as np
 from . import consistency
 from .alignment import Offset, measure_offset
 from .message_passing import Workspace, pass_messages
-from .model import Model
+from .model import Model, Solution
 from .views import Floats, Mask, View
 
 # The share of the width that is searched in each direction.
@@ -19,7 +19,7 @@ _REACH = 0.6
 _COARSE_CELLS = 3e6
 _FINE_CELLS = 6e7
 _LEAST_SIDE = 12
-_WEIGHT, _TRUNCATION = 8.0, 6.0
+_WEIGHT, _TRUNCATION, _WINDOW = 8.0, 6.0, 3
 # A surface counts if it wins clearly, and has this many pixels and this mean texture.
 _LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
 # With fewer textured pixels, a failure to match says nothing about the pair.
@@ -75,10 +75,11 @@ class Survey:
         far, near = coarse.extremes
         first, last = far - 2 * coarse.scale, near + 2 * coarse.scale
         # Small near objects lie beyond the bulk, on the side away from zero.
+        reach = min(width / 2, max(width / 3, 256))
         if self.swapped:
-            first = min(first - width / 16, -width / 2)
+            first = min(first - width / 16, -reach)
         elif high is None:
-            last = max(last + width / 16, width / 2)
+            last = max(last + width / 16, reach)
         first, last = first if low is None else low, last if high is None else high
         level = self._level(_FINE_CELLS, abs(last - first), reduce=True)
         fine = self._sketch(level, min(first, last), last, self.offset if align else None)
@@ -150,22 +151,32 @@ class Survey:
     def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
         (left, right), scale, threads = self._pyramid[level], 2**level, self._threads
         if offset:
-            right = offset.removed_from(right, threads, colours=False, scale=scale)
+            right = offset.removed_from(right, threads, scale)
         limit = left.shape[1] - 1
         ends = np.clip([math.floor(low / scale), math.ceil(high / scale)], -limit, limit).tolist()
         disparities = range(ends[0], ends[1] + 1)
-        workspace = Workspace(left.shape, len(disparities), threads)
-        models = [
-            Model.of(*pair, _WEIGHT, _TRUNCATION, threads)
-            for pair in ((left, right), (right.mirrored(), left.mirrored()))
-        ]
-        forward, backward = (pass_messages(each, disparities, 3, 1, workspace) for each in models)
-        mismatches = consistency.mismatch(forward, backward.disparity[:, ::-1], threads)
-        agreed = (mismatches <= consistency.TOLERANCE) & (forward.margin >= _LEAST_MARGIN)
-        names, sizes = consistency.surfaces(forward.disparity, agreed)
-        texture = models[0].texture()
-        totals = np.bincount(names.ravel(), texture.ravel(), len(sizes))
-        least = max(min(_LEAST_SURFACE, names.size // 20), 1)
-        sure = (sizes >= least) & (totals >= _LEAST_TEXTURE * sizes)
-        textured = int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE))
-        return Sketch(forward.disparity, sure.take(names), scale, textured)
+        model = Model.of(left, right, _WEIGHT, _TRUNCATION, threads)
+        forward = _solve(model, disparities)
+        disparity, texture = forward.disparity, model.texture()
+
+        def surfaces(pixels: Mask) -> Mask:
+            large = consistency.on_surfaces(
+                disparity, pixels, min(_LEAST_SURFACE, pixels.size // 20)
+            )
+            return consistency.on_surfaces(disparity, large, 0, texture - _LEAST_TEXTURE)
+
+        sure = surfaces(forward.margin >= _LEAST_MARGIN)
+        if sure.any():
+            # The right view need only tell these candidates apart.
+            found = disparity[sure]
+            first, last = math.floor(found.min()) - 2, math.ceil(found.max()) + 2
+            mirrored = Model.of(right.mirrored(), left.mirrored(), _WEIGHT, _TRUNCATION, threads)
+            backward = _solve(mirrored, range(max(first, -limit), min(last, limit) + 1)).disparity
+            mismatches = consistency.mismatch(disparity, forward.margin, backward[:, ::-1], threads)
+            sure = surfaces(sure & (mismatches <= consistency.TOLERANCE))
+        return Sketch(disparity, sure, scale, int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE)))
+
+
+def _solve(model: Model, disparities: range) -> Solution:
+    workspace = Workspace(model.shape, len(disparities), model.threads)
+    return pass_messages(model, disparities, _WINDOW, 1, workspace)

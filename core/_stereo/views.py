@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
+from ..pyx.view_planes import halve, split_view
 from .parameters import MAX_SIDE
 
 Floats = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _MAX_COLOURS = 4
 _MAX_BANDS = 512
 _SAMPLES = 5_000
@@ -22,16 +22,29 @@ _SAMPLES = 5_000
 
 @dataclass(frozen=True)
 class View:
-    """One image. `colours` has its channels first; `missing` is None if no pixel is.
+    """One image: its luminance, and its one or three channels stretched to 8 bits.
 
-    ``(value - black) * gain`` runs from about 0 to 255, whatever the type and the exposure.
+    `gain` takes differences in `grey` to that scale, whatever the type and the exposure.
+    `missing` is None if no pixel is.
     """
 
     grey: Floats
-    colours: Floats
+    colours: Bytes
     missing: Mask | None
     black: float
     gain: float
+
+    @classmethod
+    def of(
+        cls, pixels: NDArray[Any], missing: Mask | None, black: float, gain: float, threads: int
+    ) -> "View":
+        height, width, channels = pixels.shape
+        grey, colours = (
+            np.empty((height, width), np.float32),
+            np.empty((channels, height, width), "B"),
+        )
+        split_view(np.ascontiguousarray(pixels), black, gain, grey, colours, threads)
+        return cls(grey, colours, missing, black, gain)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,28 +56,34 @@ class View:
             self, grey=self.grey[:, ::-1], colours=self.colours[..., ::-1], missing=missing
         )
 
+    def squeezed(self) -> "View":
+        """Each pair of rows as one. An odd last row is dropped."""
+        upper, lower = self.colours[:, :-1:2], self.colours[:, 1::2]
+        missing = None if self.missing is None else self.missing[:-1:2] | self.missing[1::2]
+        grey = self.grey[:-1:2] + self.grey[1::2]
+        grey /= 2
+        return replace(self, grey=grey, colours=(upper >> 1) + (lower >> 1), missing=missing)
+
     def halved(self) -> "View":
         """Half the size, in grey. An odd last row or column is dropped."""
-        grey = _block_means(self.grey)
         missing = None if self.missing is None else _block_means(self.missing.astype("f")) > 0.5
-        return replace(self, grey=grey, colours=grey[None], missing=missing)
+        return View.of(_block_means(self.grey)[..., None], missing, self.black, self.gain, 1)
 
 
 def _block_means(image: Floats) -> Floats:
-    rows = image[:-1:2] + image[1::2]
-    means = rows[:, :-1:2] + rows[:, 1::2]
-    means *= 0.25
+    means = np.empty((image.shape[0] // 2, image.shape[1] // 2), np.float32)
+    halve(image, means)
     return means
 
 
-def view_pair(left: ArrayLike, right: ArrayLike) -> tuple[View, View]:
+def view_pair(left: ArrayLike, right: ArrayLike, threads: int = 1) -> tuple[View, View]:
     one, other = _checked(left, "left"), _checked(right, "right")
     if one.shape[:2] != other.shape[:2]:
         raise InputError(
             f"the left view is {shape_text(one.shape[:2])} pixels (rows x columns) and the right "
             f"is {shape_text(other.shape[:2])}. Give a rectified pair of one size."
         )
-    return _view(one, "left"), _view(other, "right")
+    return _view(one, "left", threads), _view(other, "right", threads)
 
 
 def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
@@ -85,54 +104,45 @@ def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
     return array
 
 
-def _view(pixels: NDArray[Any], name: str) -> View:
-    channels = np.moveaxis(pixels, -1, 0)
-    if len(channels) in (2, 4) and (channels[-1] == channels[-1, 0, 0]).all():
+def _view(pixels: NDArray[Any], name: str, threads: int) -> View:
+    if pixels.shape[2] in (2, 4) and (pixels[..., -1] == pixels[0, 0, -1]).all():
         # An opaque alpha channel.
-        channels = channels[:-1]
+        pixels = pixels[..., :-1]
     missing = None
     if pixels.dtype.kind == "f" or pixels.itemsize > 2:
-        colours, missing = _unit_range(channels, name)
-    else:
-        colours = channels.astype(np.float32, order="C")
-    if len(colours) == 1:
-        grey = colours[0]
-    elif len(colours) == 3:
-        grey = _LUMA[0] * colours[0]
-        grey += _LUMA[1] * colours[1]
-        grey += _LUMA[2] * colours[2]
-    else:
-        grey = colours.mean(axis=0)
-    if len(colours) != 3:
-        colours = grey[None]
-    black, white = _levels(grey)
-    return View(grey, colours, missing, black, 255 / (white - black))
+        pixels, missing = _unit_range(pixels, name)
+    if pixels.shape[2] not in (1, 3):
+        pixels = pixels.mean(axis=2, keepdims=True, dtype=np.float32)
+    if pixels.dtype != np.uint8:
+        pixels = pixels.astype(np.float32, copy=False)
+    black, white = _levels(pixels)
+    return View.of(pixels, missing, black, 255 / max(white - black, 1e-20), threads)
 
 
-def _unit_range(channels: NDArray[Any], name: str) -> tuple[Floats, Mask | None]:
+def _unit_range(pixels: NDArray[Any], name: str) -> tuple[Floats, Mask | None]:
     """Move wide types to where float32 resolves them, and stand in for what is not finite."""
-    known = np.isfinite(channels).all(axis=0)
-    if not known.any():
+    finite = np.isfinite(pixels)
+    missing = None if finite.all() else ~finite.all(axis=2)
+    if missing is not None and missing.all():
         raise InputError(f"the {name} view has no finite pixel. Check how it was made.")
-    wide = np.float32 if channels.dtype.kind == "f" and channels.itemsize <= 4 else np.float64
-    black, white = _levels(channels[:, known] if not known.all() else channels)
+    black, white = _levels(pixels if missing is None else pixels[~missing])
+    wide = np.float32 if pixels.dtype.kind == "f" and pixels.itemsize <= 4 else np.float64
     with np.errstate(all="ignore"):
-        values: NDArray[Any] = channels.astype(wide, order="C")
-        values -= black
-        values /= white - black
-    colours = values.clip(-1e6, 1e6, out=values).astype(np.float32, copy=False)
-    if known.all():
-        return colours, None
-    colours[:, ~known] = 0.5
-    return colours, ~known
+        # Halves cannot overflow when they are subtracted.
+        values: NDArray[Any] = np.multiply(pixels, 0.5, dtype=wide, order="C")
+        values -= black / 2
+        values /= max(white / 2 - black / 2, float(np.finfo(wide).tiny))
+    if missing is not None:
+        values[missing] = 0.5
+    return values.clip(-1e6, 1e6, out=values).astype(np.float32, copy=False), missing
 
 
 def _levels(values: NDArray[Any]) -> tuple[float, float]:
     """Black and white, ignoring a few extreme pixels. They always differ."""
-    # An odd stride seldom falls in step with the rows.
-    sample = np.sort(values.flat[:: values.size // _SAMPLES | 1])
+    # This stride visits every one of three channels, and seldom falls in step with the rows.
+    sample = np.sort(values.flat[:: values.size // _SAMPLES // 6 * 6 + 1], kind="stable")
     tail = len(sample) // 200
     black, white = float(sample[tail]), float(sample[-1 - tail])
     if black == white:
         black, white = float(values.min()), float(values.max())
-    return black, white if black < white else black + max(1, abs(black))
+    return (black, white) if black < white else (min(black, 0), max(black, 1))

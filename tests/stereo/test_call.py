@@ -12,7 +12,7 @@ from support.stereo_scenes import bad, scene
 
 pytestmark = pytest.mark.filterwarnings("error::proxvision.ProxvisionWarning")
 
-PRESETS = ["fast", "default", "paper"]
+PRESETS = ["fast", "default", "accurate", "paper"]
 LEFT, RIGHT, TRUTH = scene()
 WIDE = {"shape": (200, 320), "boxes": [(50, 130, 120, 220, 20)], "background": 8}
 

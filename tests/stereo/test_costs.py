@@ -21,14 +21,14 @@ def stored_costs(model, disparities, window):
     return tiles.reshape(32 * rows, 32 * columns, labels)[: model.shape[0], : model.shape[1]]
 
 
-def unscaled_cost(model, disparity):
+def unscaled_cost(model, disparity, out_of_view=80):
     height, width = model.shape
     left, right = (each[:, MARGIN : MARGIN + height, :width] for each in (model.left, model.right))
     right = np.roll(right, disparity, axis=2)
     bits = np.unpackbits(left[:2] ^ right[:2], axis=0).sum(axis=0, dtype=int)
     cost = 12 * bits + np.minimum(np.abs(left[2].astype(int) - right[2]), 63)
     partner = np.arange(width) - disparity
-    cost[:, (partner < 0) | (partner >= width)] = 80
+    cost[:, (partner < 0) | (partner >= width)] = out_of_view
     if len(left) > 3:
         cost[(left[3] | right[3]) > 0] = 80
     return cost
@@ -54,7 +54,7 @@ def test_windows_average_over_similar_colours_only(window, shape):
     left, right, _ = scene(shape, boxes=[(10, 30, 30, 60, 7)])
     model = Model.of(*view_pair(left, right), 5, 4, threads=1)
     colours = model.colours[:, MARGIN : MARGIN + shape[0], : shape[1]].astype(int)
-    cost = unscaled_cost(model, 4)
+    cost = unscaled_cost(model, 4, out_of_view=92)
     for step in [1, 2, 4][: window.bit_length() - 1]:
         for axis in (0, 1):
             sides = []

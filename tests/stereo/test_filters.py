@@ -13,7 +13,7 @@ pytestmark = pytest.mark.kernel
 def test_surfaces_are_the_connected_components(rng):
     disparity = (rng.random((30, 41)) * 3).astype(np.float32)
     valid = rng.random(disparity.shape) < 0.9
-    names, sizes = consistency.surfaces(disparity, valid)
+    votes = rng.integers(-3, 5, disparity.shape, np.int16)
 
     index = np.arange(disparity.size).reshape(disparity.shape)
     one = np.r_[index[:, 1:].ravel(), index[1:].ravel()]
@@ -22,7 +22,10 @@ def test_surfaces_are_the_connected_components(rng):
     joined &= valid.flat[other]
     graph = sparse.coo_array((joined[joined], (one[joined], other[joined])), (index.size,) * 2)
     _, components = sparse.csgraph.connected_components(graph, directed=False)
-    np.testing.assert_array_equal(sizes[names], np.bincount(components)[components][index] * valid)
+    for weights in (None, votes):
+        totals = np.bincount(components, None if weights is None else weights.ravel())
+        kept = consistency.on_surfaces(disparity, valid, 6, weights)
+        np.testing.assert_array_equal(kept, valid & (totals[components][index] >= 6))
 
 
 def test_gaps_take_the_farther_end():
