@@ -112,7 +112,7 @@ def _with_choices(settings: _Settings, pairwise: Pairwise) -> _Settings:
     }
     if settings.proximal_step is None and settings.solver in LP_SOLVERS:
         degree = pairwise.mean_degree()
-        choices["proximal_step"] = float(f"{min(max(1.5 / max(degree, 1), 0.1), 1):.3g}")
+        choices["proximal_step"] = float(f"{min(1.8 / max(degree, 1e-9), 1):.3g}")
     unset = {name: value for name, value in choices.items() if getattr(settings, name) is None}
     return replace(settings, **unset)
 

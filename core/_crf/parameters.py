@@ -72,7 +72,7 @@ class SolverParameters(Parameters):
         maximum=1e6,
     )
     frank_wolfe_steps: int = parameter(
-        int, 3, "Inner steps of each proximal step.", metavar="N", minimum=1, maximum=100_000
+        int, 2, "Inner steps of each proximal step.", metavar="N", minimum=1, maximum=100_000
     )
     momentum: bool = parameter(bool, True, "Extrapolate between proximal steps.")
     ordered_filter: str | None = parameter(
@@ -118,7 +118,7 @@ class SolverParameters(Parameters):
     )
     full_iterations: int = parameter(
         int,
-        2,
+        1,
         "How many of prox-lp-acc's steps run on every pixel.",
         metavar="N",
         minimum=0,
