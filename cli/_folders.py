@@ -118,7 +118,7 @@ def _check(work: Work, folders: Task, tasks: Sequence[Task], report: str | None)
     for path in _report_file(report):
         check_output(path)
     for task in {formats.extension(task.inputs[0]): task for task in tasks}.values():
-        work.check_formats(task.outputs)
+        work.check_formats(task)
     written: list[tuple[Path, object]] = [(path, "--report") for path in _report_file(report)]
     written += [(path, task.inputs[0]) for task in tasks for path in task.outputs.values()]
     # Files without a partner are inputs all the same.

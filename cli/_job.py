@@ -10,7 +10,7 @@ import click
 
 from .._common.errors import ParameterError
 from .._common.parameters import option_name
-from ._dispatch import BatchOptions
+from ._dispatch import BatchOptions, portable
 from ._options import parameter_options
 from ._progress import progress_bar
 from ._task import Task, Work
@@ -45,17 +45,20 @@ class Job(Work):
         report_help = "Write the values used, energies and times as JSON; - is standard output."
         params.append(click.Option(["--report"], metavar="FILE.json", help=report_help))
         if self.kinds:
-            params += _file_options()
+            params += _file_options("folders and tiles" if self.tiled else "folders")
+        if self.tiled:
+            params += _tile_options()
         return click.Command(self.name, help=self.help, params=params, callback=self._run)
 
-    def _run(self, report: str | None, axes: str | None = None, **values: Any) -> None:
+    def _run(self, report: str | None, **values: Any) -> None:
+        layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}
         names = [name for name in BatchOptions.__dataclass_fields__ if name in values]
         options = BatchOptions(**{name: values.pop(name) for name in names})
         inputs = tuple(values.pop(name) for name in self.inputs)
         outputs = {name: path for name in self.outputs if (path := values.pop(name))}
         side_inputs = {name: path for name in self.side_inputs if (path := values.pop(name))}
         keywords = {name: value for name, value in values.items() if value is not None}
-        task = Task(inputs, outputs, keywords, side_inputs, axes)
+        task = Task(inputs, outputs, keywords, side_inputs, **layout)
         # A bad parameter is refused before any file is read.
         self.resolve(keywords)
 
@@ -72,20 +75,27 @@ class Job(Work):
         from .._batch.folders import check_distinct
         from .._files import check_output
 
-        if options.format or options.scheduler:
+        tiled = self.in_tiles(task)
+        if options.format or (options.scheduler and not tiled):
             flag = "--format" if options.format else "--scheduler"
             raise ParameterError(f"{flag} applies to folders, and {task.inputs[0]} is none")
         written = {f"--{option_name(name)}": path for name, path in task.outputs.items()}
         if report not in (None, "-"):
             written["--report"] = Path(str(report))
         check_distinct([(path, flag) for flag, path in written.items()], task.files_read())
-        for path in written.values():
-            check_output(path)
-        self.check_formats(task.outputs)
+        for flag, path in written.items():
+            check_output(path, folder=tiled and flag != "--report")
+        self.check_formats(task)
         if options.skip_existing and task.is_done():
             return
         with progress_bar() as progress:
-            summary = self.run(task, progress)
+            if tiled:
+                from ._tiled import run_tiles
+
+                task = portable(self, task) if options.scheduler else task
+                summary = run_tiles(self, task, options, progress)
+            else:
+                summary = self.run(task, progress)
         write_report(summary, report)
 
 
@@ -102,7 +112,7 @@ def write_report(summary: Mapping[str, Any], report: str | None) -> None:
             stream.write(json.dumps(summary, indent=2).encode() + b"\n")
 
 
-def _file_options() -> list[click.Parameter]:
+def _file_options(batches: str) -> list[click.Parameter]:
     return [
         click.Option(
             ["--axes"],
@@ -119,12 +129,24 @@ def _file_options() -> list[click.Parameter]:
             ["--jobs"],
             type=click.IntRange(min=1),
             metavar="N",
-            help="For folders: files to work on at once.  [default: one a CPU]",
+            help=f"For {batches}: how many to work on at once.  [default: one a CPU]",
         ),
         click.Option(["--skip-existing"], is_flag=True, help="Leave finished outputs as they are."),
         click.Option(
             ["--scheduler"],
             metavar="ADDRESS",
-            help="For folders: run on this Dask cluster, whose workers see the same paths.",
+            help=f"For {batches}: run on this Dask cluster, whose workers see the same paths.",
         ),
+    ]
+
+
+def _tile_options() -> list[click.Parameter]:
+    return [
+        click.Option([flag], type=click.IntRange(min=1), metavar="PX", help=text)
+        for flag, text in {
+            "--tile-size": "With an output that ends in .zarr, the image is solved in tiles and "
+            "may be larger than memory. This is their side.  [default: to suit the image]",
+            "--tile-overlap": "The margin that is solved around each tile. Wider is slower, and "
+            "nearer to an untiled run.  [default: to suit the model]",
+        }.items()
     ]

@@ -29,6 +29,8 @@ class Task:
     keywords: Mapping[str, Any]
     side_inputs: Mapping[str, Path] = field(default_factory=dict)
     axes: str | None = None
+    tile_size: int | None = None
+    tile_overlap: int | None = None
 
     def files_read(self) -> list[Path]:
         config = self.keywords.get("config", "")
@@ -45,13 +47,18 @@ class Work:
 
     `process` reads, solves and writes. `kinds` says for each output what it holds, or lists its
     extensions; a command that gives it takes images, and folders of them. `memory` estimates the
-    peak bytes from the inputs' headers and the resolved parameters.
+    peak bytes from the inputs' headers and the resolved parameters. `tiled` names the module of
+    `proxvision._tiles` that does the work where the output is Zarr.
     """
 
     parameters: type[Parameters]
     process: Callable[[Task, ProgressCallback | None], Result]
     kinds: Mapping[str, "Kind | tuple[str, ...]"] = field(default_factory=dict)
     memory: Callable[[Sequence["Header"], Any], float] | None = None
+    tiled: str | None = None
+
+    def in_tiles(self, task: Task) -> bool:
+        return self.tiled is not None and task.outputs["output"].suffix.lower() == ".zarr"
 
     def resolve(self, keywords: Mapping[str, Any]) -> Parameters:
         options = dict(keywords)
@@ -59,14 +66,22 @@ class Work:
 
     def run(self, task: Task, progress: ProgressCallback | None = None) -> dict[str, Any]:
         """Check all that can be known from the headers, process the task and give its report."""
+        if self.in_tiles(task):
+            from ._tiled import run_tiles
+
+            return run_tiles(self, task, None, progress)
         if self.kinds:
             self._check_headers(task)
         return self.process(task, progress).report()
 
-    def check_formats(self, outputs: Mapping[str, Path], like: "Header | None" = None) -> None:
+    def check_formats(self, task: Task, like: "Header | None" = None) -> None:
         from .._files import check_format
 
-        for name, path in outputs.items():
+        if self.in_tiles(task):
+            return
+        if task.tile_size or task.tile_overlap:
+            raise ParameterError("--tile-size and --tile-overlap need an output that ends in .zarr")
+        for name, path in task.outputs.items():
             kind = self.kinds.get(name)
             if isinstance(kind, str):
                 check_format(path, kind, like=like)
@@ -84,9 +99,9 @@ class Work:
         headers = [first, *map(read_header, task.inputs[1:])]
         for path, header in zip(task.inputs, headers, strict=True):
             check_size(path, header)
-        self.check_formats(task.outputs, first)
+        self.check_formats(task, first)
         if self.memory:
-            tiles = "" if self.kinds["output"] == "disparity" else "a .zarr output (for tiles), "
+            tiles = "an output that ends in .zarr (which works in tiles), " if self.tiled else ""
             require_memory(
                 self.memory(headers, self.resolve(task.keywords)),
                 f"{task.inputs[0]}: an image of {shape_text(first.spatial_shape)}",

@@ -76,4 +76,5 @@ command = Job(
     side_inputs={"mask": "An image of the same size. Pixels where it is not zero are filled in."},
     kinds={"output": "image"},
     memory=estimate_memory,
+    tiled="denoising",
 ).command()

@@ -100,5 +100,6 @@ command = Job(
         "overlay": "picture",
     },
     memory=_memory,
+    tiled="segmenting",
     process=process,
 ).command()

@@ -34,6 +34,9 @@ _HOMES = {
     "stereo": "_stereo.call",
     "StereoResult": "_stereo.call",
     # Tiles
+    "denoise_tiled": "_tiles.lazy",
+    "segment_tiled": "_tiles.lazy",
+    "TiledResult": "_tiles.lazy",
 }
 __all__ = sorted(_HOMES)
 
@@ -52,6 +55,9 @@ if _TYPE_CHECKING:
     from ._segment.result import SegmentResult as SegmentResult
     from ._stereo.call import StereoResult as StereoResult
     from ._stereo.call import stereo as stereo
+    from ._tiles.lazy import TiledResult as TiledResult
+    from ._tiles.lazy import denoise_tiled as denoise_tiled
+    from ._tiles.lazy import segment_tiled as segment_tiled
     from ._tv.chains import tv1d as tv1d
     from ._tv.jump_cost import JumpCost as JumpCost
     from ._tv.trees import tv_tree as tv_tree

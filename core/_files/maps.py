@@ -111,15 +111,13 @@ def _header_like(values: Array, like: Image | None, spatial_ndim: int) -> Header
     if like is None:
         axes = "ZYX"[-spatial_ndim:].ljust(values.ndim, "S")
         return Header("", values.shape, values.dtype, axes)
-    source = like.header
-    axes = "".join(source.axes[i] for i in source.spatial_axes).ljust(values.ndim, "S")
+    return derived_header(like.header, values.shape, values.dtype)
+
+
+def derived_header(source: Header, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Header:
+    """The header of a result on the pixels of `source`, with any channels last."""
+    axes = "".join(source.axes[i] for i in source.spatial_axes).ljust(len(shape), "S")
     geometry = {key: value for key, value in source.native.items() if key in formats.GEOMETRY}
     return Header(
-        source.format,
-        values.shape,
-        values.dtype,
-        axes,
-        spacing=source.spacing,
-        unit=source.unit,
-        native=geometry,
+        source.format, shape, dtype, axes, spacing=source.spacing, unit=source.unit, native=geometry
     )

@@ -1,6 +1,5 @@
 """Read a part of an array that may be far larger than memory."""
 
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,8 +10,8 @@ from .header import Array, Header, Region
 from .reading import read_array, reading
 
 
-def read_region(path: Path, header: Header, region: Region) -> tuple[Array, Header]:
-    """The values in one slice an axis, and their header. `header` describes the whole file.
+def read_region(path: Path, header: Header, region: Region) -> Array:
+    """The values in one slice an axis. `header` describes the whole file.
 
     Zarr, TIFF and NPY are read only where needed. Any other format is decoded whole, once.
     """
@@ -22,7 +21,7 @@ def read_region(path: Path, header: Header, region: Region) -> tuple[Array, Head
             data = module.read_region(path, header, region)
     else:
         data = _whole(path, path.stat().st_mtime_ns)[region]
-    return np.array(data, header.dtype), replace(header, shape=data.shape)
+    return np.array(data, header.dtype)
 
 
 @lru_cache(maxsize=2)

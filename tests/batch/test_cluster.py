@@ -15,9 +15,9 @@ from proxvision._batch import cluster as batch_cluster
 from support.processes import command_line, contents, environment, started, wait_for
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The scheduler's address, and the worker processes by their id."""
+    """The scheduler's address, and the two worker processes."""
     folder = tmp_path_factory.mktemp("cluster")
     dask = [sys.executable, "-m", "dask"]
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -32,6 +32,14 @@ def cluster(tmp_path_factory):
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
         yield address, workers
+
+
+def test_tiles_on_the_cluster_equal_local_ones(pairs, run, cluster):
+    pairs("x.tif", shape=(100, 120))
+    line = ("tvdp", "denoise", "a/x.tif", "--tile-size", 64, "--weight", 0.1)
+    run(*line, "-o", "local.zarr")
+    run(*line, "-o", "remote.zarr", "--scheduler", cluster[0])
+    assert contents(Path("remote.zarr")) == contents(Path("local.zarr"))
 
 
 def test_a_worker_killed_midway_loses_nothing(pairs, mix, cluster):

@@ -29,16 +29,15 @@ def test_a_region_is_that_part_of_the_whole(tmp_path, rng, name):
     array = rng.integers(0, 65_536, (6, 40, 35), np.uint16)
     WRITERS[name](tmp_path / name, array)
     region = np.s_[1:4, 13:40, 5:20]
-    part, header = read_region(tmp_path / name, read_header(tmp_path / name), region)
+    part = read_region(tmp_path / name, read_header(tmp_path / name), region)
     np.testing.assert_array_equal(part, array[region], strict=True)
-    assert header.spatial_shape == part.shape
     np.testing.assert_array_equal(read_scores(tmp_path / name).values, array)
 
 
 def test_a_region_of_a_turned_file_is_upright(tmp_path, rng):
     stored = rng.integers(0, 256, (5, 9), np.uint8)
     PIL.Image.fromarray(stored).save(tmp_path / "a.tif", tiffinfo={274: 6})
-    part, _ = read_region(tmp_path / "a.tif", read_header(tmp_path / "a.tif"), np.s_[6:9, 1:3])
+    part = read_region(tmp_path / "a.tif", read_header(tmp_path / "a.tif"), np.s_[6:9, 1:3])
     np.testing.assert_array_equal(part, np.rot90(stored, -1)[6:9, 1:3])
 
 

@@ -1,0 +1,158 @@
+"""Run a command in overlapping tiles, from files into Zarr."""
+
+import time
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .._batch.outcome import Outcome
+from .._common.errors import InputError, ParameterError, warn
+from .._common.parameters import option_name
+from .._common.result import Progress, ProgressCallback, json_ready
+from .._common.threads import thread_count
+from .._common.version import VERSION
+from .._files import Header, formats, read_header
+from .._files.formats import zarr
+from .._files.limits import require_memory
+from .._files.regions import read_region
+from .._tiles.grid import Tile, extent
+from .._tiles.plan import Plan, Source, Summary, Tiling, stored_region
+from .._tiles.store import Stores, check_store
+from ._dispatch import BatchOptions, dispatch
+from ._task import Task, Work
+
+
+@dataclass(frozen=True, kw_only=True)
+class TileTask(Task):
+    """One tile. `inputs` are all the sources, and `outputs` the unfinished stores."""
+
+    index: int
+    tile: Tile
+    plan: Plan
+    headers: Sequence[Header]
+
+
+def run_tiles(
+    work: Work, task: Task, options: BatchOptions | None, progress: ProgressCallback | None
+) -> dict[str, Any]:
+    """Process the task and give its report. Without `options`, in this process."""
+    started = time.perf_counter()
+    for path in task.outputs.values():
+        check_store(path, task.files_read())
+    paths = (*task.inputs, *task.side_inputs.values())
+    headers = [read_header(paths[0], axes=task.axes), *map(read_header, paths[1:])]
+    if progress:
+        progress(Progress("choosing the parameters", 0, None))
+    plan = _make_plan(work, task, paths, headers)
+    tiles = plan.tiles()
+    _check_memory(work, task, plan, headers, tiles)
+
+    stores = Stores(task.outputs)
+    job = _identity(task, plan, paths)
+    done = stores.resume(job) if options and options.skip_existing else {}
+    if not done:
+        stores.start(job, plan)
+    common: dict[str, Any] = {"plan": plan, "headers": headers}
+    pending = [
+        TileTask(paths, stores.partial, task.keywords, index=index, tile=tile, **common)
+        for index, tile in enumerate(tiles)
+        if index not in done
+    ]
+    told: set[str] = set()
+    try:
+        run = dispatch(solve_tile, pending, work, options) if options else _in_turn(pending)
+        with closing(run) as outcomes:
+            for solved, outcome in outcomes:
+                for message in sorted(set(outcome.warnings) - told):
+                    told.add(message)
+                    warn(message)
+                if outcome.error is not None:
+                    raise InputError(_failure(solved, outcome.error, len(done)))
+                done[solved.index] = outcome.value
+                stores.record(solved.index, outcome.value)
+                if progress:
+                    progress(Progress("tiles", len(done), len(tiles)))
+    finally:
+        if not done:
+            stores.discard()
+    stores.finish()
+    return _report(plan, done, time.perf_counter() - started)
+
+
+def solve_tile(task: TileTask) -> Summary:
+    sources = zip(task.inputs, task.headers, task.plan.regions(task.tile), strict=True)
+    parts = [read_region(*each) for each in sources]
+    threads = thread_count(task.keywords.get("threads"))
+    cores, summary = task.plan.solve(task.tile, parts, list(task.outputs), threads)
+    for name, store in task.outputs.items():
+        region = stored_region(task.plan.outputs[name], task.tile.core)
+        zarr.write_region(store, region, cores[name])
+    return summary
+
+
+def _in_turn(tasks: Sequence[TileTask]) -> Generator[tuple[TileTask, Outcome], None, None]:
+    return ((task, Outcome(solve_tile(task))) for task in tasks)
+
+
+def _make_plan(work: Work, task: Task, paths: Sequence[Path], headers: Sequence[Header]) -> Plan:
+    sources = [
+        Source(path, header, partial(read_region, path, header))
+        for path, header in zip(paths, headers, strict=True)
+    ]
+    method = import_module(f".._tiles.{work.tiled}", __package__)
+    tiling = Tiling(task.tile_size, task.tile_overlap)
+    plan: Plan = method.make_plan(sources, work.resolve(task.keywords), tiling)
+    for name, path in task.outputs.items():
+        if name not in plan.outputs:
+            raise ParameterError(f"--{option_name(name)} does not go with a .zarr output")
+        if formats.extension(path) != ".zarr":
+            raise ParameterError(f"{path}: with a .zarr output, this must end in .zarr too.")
+    return plan
+
+
+def _check_memory(
+    work: Work, task: Task, plan: Plan, headers: Sequence[Header], tiles: Sequence[Tile]
+) -> None:
+    if work.memory is None:
+        return
+    largest = max(tiles, key=lambda tile: extent(tile.window))
+    regions = plan.regions(largest)
+    parts = [replace(h, shape=extent(region)) for h, region in zip(headers, regions, strict=True)]
+    require_memory(
+        work.memory(parts, work.resolve(task.keywords)),
+        f"{task.inputs[0]}: one tile",
+        "Use a smaller --tile-size or --tile-overlap.",
+    )
+
+
+def _identity(task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
+    """What must be the same for a run to go on from the tiles of another."""
+    files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    parameters = {**plan.parameters, "threads": None}
+    layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]
+    return json_ready([VERSION, files, parameters, layout])
+
+
+def _failure(task: TileTask, error: str, done: int) -> str:
+    corner = ", ".join(str(part.start) for part in task.tile.core)
+    kept = f" (--skip-existing goes on from the {done} tiles that are done)" if done else ""
+    return f"{task.inputs[0]}: in the tile at ({corner}): {error}{kept}"
+
+
+def _report(plan: Plan, summaries: Mapping[int, Any], seconds: float) -> dict[str, Any]:
+    # Tiles overlap, so their energies do not add up to the image's.
+    return {
+        "version": VERSION,
+        "parameters": json_ready(plan.parameters),
+        "energy": None,
+        "lower_bound": None,
+        "iterations": max(iterations for iterations, _ in summaries.values()),
+        "converged": all(converged for _, converged in summaries.values()),
+        "history": [],
+        "seconds": seconds,
+        "tiles": {"count": len(summaries), "size": plan.core, "overlap": plan.overlap},
+    }

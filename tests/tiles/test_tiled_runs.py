@@ -1,0 +1,240 @@
+"""Tiled runs agree with whole ones, from the commands and on Dask arrays."""
+
+import json
+import os
+from pathlib import Path
+
+import dask.array
+import numpy as np
+import pytest
+import skimage.data
+import tifffile
+import zarr
+
+import proxvision
+from proxvision._files import read_image, read_scores, write_image, write_labels
+from proxvision._tiles.store import Stores
+from proxvision.cli import _tiled
+from support.processes import contents
+
+EXACT = {"config": "paper", "tolerance": 1e-6}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Tiles are solved in this process, which is quicker. The cluster's tests use real workers."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_tiled, "dispatch", lambda _, tasks, *rest: _tiled._in_turn(tasks))
+
+
+@pytest.fixture
+def noisy(rng):
+    clean = skimage.data.astronaut()[40:190, 120:330]
+    return rng.normal(clean, 20).clip(0, 255).astype(np.uint8)
+
+
+@pytest.fixture
+def scene(rng):
+    """Discs of three classes, their picture, and their noisy logits."""
+    rows, columns = np.indices((160, 192))
+    truth = np.zeros(rows.shape, np.uint8)
+    for number, (y, x) in enumerate([(40, 60), (100, 130), (130, 20), (10, 170)]):
+        truth[np.hypot(rows - y, columns - x) < 30] = 1 + number % 2
+    colours = np.array([[60, 70, 80], [200, 90, 60], [90, 180, 100]])
+    image = rng.normal(colours[truth], 8).astype(np.uint8)
+    return truth, image, rng.normal(3 * np.eye(3)[truth]).astype(np.float32)
+
+
+def test_denoising_a_dask_array(noisy):
+    tiled = proxvision.denoise_tiled(dask.array.from_array(noisy, (50, 70, 1)), tile_size=96)
+    assert tiled.array.chunks == ((96, 54), (96, 96, 18), (3,))
+    whole = proxvision.denoise(noisy, threads=1)
+    assert tiled.parameters == whole.parameters
+    # At the default tolerance, each run stops at its own small distance from the exact minimum.
+    assert np.abs(tiled.array.compute().astype(int) - whole.image).mean() < 0.5
+
+
+def test_the_overlap_is_what_hides_the_seams(noisy):
+    image = noisy[..., 0] / 255
+    whole = proxvision.denoise(image, weight=0.1, **EXACT).image
+    errors = []
+    for overlap in 1, 40:
+        options = {"tile_size": 64, "tile_overlap": overlap, "weight": 0.1, **EXACT}
+        errors.append(
+            np.abs(proxvision.denoise_tiled(image, **options).array - whole).max().compute()
+        )
+    assert errors[1] < 0.5 / 255 < 5 / 255 < errors[0]
+
+
+def test_channels_first_and_a_mask(noisy, rng):
+    planes, mask = np.moveaxis(noisy, -1, 0)[:, :90, :90], rng.random((90, 90)) < 0.1
+    options = {"channel_axis": 0, "mask": mask, "weight": 0.05, **EXACT}
+    tiled = proxvision.denoise_tiled(
+        planes, tile_size=64, tile_overlap=20, **options
+    ).array.compute()
+    difference = np.abs(tiled.astype(int) - proxvision.denoise(planes, **options).image)
+    # What fills a hole is not unique.
+    assert difference[:, ~mask].max() <= 1
+    assert (tiled[:, mask] != planes[:, mask]).mean() > 0.9
+
+
+def test_tiled_tiff_with_alpha_into_zarr(noisy, run):
+    pixels = np.dstack([noisy, noisy[::-1, :, 0]])
+    tifffile.imwrite("in.tif", pixels, photometric="rgb", tile=(32, 32), compression="zlib")
+    line = ("tvdp", "denoise", "in.tif", "-o", "out.zarr", "--tile-size", 96, "--report", "-")
+    report = json.loads(run(*line).stdout)
+    assert report["tiles"]["count"] == 6 and report["converged"]
+    found = zarr.open_array("out.zarr")[...]
+    np.testing.assert_array_equal(found, proxvision.denoise_tiled(pixels, tile_size=96).array)
+    np.testing.assert_array_equal(read_image(Path("out.zarr")).alpha, pixels[..., 3])
+    assert sorted(os.listdir()) == ["in.tif", "out.zarr"]
+
+
+def test_a_volume_keeps_its_axes_and_uses_its_spacing(run, rng):
+    stack = rng.normal(1000, 50, (12, 2, 40, 30)).astype(np.uint16)
+    metadata = {"axes": "ZCYX", "spacing": 3, "unit": "um"}
+    tifffile.imwrite("in.tif", stack, imagej=True, resolution=(1, 1), metadata=metadata)
+    options = ("--config", "paper", "--weight", 2e-4, "--tolerance", 1e-6)
+    run(
+        "tvdp",
+        "denoise",
+        "in.tif",
+        "-o",
+        "out.zarr",
+        "--tile-size",
+        11,
+        "--tile-overlap",
+        8,
+        *options,
+    )
+    run("tvdp", "denoise", "in.tif", "-o", "out.tif", *options)
+    assert (
+        np.abs(zarr.open_array("out.zarr")[...].astype(int) - tifffile.imread("out.tif")).max() <= 1
+    )
+    assert read_image(Path("out.zarr")).spacing == (3, 1, 1)
+
+
+def test_a_failed_run_keeps_its_tiles_and_resumes(noisy, run):
+    zarr.create_array("in.zarr", data=noisy, chunks=(64, 64, 3))
+    line = ("tvdp", "denoise", "in.zarr", "--tile-size", 64, "--tile-overlap", 8, "--jobs", 1)
+    run(*line, "-o", "unbroken.zarr")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("proxvision._tiles.store.Stores.record", interrupting(after=5))
+        run(*line, "-o", "out.zarr", status=130)
+    assert not Path("out.zarr").exists()
+    first = Path(".out.zarr.partial/c/0/0/0").stat().st_mtime_ns
+    run(*line, "-o", "out.zarr", "--skip-existing")
+    assert Path("out.zarr/c/0/0/0").stat().st_mtime_ns == first
+    assert contents(Path("out.zarr")) == contents(Path("unbroken.zarr"))
+
+
+def test_tiles_of_another_job_are_not_reused(noisy, run):
+    np.save("in.npy", noisy)
+    line = ("tvdp", "denoise", "in.npy", "--tile-size", 128, "-o", "out.zarr", "--skip-existing")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("proxvision._tiles.store.Stores.record", interrupting(after=2))
+        run(*line, status=130)
+    run(*line, "--weight", 0)
+    np.testing.assert_array_equal(zarr.open_array("out.zarr"), noisy)
+
+
+def interrupting(after):
+    record, calls = Stores.record, []
+
+    def counted(self, index, summary):
+        record(self, index, summary)
+        calls.append(index)
+        if len(calls) == after:
+            raise KeyboardInterrupt
+
+    return counted
+
+
+def test_a_folder_of_zarr_arrays_replaces_earlier_outputs(noisy, run):
+    zarr.create_array("in/sub/a.zarr", data=noisy)
+    zarr.create_array("out/sub/a.zarr", data=np.ones((999, 999)), chunks=(99, 99))
+    run("tvdp", "denoise", "in", "-o", "out", "--weight", 0)
+    np.testing.assert_array_equal(zarr.open_array("out/sub/a.zarr"), noisy)
+    assert contents(Path("out")).keys() == {"sub/a.zarr/zarr.json", "sub/a.zarr/c/0/0/0"}
+
+
+@pytest.mark.parametrize(
+    ("source", "output", "message"),
+    [
+        ("in.zarr/raw", "in.zarr", "would replace the input"),
+        ("in.zarr/raw", "in.zarr/raw/c.zarr", "would replace the input"),
+        ("in.zarr/raw", "documents.zarr", "no Zarr array"),
+    ],
+)
+def test_no_other_data_is_deleted_to_make_room(run, tmp_path, source, output, message):
+    zarr.create_group("in.zarr").create_array("raw", data=np.ones((8, 8)))
+    Path("documents.zarr").mkdir()
+    Path("documents.zarr/thesis.txt").write_text("precious")
+    before = contents(tmp_path)
+    assert message in run("tvdp", "denoise", source, "-o", output, status=2).stderr
+    assert contents(tmp_path) == before
+
+
+UNARIES = {
+    "labels last": lambda truth, logits: logits,
+    "batch of one": lambda truth, logits: np.moveaxis(logits, -1, 0)[None],
+    "stride 4": lambda truth, logits: np.moveaxis(logits[2::4, 2::4], -1, 0),
+    "uneven stride": lambda truth, logits: logits[3::7, 3::7],
+    "sigmoid": lambda truth, logits: (255 / (1 + np.exp(logits[..., 0] - 1.5))).astype(np.uint8),
+    "coarse ids": lambda truth, logits: np.array([-5, 7, 300])[truth[4::8, 4::8]],
+}
+
+
+@pytest.mark.parametrize("name", UNARIES)
+def test_segmenting_a_dask_array(scene, name):
+    truth, image, logits = scene
+    unary = UNARIES[name](truth, logits)
+    tiled = proxvision.segment_tiled(image, dask.array.from_array(unary), tile_size=96)
+    whole = proxvision.segment(image, unary, threads=1)
+    assert tiled.parameters == whole.parameters
+    assert (tiled.array.compute() != whole.labels).mean() < 0.001
+
+
+def test_a_tile_that_is_all_void(scene):
+    truth, image, _ = scene
+    rough = np.where(np.arange(192) < 100, truth + 1, 255).astype(np.uint8)
+    tiled = proxvision.segment_tiled(image, rough, tile_size=64, tile_overlap=16).array.compute()
+    assert set(np.unique(tiled)) == {1, 2}
+    assert (tiled[:, :100] == rough[:, :100]).mean() > 0.99
+
+
+def test_probabilities_that_the_mosaic_took_for_a_mask_are_refused(rng, monkeypatch):
+    monkeypatch.setattr("proxvision._tiles.segmenting.MOSAIC_PIXELS", 32 * 32)
+    sigmoid = np.zeros((256, 256), np.uint8)
+    sigmoid[:20, :20] = rng.integers(0, 256, (20, 20))
+    with pytest.raises(proxvision.InputError, match="--unary-kind"):
+        proxvision.segment_tiled(sigmoid, sigmoid, tile_size=128).array.compute()
+
+
+def test_segmenting_into_zarr_with_side_outputs(scene, run):
+    truth, image, logits = scene
+    zarr.create_array("image.zarr", data=image)
+    zarr.create_array("logits.zarr", data=np.moveaxis(logits, -1, 0))
+    line = ("densecrf", "segment", "image.zarr", "logits.zarr", "-o", "out.zarr", "--tile-size", 96)
+    run(*line, "--probabilities", "p.zarr", "--uncertainty", "u.zarr")
+    labels = zarr.open_array("out.zarr")[...]
+    assert labels.dtype == np.uint8 and (labels == truth).mean() > 0.999
+    assert (zarr.open_array("p.zarr")[...].argmax(axis=-1) == labels).mean() > 0.999
+    assert zarr.open_array("u.zarr").shape == truth.shape
+    assert "--overlay does not go" in run(*line, "--overlay", "o.png", status=2).stderr
+    assert "must end in .zarr" in run(*line, "--probabilities", "p.npy", status=2).stderr
+    assert (
+        "scribbles"
+        in run(*line[:3], "out.zarr", "-o", "s.zarr", "--unary-kind", "scribbles", status=1).stderr
+    )
+
+
+def test_a_palette_comes_back(scene, run):
+    truth, image, _ = scene
+    palette = np.array([[9, 9, 9], [1, 2, 3], [4, 5, 6]], np.uint8)
+    write_image(Path("image.png"), image)
+    write_labels(Path("rough.png"), truth[4::8, 4::8], palette=palette)
+    run("densecrf", "segment", "image.png", "rough.png", "-o", "out.zarr", "--tile-size", 128)
+    found = read_scores(Path("out.zarr"))
+    np.testing.assert_array_equal(found.palette[:3], palette)
+    assert (found.values == truth).mean() > 0.99
