@@ -82,6 +82,9 @@ class Job(Work):
         written = {f"--{option_name(name)}": path for name, path in task.outputs.items()}
         if report not in (None, "-"):
             written["--report"] = Path(str(report))
+        if not self.kinds:
+            # A table may come from standard input, and go to standard output.
+            written = {flag: path for flag, path in written.items() if path != Path("-")}
         check_distinct([(path, flag) for flag, path in written.items()], task.files_read())
         for flag, path in written.items():
             check_output(path, folder=tiled and flag != "--report")

@@ -36,7 +36,7 @@ def read_header(path: Path) -> Header:
     with path.open("rb") as stream:
         if stream.read(2) != b"PK":
             stream.seek(0)
-            return _array_header(stream, path.stat().st_size)
+            return array_header(stream, path.stat().st_size)
     with zipfile.ZipFile(path) as archive:
         if any(name.endswith(".pkl") for name in archive.namelist()):
             raise FormatError(_PICKLED)
@@ -44,7 +44,7 @@ def read_header(path: Path) -> Header:
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as content:
-                    arrays[member.filename[:-4]] = _array_header(content, member.file_size)
+                    arrays[member.filename[:-4]] = array_header(content, member.file_size)
     name = _choose(arrays)
     return replace(arrays[name], format="npz", native={"member": name})
 
@@ -90,7 +90,7 @@ def _read_fields(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.
     return read(stream)
 
 
-def _array_header(stream: IO[bytes], size: int) -> Header:
+def array_header(stream: IO[bytes], size: int) -> Header:
     shape, _, dtype = _read_fields(stream)
     if dtype.hasobject:
         raise FormatError(_PICKLED)
