@@ -62,8 +62,7 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
         found = recognise(arranged.unary, ModelParameters(void_label="none"), source_of(scores))
     if isinstance(found, LabelMap):
         return found.ids[found.indices], found
-    best = found.scores.argmin(axis=0) if found.kind == "energies" else found.scores.argmax(axis=0)
-    return best, found
+    return found.best(), found
 
 
 def read_comparable(

@@ -9,6 +9,7 @@ main = CommandGroup(
         "segment": "segment",
         "energy": "energy",
         "evaluate": "evaluate_labels",
+        "tune": "tune",
         "demo": "densecrf_demo",
     },
 )

@@ -102,8 +102,10 @@ def solve(
     monitor.stage("preparing the unary")
     unary, kept = build_unary(picture, evidence, chosen)
     ids = evidence.ids[kept]
-    kernels = build_kernels(picture, chosen)
-    found = minimise(unary, kernels, picture.shape, chosen, monitor, ids.tolist())
+    # The kernels get no name here, so that the solver can free their features.
+    found = minimise(
+        unary, build_kernels(picture, chosen), picture.shape, chosen, monitor, ids.tolist()
+    )
     labels = found.labels
     if not np.array_equal(ids, np.arange(len(ids))):
         narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))

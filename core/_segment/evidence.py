@@ -1,11 +1,15 @@
 """A unary once it is recognised, and what its file said about it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from .layout import Array, Shape
+import numpy as np
+
+from .layout import Array, Shape, sample
 
 MAX_LABELS = 4096
 NO_LABEL = -1
+Region = tuple[slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,17 @@ class ScoreMap(Evidence):
     def grid(self) -> Shape:
         return self.scores.shape[1:]
 
+    @cached_property
+    def hard(self) -> bool:
+        """Whether it is a label map in disguise: one value for the best label, one for the rest."""
+        values = sample(self.scores, 1024)
+        return bool(((values == values.min()) | (values == values.max())).all())
+
+    def best(self, region: Region = ()) -> Array:
+        """The index of the best label in a part of the grid."""
+        scores = np.moveaxis(self.scores, 0, -1)[region]
+        return scores.argmin(axis=-1) if self.kind == "energies" else scores.argmax(axis=-1)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LabelMap(Evidence):
@@ -48,7 +63,11 @@ class LabelMap(Evidence):
 
     indices: Array
     void: int | None = None
+    hard = True
 
     @property
     def grid(self) -> Shape:
         return self.indices.shape
+
+    def best(self, region: Region = ()) -> Array:
+        return self.indices[region]

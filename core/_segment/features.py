@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import real_array
 from .._common.errors import ParameterError
-from .._crf.kernel import Kernel
 from .layout import Array, Shape, at, sample, sample_positions
+from .resample import coarser, shrink
 
 _LEVELS = 255
 # A hot pixel or a no-data value is held this many levels from the median.
@@ -58,10 +59,25 @@ class Picture:
         """A length in the finest pixels, in those of each axis."""
         return [length / step for step in self.spacing]
 
-    def kernel(
-        self, std: float, color_std: float | None, weight: float, normalization: str
-    ) -> Kernel:
-        """The spatial kernel, or with `color_std` the bilateral one."""
+    def stride(self, grid: Shape) -> float:
+        """The longest side of a cell of another grid, along the axes where that is coarser."""
+        axes = zip(self.shape, grid, self.spacing, strict=True)
+        return max((side / cells * step for side, cells, step in axes if side > cells), default=1)
+
+    @property
+    def reduced_cell(self) -> float:
+        """The width of a cell in a copy that is small enough for trials."""
+        return max(1.0, self.size / (48 if sum(side > 1 for side in self.shape) > 2 else 200))
+
+    def reduced(self, cell: float) -> Self:
+        """A float32 copy whose pixels are the means over cells about that wide."""
+        grid = coarser(self.shape, self.pixels(cell))
+        sides = np.divide(self.shape, grid) * self.spacing
+        colours = np.stack([shrink(plane, grid) for plane in self.colours])
+        return type(self)(colours, tuple((sides / sides.min()).tolist()))
+
+    def features(self, std: float, color_std: float | None = None) -> Array:
+        """(*shape, d): those of a spatial kernel, or with `color_std` of a bilateral one."""
         axes = len(self.shape)
         channels = 0 if color_std is None else len(self.colours)
         features = np.empty((axes + channels, *self.shape), np.float32)
@@ -70,7 +86,7 @@ class Picture:
             features[axes - 1 - axis] = (grid + self.origin[axis]) / self.pixels(std)[axis]
         if color_std is not None:
             np.divide(self.colours, np.float32(color_std), out=features[axes:])
-        return Kernel(np.moveaxis(features, 0, -1), weight, normalization)
+        return np.moveaxis(features, 0, -1)
 
 
 def relative_spacing(spacing: ArrayLike | None, axes: int) -> tuple[float, ...]:

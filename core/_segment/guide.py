@@ -10,20 +10,20 @@ from .._crf.filtering import PermutohedralLattice
 from .features import Picture
 from .geodesic import distances, edge_steps, even_steps
 from .layout import Array, at, sample
-from .resample import blur, coarser, nearest, resample, shrink
+from .resample import blur, nearest, resample
 
 K: dict[str, float] = dict(  # noqa: C408
     sure=0.92,
     ms=1.0,
-    mc=1.0,
+    mc=0.6,
     rare=0.01,
-    gw=1.5,
+    gw=4.0,
     base=0.1,
     gs=0.8,
     gn=2.0,
     off=0.125,
-    es=1.0,
-    cw=1.0,
+    es=1.5,
+    cw=2.0,
 )
 # The coarseness, in pixels, above which paths are traced on a coarser grid.
 _FINEST = 16
@@ -48,6 +48,7 @@ def guide_costs(
     """(labels, *shape) costs from `sure`, a mask of the same shape."""
     costs = _path_costs(picture, sure, coarseness, color_std)
     costs *= np.float32(K["gw"])
+    coarseness = max(coarseness, 6)
     unsure: Array = ~np.asarray(sure.any(axis=0))
     if unsure.any():
         near = np.nonzero(
@@ -74,15 +75,9 @@ def guide_costs(
 
 def _path_costs(picture: Picture, sure: Array, coarseness: float, color_std: float) -> Array:
     """The logarithm of the distance to each label's sure pixels, in units of the coarseness."""
-    grid = coarser(picture.shape, picture.pixels(coarseness / _FINEST))
-    sides = [
-        n / cells * step
-        for n, cells, step in zip(picture.shape, grid, picture.spacing, strict=True)
-    ]
-    spacing = [side / min(sides) for side in sides]
-    smooth = [
-        blur(shrink(plane, grid), [K["gs"] / step for step in spacing]) for plane in picture.colours
-    ]
+    small = picture.reduced(coarseness / _FINEST)
+    grid, spacing = small.shape, small.spacing
+    smooth = [blur(plane, small.pixels(K["gs"])) for plane in small.colours]
     steps = edge_steps(smooth, spacing)
     steps *= np.float32((K["es"] / color_std) ** 2)
     steps += K["base"] * even_steps(spacing)

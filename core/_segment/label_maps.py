@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._common.errors import InputError
+from .._common.errors import InputError, warn
 from .._files import label_palette
 from .evidence import MAX_LABELS, NO_LABEL, LabelMap
 from .layout import Array
@@ -14,7 +14,8 @@ from .layout import Array
 VoidLabel = int | Literal["none"] | None
 
 _USUAL_VOIDS = (255, 65535, -1, -100)
-_FEWEST_LEVELS = 12
+# Between these numbers of levels, a faint graded map and nested labels look alike.
+_FEWEST_LEVELS, _SURELY_LEVELS = 6, 12
 # Colours closer than this, in a picture that compression or smoothing has blurred, are one label.
 _SAME_COLOUR = 48
 
@@ -41,21 +42,29 @@ def is_graded(values: Array) -> bool:
     if len(ids) < _FEWEST_LEVELS or ids[0] < 0 or ids[-1] > 65535:
         return False
     # Ids are handed out one after another; 16-bit levels are spread over the whole range.
-    if ids[-1] > 255 and ids[-1] < 8 * len(ids) and len(ids) <= MAX_LABELS:
+    if 255 < ids[-1] < 8 * len(ids) and len(ids) <= MAX_LABELS:
         return False
     areas = np.bincount(ranks.ravel())
     border = np.zeros(values.shape, bool)
-    steps = []
+    onward = []
     for axis in range(values.ndim):
-        step = np.abs(np.diff(ranks, axis=axis))
-        steps.append(step[step > 0])
-        np.moveaxis(border, axis, 0)[1:] |= np.moveaxis(step, axis, 0) > 0
+        steps = np.diff(np.moveaxis(ranks, axis, -1))
+        np.moveaxis(border, axis, -1)[..., 1:] |= steps != 0
+        rises = steps[steps != 0] > 0
+        if len(rises) > 1:
+            onward.append(np.mean(rises[1:] == rises[:-1]))
     thinness = np.median(np.bincount(ranks[border], minlength=len(ids)) / areas)
-    if ids[-1] > 200 and ids[-2] > 160:
-        return bool(thinness > 0.6) or len(ids) > 200
-    # A faint map has few levels, like a label map, but it climbs them one by one from a plateau.
-    gradual = np.mean(np.concatenate(steps) <= max(1, len(ids) // 12)) > 0.6
-    return bool(gradual and thinness > 0.3 and areas.max() > 4 * np.median(areas))
+    if len(ids) >= _SURELY_LEVELS and ids[-1] > 200 and ids[-2] > 160 and thinness > 0.6:
+        return True
+    # A faint map has as few levels as a label map, but it rises and falls in ramps from a plateau.
+    ramps = min(onward, default=0) > 0.5 and thinness > 0.3 and areas.max() > 4 * np.median(areas)
+    if ramps and len(ids) < _SURELY_LEVELS and ids[-1] < 200:
+        warn(
+            "the unary is read as a label map, but could be faint probabilities from 0 to 255; "
+            "unary_kind (--unary-kind) settles it"
+        )
+        return False
+    return bool(ramps) or len(ids) > MAX_LABELS or (len(ids) > 240 and ids[-1] <= 255)
 
 
 def from_ids(
@@ -90,7 +99,7 @@ def from_ids(
     )
 
 
-def from_one_hot(planes: Array, kind: str | None) -> LabelMap:
+def from_one_hot(planes: Array, kind: str) -> LabelMap:
     """A pixel with no channel set is void, or unmarked."""
     indices = np.full(planes.shape[1:], NO_LABEL, np.int16)
     for index, plane in enumerate(planes):
@@ -98,8 +107,8 @@ def from_one_hot(planes: Array, kind: str | None) -> LabelMap:
     if kind == "scribbles":
         _check_scribbles(int(planes.reshape(len(planes), -1).any(axis=1).sum()))
     return LabelMap(
-        kind=kind or "labels",
-        description=f"one-hot {kind or 'labels'}",
+        kind=kind,
+        description=f"one-hot {kind}",
         ids=np.arange(len(planes)),
         indices=indices,
     )

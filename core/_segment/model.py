@@ -60,7 +60,7 @@ def build_kernels(picture: Picture, chosen: SegmentParameters) -> list[Kernel]:
         (chosen.bilateral_std, chosen.color_std, chosen.bilateral_weight),
     ]
     return [
-        picture.kernel(std, color_std, weight, chosen.normalization)
+        Kernel(picture.features(std, color_std), weight, chosen.normalization)
         for std, color_std, weight in terms
         if std and weight
     ]

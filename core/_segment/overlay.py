@@ -3,6 +3,7 @@
 import numpy as np
 
 from .layout import Array
+from .roughness import outline
 
 _OPACITY = 0.45
 
@@ -13,11 +14,8 @@ def draw_overlay(picture: Array, indices: Array, colours: Array) -> Array:
     if visible.sum() == 1 and colours[visible].min() == 255:
         # A white veil is hard to see, and most masks are white.
         colours = visible[:, None] * np.array([255, 48, 48], np.uint8)
-    outline = np.zeros(indices.shape, bool)
-    for axis in range(indices.ndim):
-        change = np.diff(np.moveaxis(indices, axis, 0), axis=0) != 0
-        np.moveaxis(outline, axis, 0)[1:] |= change
-        np.moveaxis(outline, axis, 0)[:-1] |= change
-    opacity = (np.where(outline, 255, round(255 * _OPACITY)) * visible[indices]).astype(np.uint16)
+    opacity = (np.where(outline(indices), 255, round(255 * _OPACITY)) * visible[indices]).astype(
+        np.uint16
+    )
     blend = picture * (255 - opacity[..., None]) + colours[indices] * opacity[..., None]
     return (blend // 255).astype(np.uint8)

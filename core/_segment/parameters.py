@@ -63,8 +63,12 @@ class ModelParameters:
         maximum=1e6,
     )
     guide_weight: float | None = _weight(
-        "Strength of the colours and edges learned from the unary's sure pixels. 0 takes the unary "
-        "as it is, and is the choice when both other weights are given."
+        "Strength of the snap of rough outlines to the image's edges, guided by the unary's sure "
+        "pixels. 0 is the choice when both kernels' weights are given."
+    )
+    color_model_weight: float | None = _weight(
+        "Strength of each label's colours, learned from the unary over a wide area. Larger lets "
+        "them settle more of its doubts. 0 is the choice when both kernels' weights are given."
     )
     intensity_range: float | None = parameter(
         float,

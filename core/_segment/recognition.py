@@ -125,7 +125,7 @@ def _many_channels(
             shares = (one_hot and high == 1) or (normalised and not (one_hot and source.picture))
             if (len(planes) == 3 or opaque) and not (shares and (kind is None or high == 1)):
                 return from_colours(planes[:3], kind, given.void_label, lossy=source.lossy)
-        if one_hot:
+        if one_hot and kind is not None:
             return from_one_hot(planes, kind)
         if kind is not None:
             raise InputError(

@@ -79,5 +79,24 @@ def blur(plane: Array, stds: Sequence[float]) -> Array:
     return resample(plane, shape)
 
 
+def box_mean(plane: Array, widths: Sequence[float]) -> Array:
+    """The mean over a box around each pixel, as float32. Widths may be fractions."""
+    plane = np.asarray(plane, np.float32)
+    for axis, width in enumerate(widths):
+        side = plane.shape[axis]
+        if width <= 1 or side == 1:
+            continue
+        # The sum of all up to each pixel's far edge is linear in between.
+        sums = np.insert(np.cumsum(plane, axis, np.float64), 0, 0, axis)
+        ends = [np.clip(np.arange(side) + 0.5 + half, 0, side) for half in (-width / 2, width / 2)]
+        below, above = (
+            sums.take(whole, axis) + plane.take(whole, axis) * _along(end - whole, axis, plane.ndim)
+            for end in ends
+            for whole in [np.minimum(end.astype(np.intp), side - 1)]
+        )
+        plane = (above - below).astype(np.float32) / _along(ends[1] - ends[0], axis, plane.ndim)
+    return plane
+
+
 def _along(values: Array, axis: int, ndim: int) -> Array:
     return values.astype(np.float32).reshape(-1, *[1] * (ndim - axis - 1))

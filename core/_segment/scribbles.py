@@ -7,7 +7,7 @@ from .evidence import NO_LABEL
 from .features import Picture, principal_axes
 from .geodesic import distances, edge_steps, even_steps
 from .layout import Array, Shape, sample
-from .resample import blur, coarser, shrink
+from .resample import blur
 
 K: dict[str, float] = dict(  # noqa: C408
     bw=0.12,
@@ -22,27 +22,17 @@ K: dict[str, float] = dict(  # noqa: C408
     gain=4.0,
     sw=1,
 )
-# Cells along the side of the grid on which the unary is learned, by the number of axes.
-_SIDE = {2: 200, 3: 48}
 
 
-def scribble_stride(picture: Picture) -> float:
-    return max(1.0, picture.size / _SIDE[max(2, sum(side > 1 for side in picture.shape))])
-
-
-def scribble_logits(picture: Picture, marks: Array, labels: int, threads: int) -> Array:
-    """(labels, *grid) logits on a grid of about `scribble_stride`."""
-    grid = coarser(picture.shape, picture.pixels(scribble_stride(picture)))
-    sides = np.divide(picture.shape, grid) * picture.spacing
-    spacing = (sides / sides.min()).tolist()
-    colours = _balanced(np.stack([shrink(plane, grid) for plane in picture.colours]))
+def scribble_probabilities(picture: Picture, marks: Array, labels: int, threads: int) -> Array:
+    """(labels, *grid), on a grid of the reduced picture."""
+    small = picture.reduced(picture.reduced_cell)
+    grid, spacing, colours = small.shape, small.spacing, _balanced(small.colours)
     lattice = PermutohedralLattice(np.moveaxis(colours / K["bw"], 0, -1), "none", threads)
     seeds = _seeds(marks, labels, grid)
 
     def edges(planes: Array, std: float) -> Array:
-        steps = edge_steps(
-            [blur(each, [std / step for step in spacing]) for each in planes], spacing
-        )
+        steps = edge_steps([blur(each, small.pixels(std)) for each in planes], spacing)
         return steps / np.float32(steps.mean(dtype=np.float64) + 1e-12)
 
     fixed_steps = K["gi"] * edges(colours, 1) + K["base"] * even_steps(spacing)
@@ -58,7 +48,7 @@ def scribble_logits(picture: Picture, marks: Array, labels: int, threads: int) -
         # The next round also learns from what this one won clearly.
         close = logits > logits.max(axis=0) - K["gain"] * K["th"]
         examples = (_distributions(seeds) + _distributions(close & (close.sum(axis=0) == 1))) / 2
-    return logits
+    return np.exp(logits - np.logaddexp.reduce(logits))
 
 
 def _balanced(colours: Array) -> Array:

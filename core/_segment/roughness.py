@@ -1,0 +1,105 @@
+"""Measure how far a unary can be trusted: how broken up it is, and how far its outlines are off."""
+
+import math
+
+import numpy as np
+
+from .evidence import LabelMap, ScoreMap
+from .features import Picture
+from .geodesic import distances, even_steps
+from .guide import guide_costs, sure_pixels
+from .layout import Array, at
+from .prior import shares_around
+from .resample import blur, nearest
+
+K: dict[str, float] = {"R": 0.07, "d": 7.5, "sp": 11}
+_SAMPLED_PIXELS = 1 << 14
+# Outlines with this share of the edge strength that a snap would reach are right already.
+_ON_EDGES = 0.75
+_SPECK_SIZE = 8
+
+
+def fragmentation(evidence: ScoreMap | LabelMap, lag: int) -> float:
+    """From 1 where labels form regions wider than `lag` cells, up to `lag` for white noise.
+
+    Between wide regions, the chance of another label grows in step with the distance.
+    """
+    near = far = 0.0
+    every = math.ceil(
+        (math.prod(evidence.grid) / _SAMPLED_PIXELS) ** (1 / (len(evidence.grid) - 1))
+    )
+    for axis, side in enumerate(evidence.grid):
+        if side > 2 * lag:
+            lines = [slice(min(every, n) // 2, None, every) for n in evidence.grid]
+            lines[axis] = slice(None)
+            best = np.moveaxis(evidence.best(tuple(lines)), axis, 0)
+            near += np.mean(best[1:] != best[:-1])
+            far += np.mean(best[lag:] != best[:-lag]) / lag
+    return float(max(1, near / far)) if far else 1.0
+
+
+def map_coarseness(
+    picture: Picture, evidence: ScoreMap | LabelMap, color_std: float, threads: int
+) -> float:
+    """For a unary without doubts: snap a small copy to the image, and see how far it moves."""
+    widest = K["R"] * picture.size
+    stride = picture.stride(evidence.grid)
+    if stride >= widest:
+        return stride
+    indices = evidence.best()
+    cell = picture.reduced_cell
+    small = picture.reduced(cell)
+    own = nearest(indices, small.shape)
+    present = np.unique(own[own >= 0])
+    if len(present) < 2:
+        return stride
+    masks = (own == label for label in present)
+    prior = shares_around(small, masks, len(present), small.shape, widest / cell)
+    costs = guide_costs(small, sure_pixels(prior), widest / cell, color_std, threads)
+    snapped = np.argmin([blur(plane, small.pixels(1)) for plane in costs], axis=0)
+    if snapped.min() == snapped.max():
+        return stride
+
+    alignment = _edge_strength(small, own) / (_edge_strength(small, snapped) + 1e-6)
+    if alignment >= _ON_EDGES or not _edge_strength(small, snapped):
+        return stride
+    moved = cell * distances(outline(own), even_steps(small.spacing))[outline(snapped)].mean()
+    specks = K["sp"] * stride * (fragmentation(evidence, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5)
+    estimate = (1 - alignment) * max(K["d"] * float(moved), specks)
+    blocks = _block_size(picture, indices) if evidence.grid == picture.shape else None
+    return blocks or min(max(stride, estimate), widest)
+
+
+def outline(indices: Array) -> Array:
+    """The pixels with a neighbour of another label."""
+    found = np.zeros(indices.shape, bool)
+    for axis in range(indices.ndim):
+        along = np.moveaxis(indices, axis, 0)
+        change = along[1:] != along[:-1]
+        np.moveaxis(found, axis, 0)[1:] |= change
+        np.moveaxis(found, axis, 0)[:-1] |= change
+    return found
+
+
+def _edge_strength(picture: Picture, indices: Array) -> float:
+    """The mean step in colour between neighbours of different labels."""
+    steps = []
+    for axis in range(indices.ndim):
+        here = np.nonzero(np.diff(indices, axis=axis))
+        there = (*here[:axis], here[axis] + 1, *here[axis + 1 :])
+        steps.append(np.linalg.norm(at(picture.colours, here) - at(picture.colours, there), axis=0))
+    return float(np.concatenate(steps).mean(dtype=np.float64))
+
+
+def _block_size(picture: Picture, indices: Array) -> float | None:
+    """The stride of a map that was enlarged by repeating its cells, if it was."""
+    sizes = []
+    for axis, step in enumerate(picture.spacing):
+        changes = np.moveaxis(np.diff(indices, axis=axis), axis, 0)
+        gaps = np.diff(np.flatnonzero(changes.any(axis=tuple(range(1, indices.ndim)))))
+        if len(gaps) < 3 or gaps.min() < 2:
+            continue
+        single = gaps[gaps <= gaps.min() + 1]
+        if 3 * len(single) >= len(gaps):
+            sizes.append(float(single.mean()) * step)
+    return max(sizes) if len(sizes) >= 2 else None
