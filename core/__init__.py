@@ -19,6 +19,9 @@ _HOMES = {
     "segment": "_segment.call",
     "segment_energy": "_segment.call",
     "SegmentResult": "_segment.result",
+    "dense_crf": "_crf.call",
+    "dense_crf_energy": "_crf.call",
+    "CRFResult": "_crf.result",
     "Kernel": "_crf.kernel",
     "PermutohedralLattice": "_crf.filtering",
     # Chains and trees
@@ -46,8 +49,11 @@ if _TYPE_CHECKING:
     from ._common.errors import ProxvisionWarning as ProxvisionWarning
     from ._common.result import Iteration as Iteration
     from ._common.result import Progress as Progress
+    from ._crf.call import dense_crf as dense_crf
+    from ._crf.call import dense_crf_energy as dense_crf_energy
     from ._crf.filtering import PermutohedralLattice as PermutohedralLattice
     from ._crf.kernel import Kernel as Kernel
+    from ._crf.result import CRFResult as CRFResult
     from ._denoise.call import DenoiseResult as DenoiseResult
     from ._denoise.call import denoise as denoise
     from ._segment.call import segment as segment

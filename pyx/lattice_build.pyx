@@ -12,7 +12,7 @@ and a neighbour's key is one addition away. Two of M points share a key with pro
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from lattice_rows cimport line_continues, line_point
+from key_table cimport home_of, number_key, probe, table_bits
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
@@ -60,41 +60,6 @@ cdef inline uint64_t _key_of_ones(int corners) noexcept nogil:
     for axis in range(corners):
         key += MULTIPLIERS[axis]
     return key
-
-
-cdef inline uint64_t _home(uint64_t key, int bits) noexcept nogil:
-    return (key * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
-
-
-cdef int _table_bits(Py_ssize_t entries):
-    return max(4, int(2 * entries).bit_length())
-
-
-ctypedef fused entry_t:
-    uint16_t
-    int32_t
-
-
-cdef inline entry_t* _probe(
-    entry_t* table, int bits, const uint64_t* keys, uint64_t key
-) noexcept nogil:
-    """The table's entry for a key. Entries hold an index into `keys` plus one, or zero."""
-    cdef uint64_t place = _home(key, bits)
-    while table[place] and keys[table[place] - 1] != key:
-        place = (place + 1) & ((<uint64_t>1 << bits) - 1)
-    return &table[place]
-
-
-cdef inline Py_ssize_t _number(
-    entry_t* table, int bits, uint64_t* keys, Py_ssize_t* count, uint64_t key
-) noexcept nogil:
-    """The index of a key in `keys`, to which it is appended if it is new."""
-    cdef entry_t* entry = _probe(table, bits, keys, key)
-    if entry[0] == 0:
-        keys[count[0]] = key
-        count[0] += 1
-        entry[0] = <entry_t>count[0]
-    return entry[0] - 1
 
 
 cdef inline void _locate(
@@ -167,32 +132,25 @@ cdef Py_ssize_t _embed_chunk(
             # Padding has no weight. Each corner follows from the last along one lattice axis.
             share = <float>(pixel <= last) / corners
             weights[pixel * corners] = (corners + ordered[corners - 1] - ordered[0]) * share
-            slots[pixel * corners] = _number(table, bits, keys, &count, key)
+            slots[pixel * corners] = number_key(table, bits, keys, &count, key)
             for axis in range(1, corners):
                 rank = corners - axis
                 key += ordered_steps[rank]
                 weights[pixel * corners + axis] = (ordered[rank - 1] - ordered[rank]) * share
-                slots[pixel * corners + axis] = _number(table, bits, keys, &count, key)
+                slots[pixel * corners + axis] = number_key(table, bits, keys, &count, key)
     return count
-
-
-cdef _joined(rows, lengths):
-    """The filled part of each row, end to end, and where each starts."""
-    starts = np.zeros(len(lengths) + 1, np.intp)
-    np.cumsum(lengths, out=starts[1:])
-    return np.concatenate([row[:length] for row, length in zip(rows, lengths)]), starts
 
 
 def embed(
     const float[:, :] features, const int32_t[::1] order, const int32_t[::1] groups,
     Py_ssize_t size, Py_ssize_t chunk, int threads,
 ):
-    """Enclose `features[order]` in simplices: slots, weights, each slot's key, and chunk starts.
+    """Enclose `features[order]` in simplices: slots, weights, and each chunk's keys and count.
 
     Pixels of different `groups` (None for one) lie on separate lattices.
     """
     cdef Py_ssize_t corners = features.shape[1] + 1, chunks = (size + chunk - 1) // chunk, index
-    cdef int bits = _table_bits(chunk * corners)
+    cdef int bits = table_bits(chunk * corners)
     cdef const int32_t* group_of = NULL if groups is None else <int32_t*>&groups[0]
     slots = np.empty((size, corners), np.uint16)
     weights = np.empty((size, corners), np.float32)
@@ -207,7 +165,7 @@ def embed(
             features, order, group_of, index * chunk, min(size, (index + 1) * chunk),
             &slot_view[0, 0], &weight_view[0, 0], &tables[threadid(), 0], bits, &key_view[index, 0],
         )
-    return (slots, weights, *_joined(keys, counts))
+    return slots, weights, keys, counts
 
 
 cdef Py_ssize_t _trace_lines(
@@ -218,8 +176,8 @@ cdef Py_ssize_t _trace_lines(
     cdef Py_ssize_t point, at, length = 0
     memset(preceded, 0, count + 1)
     for point in range(count):
-        pv_prefetch(&table[_home(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
-        following[point + 1] = _probe(table, bits, keys, keys[point] + step)[0]
+        pv_prefetch(&table[home_of(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
+        following[point + 1] = probe(table, bits, keys, keys[point] + step)[0]
         preceded[following[point + 1]] = 1
     for point in range(1, count + 1):
         at = point if following[point] and not preceded[point] else 0
@@ -231,18 +189,18 @@ cdef Py_ssize_t _trace_lines(
 
 
 def connect(uint64_t[::1] keys, int corners, int threads):
-    """Each slot's lattice point, the number of points, and their lines with each axis's start.
+    """Each slot's lattice point, the number of points, and each axis's lines and length.
 
     `keys` is overwritten.
     """
     cdef Py_ssize_t total = keys.shape[0], count = 0, slot
-    cdef int bits = _table_bits(total), axis
+    cdef int bits = table_bits(total), axis
     points = np.empty(total, np.int32)
     cdef int32_t[::1] point_view = points, table = np.zeros(<Py_ssize_t>1 << bits, np.int32)
     with nogil:
         for slot in range(total):
-            pv_prefetch(&table[_home(keys[min(slot + LOOKAHEAD, total - 1)], bits)])
-            point_view[slot] = _number(&table[0], bits, &keys[0], &count, keys[slot])
+            pv_prefetch(&table[home_of(keys[min(slot + LOOKAHEAD, total - 1)], bits)])
+            point_view[slot] = number_key(&table[0], bits, &keys[0], &count, keys[slot])
 
     lines, lengths = np.empty((corners, count), np.uint32), np.empty(corners, np.intp)
     cdef uint32_t[:, ::1] line_view = lines
@@ -254,91 +212,7 @@ def connect(uint64_t[::1] keys, int corners, int threads):
             &table[0], bits, &keys[0], count, _key_of_ones(corners) - MULTIPLIERS[axis] * corners,
             &links[threadid(), 0], &marks[threadid(), 0], &line_view[axis, 0],
         )
-    return (points, count, *_joined(lines, lengths))
-
-
-def rechunk(const int32_t[:, ::1] corner_points, Py_ssize_t chunk, int threads):
-    """Slots for pixels whose lattice points are known: slots, each slot's point, and starts."""
-    cdef Py_ssize_t size = corner_points.shape[0], corners = corner_points.shape[1]
-    cdef Py_ssize_t chunks = (size + chunk - 1) // chunk, index, pixel, corner
-    cdef int bits = _table_bits(chunk * corners)
-    slots = np.empty((size, corners), np.uint16)
-    keys = np.empty((chunks, chunk * corners), np.uint64)
-    counts = np.zeros(chunks, np.intp)
-    cdef uint16_t[:, ::1] slot_view = slots, tables = np.empty((threads, 1 << bits), np.uint16)
-    cdef uint64_t[:, ::1] key_view = keys
-    cdef Py_ssize_t[::1] count_view = counts
-    cdef uint16_t* table
-    for index in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
-        table = &tables[threadid(), 0]
-        memset(table, 0, sizeof(uint16_t) << bits)
-        for pixel in range(index * chunk, min(size, (index + 1) * chunk)):
-            for corner in range(corners):
-                slot_view[pixel, corner] = _number(
-                    table, bits, &key_view[index, 0], &count_view[index],
-                    corner_points[pixel, corner],
-                )
-    points, starts = _joined(keys, counts)
-    return slots, points.astype(np.int32), starts
-
-
-cdef void _reach(
-    const uint32_t[::1] lines, const Py_ssize_t[::1] starts, bint backward, uint8_t* first
-) noexcept nogil:
-    """Spread along one axis after another; `first` is the step at which a point is reached."""
-    cdef Py_ssize_t corners = starts.shape[0] - 1, axis, at
-    cdef uint8_t step, never = corners + 1, here, there, arrival
-    for step in range(1, corners + 1):
-        axis = corners - step if backward else step - 1
-        for at in range(starts[axis], starts[axis + 1] - 1):
-            here, there = first[line_point(lines[at])], first[line_point(lines[at + 1])]
-            arrival = step if line_continues(lines[at]) & (min(here, there) < step) else never
-            first[line_point(lines[at])] = min(here, arrival)
-            first[line_point(lines[at + 1])] = min(there, arrival)
-
-
-def prune(
-    const int32_t[::1] points, Py_ssize_t count, const uint32_t[::1] lines,
-    const Py_ssize_t[::1] starts, int threads,
-):
-    """Drop the lattice points and links that lie on no blur path from one of `points` to another.
-
-    Returns what `connect` does, in the new numbering.
-    """
-    cdef Py_ssize_t corners = starts.shape[0] - 1, axis, at, length
-    cdef int way
-    # A path takes the axes in order (or in reverse), so a point is on one if, for some k, it is
-    # reached along the axes below k and also, going backward, along the others.
-    reached = np.full((2, count), corners + 1, np.uint8)
-    reached[:, points] = 0
-    cdef uint8_t[:, ::1] first = reached
-    for way in prange(2, nogil=True, num_threads=min(threads, 2)):
-        _reach(lines, starts, way, &first[way, 0])
-    kept = np.flatnonzero(reached[0] + reached[1] <= corners)
-    numbers = np.full(count, -1, np.int32)
-    numbers[kept] = np.arange(len(kept))
-
-    new_lines, lengths = np.empty((corners, len(kept) + 1), np.uint32), np.empty(corners, np.intp)
-    cdef uint32_t[:, ::1] line_view = new_lines
-    cdef Py_ssize_t[::1] length_view = lengths
-    cdef int32_t[::1] number = numbers
-    cdef uint32_t behind, ahead
-    cdef int32_t here, there
-    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
-        length = behind = 0
-        for at in range(starts[axis], starts[axis + 1]):
-            here = line_point(lines[at])
-            there = line_point(lines[at + line_continues(lines[at])])
-            # The same goes for a link, which a path may cross either way.
-            ahead = line_continues(lines[at]) & (
-                (first[0, here] <= axis) & (first[1, there] < corners - axis)
-                | (first[0, there] <= axis) & (first[1, here] < corners - axis)
-            )
-            line_view[axis, length] = number[here] | ahead << 31
-            length = length + (behind | ahead)
-            behind = ahead
-        length_view[axis] = length
-    return (numbers.take(points), len(kept), *_joined(new_lines, lengths))
+    return points, count, lines, lengths
 
 
 def scale(float[:, ::1] weights, const float[::1] factors, float[::1] diagonal, int threads):

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx import lattice_build
+from ..pyx import lattice_build, lattice_restrict
 from ..pyx.lattice_filter import LatticeFilter
 from .layout import Order, padded_size
 
@@ -48,10 +48,12 @@ class Lattice:
                 f"{len(order):,} pixels with {corners - 1} features each are more than the lattice "
                 f"can number ({(1 << 31) // corners:,}); work in tiles"
             )
-        slots, weights, keys, starts = lattice_build.embed(
+        slots, weights, keys, counts = lattice_build.embed(
             features, order, groups, size, chunk, threads
         )
-        return cls(chunk, slots, weights, starts, *lattice_build.connect(keys, corners, threads))
+        keys, starts = _joined(keys, counts)
+        points, count, lines, lengths = lattice_build.connect(keys, corners, threads)
+        return cls(chunk, slots, weights, starts, points, count, *_joined(lines, lengths))
 
     @property
     def gain(self) -> float:
@@ -79,8 +81,17 @@ class Lattice:
         padded = np.r_[pixels, np.full(size - len(pixels), pixels[-1])]
         weights = self.weights[padded]
         weights[len(pixels) :] = 0
-        slots, points, starts = lattice_build.rechunk(
-            self.corner_points(padded), self.chunk, threads
+        corners = self.corner_points(padded)
+        slots, rows, counts = lattice_restrict.rechunk(corners, self.chunk, threads)
+        points, starts = _joined(rows, counts)
+        points, count, lines, lengths = lattice_restrict.prune(
+            points.astype(np.int32), self.count, self.lines, self.line_starts, threads
         )
-        pruned = lattice_build.prune(points, self.count, self.lines, self.line_starts, threads)
-        return type(self)(self.chunk, slots, weights, starts, *pruned)
+        lines, line_starts = _joined(lines, lengths)
+        return type(self)(self.chunk, slots, weights, starts, points, count, lines, line_starts)
+
+
+def _joined(rows: NDArray[Any], lengths: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The filled part of each row, end to end, and where each starts."""
+    parts = [row[:length] for row, length in zip(rows, lengths, strict=True)]
+    return np.concatenate(parts), np.r_[0, lengths.cumsum()]

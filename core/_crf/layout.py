@@ -11,6 +11,7 @@ Order = NDArray[np.int32]
 
 TILE = 64
 _CHUNK = 4096
+_WORTH_ASKING = 1 << 26
 
 
 def padded_size(pixels: int) -> int:
@@ -43,3 +44,12 @@ def take_pixels(planes: Planes, pixels: NDArray[np.intp]) -> Planes:
 
 def one_hot(labels: Labels, count: int) -> Planes:
     return (labels == np.arange(count, dtype=np.uint16)[:, None]).astype(np.float32)
+
+
+def require_planes(count: float, pixels: int) -> None:
+    """Refuse at once if that many more planes will not fit in memory."""
+    if 4 * count * pixels > _WORTH_ASKING:
+        from .._files.limits import require_memory
+
+        remedy = "Use fewer labels or features, or work in tiles."
+        require_memory(4 * count * pixels, "the dense CRF", remedy, pixels=pixels)

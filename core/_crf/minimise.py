@@ -15,7 +15,7 @@ from ..pyx.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
 from .kernel import Kernel
-from .layout import padded_size, pixel_order
+from .layout import padded_size, pixel_order, require_planes
 from .model import DenseCRF
 from .pairwise import Pairwise
 from .parameters import LP_SOLVERS, SolverParameters
@@ -124,6 +124,7 @@ def _from_unary(
     compatibility: Compatibility,
     monitor: Monitor,
 ) -> Search:
+    require_planes(2 * len(labels) + 4, len(pairwise.order))
     costs, dropped_costs = unary.costs(labels, pairwise.order, pairwise.threads)
     crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
     scores = crf.softmax(None, crf.new_planes())

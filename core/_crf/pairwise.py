@@ -10,7 +10,7 @@ from ..pyx import lattice_build
 from ..pyx.lattice_filter import LatticeFilter
 from .kernel import Kernel
 from .lattice import Lattice
-from .layout import Labels, Order, Planes, chunk_length, padded_size, take_pixels
+from .layout import Labels, Order, Planes, chunk_length, padded_size, require_planes, take_pixels
 
 
 class Pairwise:
@@ -48,7 +48,10 @@ class Pairwise:
         if not terms:
             nothing = Kernel(np.zeros((len(order), 1), np.float32), 0, "none")
             terms = [(nothing.features, nothing)]
-        chunk = chunk_length(1 + max(features.shape[1] for features, _ in terms))
+        corners = [1 + features.shape[1] for features, _ in terms]
+        # Each corner has a slot and a weight, and while its lattice is built, a key.
+        require_planes(1.5 * sum(corners) + 2 * max(corners), len(order))
+        chunk = chunk_length(max(corners))
         diagonal = np.zeros(padded_size(len(order)), np.float32)
         lattices = []
         for features, kernel in terms:

@@ -6,11 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
-from proxvision import Kernel, PermutohedralLattice
-from proxvision._common.result import Monitor
-from proxvision._crf.minimise import labelling_energy, minimise
-from proxvision._crf.parameters import SolverParameters
-from proxvision._crf.unary import Unary
+from proxvision import Kernel, PermutohedralLattice, dense_crf, dense_crf_energy
 
 
 def lattice_matrix(features, normalization="none"):
@@ -42,14 +38,10 @@ class Problem:
         return (matrix + matrix.T) / 2
 
     def solve(self, **options):
-        settings = SolverParameters.resolve(None, options)
-        unary = Unary(self.costs, "energies")
-        return minimise(unary, self.kernels, self.costs.shape[:1], settings, Monitor())
+        return dense_crf(self.costs, self.kernels, **options)
 
-    def score(self, labels, exact=False, **options):
-        settings = SolverParameters.resolve(None, options)
-        unary = Unary(self.costs, "energies")
-        return labelling_energy(unary, self.kernels, labels.shape, labels, settings, exact)
+    def score(self, labels, **options):
+        return dense_crf_energy(self.costs, self.kernels, labels, **options)
 
 
 def energy(costs, matrix, labels, table=None):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...pyx import plane_ops
+from ..layout import require_planes
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish
@@ -14,6 +15,7 @@ def proximal_steps(search: Search, settings: SolverParameters, steps: int, bound
     """Minimise the LP plus |y - anchor|² / 2λ, approximately and in the dual, `steps` times."""
     assert settings.proximal_step is not None
     crf, step_size = search.crf, settings.proximal_step
+    require_planes((3.5 + (steps > 1)) * len(crf.labels), crf.pixel_count)
     conditional_gradient = PairwisePull(crf, settings)
     anchor = search.scores  # y^k
     pull, vertex, primal = (crf.new_planes() for _ in range(3))  # Aα, As, ỹ

@@ -1,0 +1,103 @@
+"""The dense CRF over kernels of the user's own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arrays import real_array, shape_text
+from .._common.errors import InputError
+from .._common.parameters import keywords_from, parameter
+from .._common.result import Monitor, ProgressCallback
+from .kernel import Kernel
+from .minimise import labelling_energy, minimise
+from .parameters import SolverParameters
+from .result import CRFResult
+from .unary import Unary
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Parameters(SolverParameters):
+    unary_kind: str = parameter(
+        str,
+        "energies",
+        "What the unary holds: the costs φ themselves, or scores whose -log they are.",
+        choices=("energies", "logits", "probabilities"),
+    )
+
+
+@keywords_from(_Parameters)
+def dense_crf(
+    unary: ArrayLike,
+    kernels: Iterable[Kernel],
+    *,
+    progress: ProgressCallback | None = None,
+    **options: Any,
+) -> CRFResult:
+    """Label pixels or points under any number of Gaussian kernels over any features.
+
+    Minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where K is the sum of the `kernels`,
+    with the solvers of `segment`. Unlike `segment`, it takes the model exactly as it is given.
+
+    Parameters
+    ----------
+    unary : array, shape (..., labels)
+    kernels : iterable of Kernel
+        Their features have shape (..., d), over the same pixels or points.
+    progress : callable, optional
+        Called with a `Progress` after each step.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> points = np.array([[0.0], [0.1], [0.2], [9.0], [9.1]])
+    >>> costs = np.array([[0, 1], [0.2, 0], [0, 1], [1, 0], [1, 0]])
+    >>> proxvision.dense_crf(costs, [proxvision.Kernel(points, weight=2)]).labels.tolist()
+    [0, 0, 0, 1, 1]
+    """
+    monitor = Monitor(progress)
+    parameters = _Parameters.resolve(None, options)
+    return minimise(*_model(unary, kernels, parameters), parameters, monitor)
+
+
+def dense_crf_energy(
+    unary: ArrayLike,
+    kernels: Iterable[Kernel],
+    labels: ArrayLike,
+    *,
+    exact: bool = False,
+    **options: Any,
+) -> float:
+    """The energy of `labels` under the model of `dense_crf`, whose keywords it takes.
+
+    With `exact`, true Gaussians are summed over all pairs; that is slow, and not comparable with
+    a result's lattice energy.
+    """
+    parameters = _Parameters.resolve(None, options)
+    scores, terms, shape = _model(unary, kernels, parameters)
+    labels = real_array(labels, "labels")
+    if labels.shape != shape or not np.isin(labels, range(scores.label_count)).all():
+        raise InputError(
+            f"labels must be {shape_text(shape)} whole numbers from 0 to {scores.label_count - 1}"
+        )
+    return labelling_energy(scores, terms, shape, labels, parameters, exact)
+
+
+def _model(
+    unary: ArrayLike, kernels: Iterable[Kernel], parameters: _Parameters
+) -> tuple[Unary, list[Kernel], tuple[int, ...]]:
+    scores = real_array(unary, "unary")
+    if scores.ndim < 2 or scores.size == 0:
+        raise InputError(
+            f"unary must have shape (pixels..., labels), not {shape_text(scores.shape)}"
+        )
+    if parameters.unary_kind == "probabilities" and (scores.min() < 0 or scores.max() > 1.001):
+        raise InputError('probabilities must be from 0 to 1; is unary_kind "logits"?')
+    terms: list[Kernel] = [kernels] if isinstance(kernels, Kernel) else list(kernels)
+    if not all(isinstance(term, Kernel) for term in terms):
+        raise InputError("kernels must be a list of proxvision.Kernel")
+    with np.errstate(over="ignore"):
+        rows = scores.reshape(-1, scores.shape[-1]).astype(np.float32, copy=False)
+    return Unary(rows, parameters.unary_kind), terms, scores.shape[:-1]
