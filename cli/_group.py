@@ -1,5 +1,8 @@
 """A group of commands that load on use, and the way they all fail."""
 
+import atexit
+import gc
+import os
 import warnings
 from importlib import import_module
 from typing import Any
@@ -49,6 +52,15 @@ class CommandGroup(click.Group):
         settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
         super().__init__(name, help=help, params=_flags(), context_settings=settings)
         self._modules = modules
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as a program. Shell loops start it thousands of times, mostly for little work."""
+        # The solvers use no threaded BLAS, and starting its pool is a quarter of NumPy's import.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make many objects and no garbage, and at the exit none needs collecting.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._modules)
