@@ -13,6 +13,7 @@ from .._batch.outcome import describe
 from .._common.errors import ParameterError, ProxvisionWarning
 from .._common.threads import thread_count
 from .._common.version import VERSION
+from ._interrupts import INTERRUPTED, end_soon_after_ctrl_c, say_interrupted
 
 
 def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -60,6 +61,7 @@ class CommandGroup(click.Group):
         # Imports make many objects and no garbage, and at the exit none needs collecting.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        end_soon_after_ctrl_c()
         return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -83,8 +85,8 @@ class CommandGroup(click.Group):
                 warnings.showwarning = show_warning
                 return super().invoke(ctx)
         except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+            say_interrupted()
+            ctx.exit(INTERRUPTED)
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise
         except Exception as error:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
@@ -18,7 +19,11 @@ def progress_bar() -> Iterator[ProgressCallback | None]:
     import rich.console
     import rich.progress
 
-    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+    columns = *rich.progress.Progress.get_default_columns(), rich.progress.MofNCompleteColumn()
+    console = rich.console.Console(stderr=True)
+    # A report on standard output must reach its pipe, and not be drawn above the bar.
+    options: dict[str, Any] = {"transient": True, "redirect_stdout": sys.stdout.isatty()}
+    with rich.progress.Progress(*columns, console=console, **options) as bar:
         task = bar.add_task("reading", total=None)
 
         def show(state: Progress) -> None:

@@ -13,17 +13,20 @@ from .._batch.outcome import Outcome
 from .._common.errors import InputError, ParameterError, warn
 from .._common.parameters import option_name
 from .._common.result import Progress, ProgressCallback, json_ready
-from .._common.threads import thread_count
+from .._common.threads import available_cpus, thread_count
 from .._common.version import VERSION
 from .._files import Header, formats, read_header
 from .._files.formats import zarr
-from .._files.limits import require_memory
+from .._files.limits import available_memory, require_memory
 from .._files.regions import read_region
 from .._tiles.grid import Tile, extent
 from .._tiles.plan import Plan, Source, Summary, Tiling, stored_region
 from .._tiles.store import Stores, check_store
 from ._dispatch import BatchOptions, dispatch
 from ._task import Task, Work
+
+# Python and its libraries, before any pixel.
+_WORKER_BYTES = 100 * 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +52,13 @@ def run_tiles(
         progress(Progress("choosing the parameters", 0, None))
     plan = _make_plan(work, task, paths, headers)
     tiles = plan.tiles()
-    _check_memory(work, task, plan, headers, tiles)
+    tile_bytes = _tile_bytes(work, task, plan, headers, tiles)
+    require_memory(
+        tile_bytes, f"{paths[0]}: one tile", "Use a smaller --tile-size or --tile-overlap."
+    )
+    fitting = available_memory() / (tile_bytes + _WORKER_BYTES)
+    if options and options.jobs is None and fitting < available_cpus():
+        options = replace(options, jobs=max(int(fitting), 1))
 
     stores = Stores(task.outputs)
     job = _identity(task, plan, paths)
@@ -114,19 +123,14 @@ def _make_plan(work: Work, task: Task, paths: Sequence[Path], headers: Sequence[
     return plan
 
 
-def _check_memory(
+def _tile_bytes(
     work: Work, task: Task, plan: Plan, headers: Sequence[Header], tiles: Sequence[Tile]
-) -> None:
-    if work.memory is None:
-        return
+) -> float:
+    assert work.memory
     largest = max(tiles, key=lambda tile: extent(tile.window))
     regions = plan.regions(largest)
     parts = [replace(h, shape=extent(region)) for h, region in zip(headers, regions, strict=True)]
-    require_memory(
-        work.memory(parts, work.resolve(task.keywords)),
-        f"{task.inputs[0]}: one tile",
-        "Use a smaller --tile-size or --tile-overlap.",
-    )
+    return work.memory(parts, work.resolve(task.keywords))
 
 
 def _identity(task: Task, plan: Plan, paths: Sequence[Path]) -> Any:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .._files.output import atomic_write
+from .._files.output import atomic_write, unwritable
 
 Record = Callable[[Mapping[str, Any]], None]
 
@@ -21,11 +21,14 @@ def journal(report: str | None, skipped: Collection[str]) -> Iterator[Record]:
         yield lambda line: print(json.dumps(line), file=sys.stdout, flush=True)
     else:
         kept = _keep_lines(Path(report), skipped)
-        with open(report, "a", encoding="utf-8") as stream:
+        with open(report, "ab", buffering=0) as stream:
 
             def record(line: Mapping[str, Any]) -> None:
-                if line["output"] not in kept:
-                    print(json.dumps(line), file=stream, flush=True)
+                try:
+                    if line["output"] not in kept:
+                        stream.write(json.dumps(line).encode() + b"\n")
+                except OSError as error:
+                    raise unwritable(Path(report), error) from error
 
             yield record
 

@@ -5,7 +5,7 @@
 """
 
 from .header import Header
-from .image import Image, display_rgb, read_image, write_image
+from .image import Image, display_rgb, read_image, read_mask, write_image
 from .maps import (
     label_palette,
     read_disparity,
@@ -30,6 +30,7 @@ __all__ = [
     "read_disparity",
     "read_header",
     "read_image",
+    "read_mask",
     "read_scores",
     "reading",
     "write_disparity",

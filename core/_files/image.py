@@ -94,6 +94,17 @@ def as_image(path: Path, data: Array, header: Header) -> Image:
     return Image(np.ascontiguousarray(to_channels_last(data, header)), alpha, header)
 
 
+def read_mask(path: Path) -> Array:
+    """True where any channel is not zero."""
+    return as_mask(path, *read_array(path))
+
+
+def as_mask(path: Path, data: Array, header: Header) -> Array:
+    # ImageJ and tifffile tag their masks as white-is-zero, and mean the stored values.
+    image = as_image(path, data, replace(header, inverted=False))
+    return np.asarray(image.pixels.any(axis=-1) if image.channel_axis else image.pixels != 0)
+
+
 def write_image(path: Path, pixels: Array, like: Image | None = None) -> None:
     """Write pixels in their own type, with the alpha, axes and metadata of `like`.
 

@@ -13,6 +13,7 @@ from .._common.errors import InputError, ParameterError
 # A temporary name keeps only so much of the output's, to stay within a file system's 255 bytes.
 _NAME_KEPT = 48
 _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{12}\.partial", re.DOTALL)
+_being_written: set[Path] = set()
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -40,7 +41,7 @@ def check_output(path: Path, inputs: Iterable[Path] = (), *, folder: bool = Fals
         above = (target, *target.parents) if folder else target.parents
         parent = next(level for level in above if level.exists())
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
     if not parent.is_dir():
         raise InputError(f"{path}: {parent} is a file, not a folder. Choose another place.")
     if not os.access(parent, os.W_OK | os.X_OK):
@@ -64,6 +65,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = partial_path(target)
+        _being_written.add(partial)
         try:
             with partial.open("xb") as stream:
                 yield stream
@@ -75,8 +77,16 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+            _being_written.discard(partial)
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
+
+
+def abandon_writes() -> None:
+    """Delete the unfinished outputs of this process, which is about to end without unwinding."""
+    for partial in list(_being_written):
+        with suppress(OSError):
+            partial.unlink()
 
 
 def remove_partials(outputs: Iterable[Path]) -> None:
@@ -95,7 +105,7 @@ def _is_device(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
+def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
         f"{path}: cannot be written ({error.strerror or error}). "
         "Check the free space and the permissions, or choose another place."

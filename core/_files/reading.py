@@ -32,8 +32,12 @@ def reading(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong in reading `path` into one error that names the file."""
     try:
         yield
-    except (InputError, ParameterError):
+    except ParameterError:
         raise
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise type(error)(f"{path}: {error}") from error
     except formats.FormatError as error:
         raise InputError(f"{path}: {error}") from error
     except FileNotFoundError as error:

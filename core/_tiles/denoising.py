@@ -1,6 +1,6 @@
 """Total-variation denoising, tile by tile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from .._denoise.canvas import Canvas
 from .._denoise.choices import choose
 from .._denoise.parameters import DenoiseParameters
 from .._files.header import Array, Header, Region
-from .._files.image import Image, as_image, as_stored, check_is_image
+from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
 from .grid import Tile, core_shape
 from .plan import Plan, Source, Summary, Tiling, stored_region, with_spatial_shape
 
@@ -33,12 +33,12 @@ class DenoisePlan(Plan):
     def solve(
         self, tile: Tile, parts: Sequence[Array], wanted: Sequence[str], threads: int
     ) -> tuple[Mapping[str, Array], Summary]:
-        image, *marks = (
-            as_image(name, part, replace(header, shape=part.shape))
+        image, layout = _interpret(
+            (name, part, replace(header, shape=part.shape))
             for (name, header), part in zip(self.sources, parts, strict=True)
         )
         keywords: dict[str, Any] = {**self.parameters, "threads": threads}
-        result = denoise(image.pixels, **_layout(image, marks), **keywords)
+        result = denoise(image.pixels, **layout, **keywords)
         data, header = as_stored(result.image, image)
         return {"output": data[stored_region(header, tile.kept)]}, Summary(
             result.iterations, bool(result.converged)
@@ -55,10 +55,10 @@ def make_plan(sources: Sequence[Source], given: DenoiseParameters, tiling: Tilin
                 f"{source.name}: the mask is {shape_text(source.header.spatial_shape)}, and the "
                 f"image {shape_text(whole.spatial_shape)}. Give a mask of the image's size."
             )
-    image, *marks = (as_image(source.name, *source.mosaic()) for source in sources)
+    image, layout = _interpret((source.name, *source.mosaic()) for source in sources)
     if image.volume and given.spacing is None:
         given = replace(given, spacing=image.spacing)
-    chosen = choose(Canvas(image.pixels, **_layout(image, marks)), given, False)
+    chosen = choose(Canvas(image.pixels, **layout), given, False)
     shape = whole.spatial_shape
     return DenoisePlan(
         core=core_shape(shape, tiling.size, _SAMPLES_A_TILE // whole.channels),
@@ -69,10 +69,12 @@ def make_plan(sources: Sequence[Source], given: DenoiseParameters, tiling: Tilin
     )
 
 
-def _layout(image: Image, marks: Sequence[Image]) -> dict[str, Any]:
-    masks = [each.pixels.any(axis=-1) if each.channel_axis else each.pixels for each in marks]
-    return {
-        "mask": masks[0] if masks else None,
+def _interpret(arrays: Iterable[tuple[Path, Array, Header]]) -> tuple[Image, dict[str, Any]]:
+    """The image, and the keywords of `denoise` that describe it and its mask."""
+    first, *masks = arrays
+    image = as_image(*first)
+    return image, {
+        "mask": as_mask(*masks[0]) if masks else None,
         "channel_axis": image.channel_axis,
         "slice_axis": image.slice_axis or 0,
         "alpha": False,

@@ -1,12 +1,23 @@
-"""Ctrl-C and kill -9, sent to real processes."""
+"""Ctrl-C, kill -9 and a terminal, with real processes."""
 
+import json
 import os
+import pty
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from support.processes import command_line, contents, has_ended, started, wait_for
+from support.processes import (
+    command_line,
+    contents,
+    environment,
+    has_ended,
+    read_to_the_end,
+    started,
+    wait_for,
+)
 
 
 def hanging_worker():
@@ -24,6 +35,29 @@ def test_ctrl_c_does_not_wait_for_the_running_files(pairs):
         assert batch.stderr.read() == "Interrupted.\n"
     assert has_ended(worker)
     assert contents(Path("out")).keys() == {"1.png"}
+
+
+def test_ctrl_c_does_not_wait_for_a_long_call(pairs):
+    pairs("deaf.png")
+    with started(
+        command_line("mixer", "mix", "a/deaf.png", "b/deaf.png", "-o", "out/a.png")
+    ) as run:
+        wait_for(Path("a/.deaf").exists)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(30) == 130
+        assert run.stderr.read() == "Interrupted.\n"
+    assert not os.listdir("out")
+
+
+def test_a_progress_bar_leaves_the_report_in_its_pipe(pairs):
+    pairs("1.png", "2.png")
+    screen, terminal = pty.openpty()
+    line = command_line("mixer", "mix", "a", "b", "-o", "out", "--report", "-")
+    options = {"stdout": subprocess.PIPE, "env": environment() | {"TERM": "xterm"}}
+    with started(line, stderr=terminal, **options) as batch:
+        os.close(terminal)
+        assert b"2/2" in read_to_the_end(screen)
+        assert [json.loads(text)["status"] for text in batch.stdout] == ["done", "done"]
 
 
 def test_workers_do_not_outlive_a_killed_batch(pairs):

@@ -7,7 +7,6 @@ import resource
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import pytest
 
 import proxvision
 from proxvision._files import write_image
-from support.processes import command_line, contents, environment, started
+from support.processes import command_line, contents, environment, read_to_the_end, started
 
 
 @dataclass(frozen=True)
@@ -199,11 +198,8 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(command, tmp_path):
         while b"\n" not in shown and shown.count(b"\r") <= shown.count(b"reading") + 2:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
-        with suppress(OSError):
-            while more := os.read(screen, 4096):
-                shown += more
+        shown += read_to_the_end(screen)
         assert process.wait(30) == 130
-    os.close(screen)
     assert shown.rstrip().endswith(b"Interrupted.")
     assert contents(tmp_path) == before
 

@@ -12,7 +12,14 @@ import pytest
 import tifffile
 
 from proxvision import InputError, ParameterError, ProxvisionWarning
-from proxvision._files import check_format, display_rgb, read_header, read_image, write_image
+from proxvision._files import (
+    check_format,
+    display_rgb,
+    read_header,
+    read_image,
+    read_mask,
+    write_image,
+)
 
 
 def noise(rng, shape, dtype=np.uint8):
@@ -83,6 +90,15 @@ def test_cmyk_is_four_inks_and_no_alpha(tmp_path, extension):
     np.testing.assert_array_equal(display_rgb(image)[0, 0], (255, 0, 0))
     with PIL.Image.open(tmp_path / f"out{extension}") as picture:
         assert (picture.mode, picture.getpixel((0, 0))) == ("CMYK", (0, 255, 255, 0))
+
+
+def test_a_mask_is_its_stored_values_whichever_is_white(tmp_path, rng):
+    mask = noise(rng, (5, 6), bool)
+    tifffile.imwrite(tmp_path / "a.tif", mask, photometric="miniswhite")
+    PIL.Image.fromarray(np.dstack([mask * np.uint8(n) for n in (0, 9, 0)])).save(tmp_path / "a.png")
+    for name in "a.tif", "a.png":
+        np.testing.assert_array_equal(read_mask(tmp_path / name), mask, strict=True)
+    np.testing.assert_array_equal(read_image(tmp_path / "a.tif").pixels, ~mask)
 
 
 def test_webp_is_written_without_loss(tmp_path, rng):

@@ -63,12 +63,12 @@ def test_tiff_and_pnm_agree_with_libtiff_or_pillow(data):
         assert np.abs(difference).max() <= tolerance, path.name
 
 
-@pytest.mark.parametrize("folder", ["png", "tiff"])
-def test_files_survive_being_written_again(data, tmp_path, folder):
+@pytest.mark.parametrize("folder", ["png", "tiff", "exif"])
+def test_files_survive_denoising_with_no_weight(data, tmp_path, run, folder):
     for path in files(data, folder):
         image = read_image(path)
-        for extension in {path.suffix, ".tif"}:
-            write_image(tmp_path / f"copy{extension}", image.pixels, like=image)
+        for extension in {path.suffix, ".tif"} - {".jpg"}:
+            run("tvdp", "denoise", path, "-o", tmp_path / f"copy{extension}", "--weight", 0)
             copy = read_image(tmp_path / f"copy{extension}")
             assert copy.pixels.dtype == image.pixels.dtype, path.name
             assert copy.colour == image.colour, path.name

@@ -9,7 +9,7 @@ from pathlib import Path
 from proxvision._common.errors import warn
 from proxvision._common.parameters import Parameters
 from proxvision._common.result import Result
-from proxvision._files import read_image, write_image
+from proxvision._files import atomic_write, read_image, write_image
 from proxvision.cli._group import CommandGroup
 from proxvision.cli._job import Job
 
@@ -29,6 +29,12 @@ def process(task, progress):
     if name.startswith("hang"):
         marker.write_text(str(os.getpid()))
         time.sleep(60)
+    if name == "deaf":
+        # Like a long kernel, this does not return to Python for a signal.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        with atomic_write(task.outputs["output"]):
+            marker.touch()
+            time.sleep(60)
     if name == "noisy":
         os.write(1, b"a library prints this\n")
         warn("this one is noisy")
