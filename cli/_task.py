@@ -91,8 +91,8 @@ class Work:
 
     def _check_headers(self, task: Task) -> None:
         from .._common.arrays import shape_text
+        from .._common.memory import require_memory
         from .._files import read_header
-        from .._files.limits import require_memory
         from .._files.reading import check_size
 
         first = read_header(task.inputs[0], axes=task.axes)

@@ -11,13 +11,13 @@ from typing import Any
 
 from .._batch.outcome import Outcome
 from .._common.errors import InputError, ParameterError, warn
+from .._common.memory import available_memory, require_memory
 from .._common.parameters import option_name
 from .._common.result import Progress, ProgressCallback, json_ready
 from .._common.threads import available_cpus, thread_count
 from .._common.version import VERSION
 from .._files import Header, formats, read_header
 from .._files.formats import zarr
-from .._files.limits import available_memory, require_memory
 from .._files.regions import read_region
 from .._tiles.grid import Tile, extent
 from .._tiles.plan import Plan, Source, Summary, Tiling, stored_region

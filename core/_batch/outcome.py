@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._common.errors import InputError, ParameterError, ProxvisionWarning
+from .._common.memory import MemoryRefusal
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,6 @@ def describe(error: Exception) -> str:
 def attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
     """Call `function`. Not for use from several threads, which would share their warnings."""
     import traceback
-
-    from .._files.limits import MemoryRefusal
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ProxvisionWarning)

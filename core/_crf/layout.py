@@ -49,7 +49,7 @@ def one_hot(labels: Labels, count: int) -> Planes:
 def require_planes(count: float, pixels: int) -> None:
     """Refuse at once if that many more planes will not fit in memory."""
     if 4 * count * pixels > _WORTH_ASKING:
-        from .._files.limits import require_memory
+        from .._common.memory import require_memory
 
         remedy = "Use fewer labels or features, or work in tiles."
         require_memory(4 * count * pixels, "the dense CRF", remedy, pixels=pixels)

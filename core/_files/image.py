@@ -15,8 +15,7 @@ from .header import (
     from_channels_last,
     to_channels_last,
 )
-from .limits import MAX_CHANNELS
-from .reading import read_array
+from .reading import MAX_CHANNELS, read_array
 from .writing import write_array
 
 

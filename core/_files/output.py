@@ -16,21 +16,8 @@ _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{12}\.partial", re.DOTALL)
 _being_written: set[Path] = set()
 
 
-def same_file(first: Path, second: Path) -> bool:
-    """Whether two paths name one file, be it through a symbolic or a hard link, or not yet made."""
-    try:
-        return first.samefile(second)
-    except OSError:
-        return os.path.realpath(first) == os.path.realpath(second)
-
-
-def check_output(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:
-    """Refuse an output that is one of the inputs or cannot be written. Nothing is created."""
-    for source in inputs:
-        if same_file(path, source):
-            raise ParameterError(
-                f"{path}: the output would replace the input {source}. Choose another name."
-            )
+def check_output(path: Path, *, folder: bool = False) -> None:
+    """Refuse an output that cannot be written. Nothing is created."""
     target = Path(os.path.realpath(path))
     try:
         if _is_device(path):

@@ -10,9 +10,13 @@ import numpy as np
 
 from .._common.arrays import shape_text
 from .._common.errors import InputError, ParameterError
+from .._common.memory import require_memory
 from . import formats
 from .header import Array, Colour, Header
-from .limits import MAX_CHANNELS, MAX_PIXELS, require_memory
+
+# Of an image that is held whole. Tiled runs have no limit.
+MAX_PIXELS = 2**31 - 1
+MAX_CHANNELS = 65_536
 
 # EXIF orientation: (swap the axes, then reverse the rows, and reverse the columns).
 _TURNS = {

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._common.memory import require_memory
 from .._crf.unary import Unary
-from .._files.limits import require_memory
 from ..pyx.unary_costs import FORBIDDEN
 from .evidence import ScoreMap
 from .features import Picture

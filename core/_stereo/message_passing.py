@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.memory import require_memory
 from .._common.result import Iteration, Monitor
-from .._files.limits import require_memory
 from ..pyx import grid_messages, stereo_energy
 from ..pyx.cost_volume import fill_costs
 from .model import SLICE, TILE, Model, Solution, look_up, turned, whole_tiles

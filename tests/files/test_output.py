@@ -7,6 +7,7 @@ import stat
 import pytest
 
 from proxvision import InputError, ParameterError
+from proxvision._batch.folders import check_distinct
 from proxvision._files import atomic_write, check_output
 
 
@@ -72,4 +73,5 @@ def test_paths_that_are_refused(tmp_path, name, error, message):
     (tmp_path / "symbolic").symlink_to("input")
     (tmp_path / "hard").hardlink_to(tmp_path / "input")
     with pytest.raises(error, match=message):
-        check_output(tmp_path / name, [tmp_path / "input"])
+        check_distinct([(tmp_path / name, "-o")], [tmp_path / "input"])
+        check_output(tmp_path / name)

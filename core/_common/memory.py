@@ -1,4 +1,4 @@
-"""Size limits, and the memory that this process may really use."""
+"""The memory that this process may really use."""
 
 import math
 import os
@@ -6,12 +6,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._common.errors import InputError
-from .._common.threads import cgroup_folders
-
-# Of an image that is held whole. Tiled runs have no limit.
-MAX_PIXELS = 2**31 - 1
-MAX_CHANNELS = 65_536
+from .errors import InputError
+from .threads import cgroup_folders
 
 _PROC = Path("/proc")
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from proxvision import InputError
-from proxvision._files import limits, read_image
+from proxvision._common import memory
+from proxvision._files import read_image
 
 MIB = 2**20
 
@@ -16,9 +17,9 @@ def machine(tmp_path, monkeypatch):
         (tmp_path / folder).mkdir(parents=True)
     (tmp_path / "meminfo").write_text("MemAvailable: 921600 kB\nSwapFree: 102400 kB\n")
     (tmp_path / "self/status").write_text("Name: python\nVmSize: 307200 kB\nVmRSS: 102400 kB\n")
-    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    monkeypatch.setattr(memory, "_PROC", tmp_path)
     groups = [tmp_path / "parent/child", tmp_path / "parent"]
-    monkeypatch.setattr(limits, "cgroup_folders", lambda controller: groups)
+    monkeypatch.setattr(memory, "cgroup_folders", lambda controller: groups)
     return tmp_path
 
 
@@ -35,12 +36,12 @@ def machine(tmp_path, monkeypatch):
 def test_control_groups(machine, files, expected):
     for name, text in files.items():
         (machine / name).write_text(text)
-    assert limits.available_memory() == expected * MIB
+    assert memory.available_memory() == expected * MIB
 
 
 def test_a_refusal_says_what_would_fit(machine):
     with pytest.raises(InputError, match=r"about 3.9 GiB.*1000.0 MiB.*about 25.0 megapixels. Crop"):
-        limits.require_memory(4000 * MIB, "this", "Crop it.", pixels=100_000_000)
+        memory.require_memory(4000 * MIB, "this", "Crop it.", pixels=100_000_000)
 
 
 @pytest.mark.parametrize(("side", "message"), [(30_000, "memory"), (50_000, "2,147,483,647")])
