@@ -70,10 +70,11 @@ def check_distinct(outputs: Iterable[tuple[Path, object]], inputs: Iterable[Path
 
 def _identity(path: Path) -> object:
     """Equal for two paths to one file, through any links, whether or not it exists yet."""
+    # Resolved first, as writing does: absent/../input cannot be opened, but would be replaced.
+    real = os.path.realpath(path)
     try:
-        status = path.stat()
+        status = os.stat(real)
     except OSError:
-        real = os.path.realpath(path)
         return real.casefold() if sys.platform in ("darwin", "win32") else real
     return status.st_dev, status.st_ino
 
