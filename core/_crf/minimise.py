@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._common.errors import ParameterError
 from .._common.result import Iteration, Monitor
-from ..pyx import plane_ops
+from ..pyx import label_ops
 from ..pyx.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
@@ -24,7 +24,7 @@ from .search import Search
 from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
 from .solvers.pruning import uncertain_pixels
 from .solvers.sg_lp import sg_lp
-from .solvers.start import LANES, relax, start
+from .solvers.start import LANES, relax
 from .solvers.subgradient import lower_bound
 from .unary import Unary
 
@@ -49,9 +49,8 @@ def minimise(
         )
     monitor.stage("building the lattice")
     prunes = solver in LP_SOLVERS and solver != "prox-lp"
-    threshold = parameters.label_threshold if prunes else 0
     labels = np.arange(unary.label_count)
-    if threshold > 0 and len(labels) > LANES:
+    if prunes and parameters.label_threshold > 0 and len(labels) > LANES:
         labels = unary.contenders(order, LANES, parameters.threads)
     compatibility = _compatibility(unary, parameters, label_ids).among(labels)
     pairwise = Pairwise.build(kernels, shape, order, parameters.threads)
@@ -61,8 +60,6 @@ def minimise(
         kernels = pairwise.features = ()
     search = _from_unary(unary, labels, pairwise, compatibility, monitor)
     if solver in LP_SOLVERS:
-        start(search, settings, threshold)
-        monitor.stage(solver, settings.iterations)
         _LP[solver](search, settings)
         search.lower_bound = max(search.lower_bound, lower_bound(search.crf, None))
     else:
@@ -86,7 +83,7 @@ def labelling_energy(
     labelling = np.resize(indices.astype(np.uint16), padded_size(len(order)))
     compatibility = _compatibility(unary, parameters, label_ids).among(present)
     costs, _ = unary.costs(present, order, threads)
-    energy = float(plane_ops.pick(costs, labelling, threads).sum(dtype=np.float64))
+    energy = float(label_ops.pick(costs, labelling, threads).sum(dtype=np.float64))
     if energy >= FORBIDDEN / 2:
         return math.inf
     if exact:
@@ -140,7 +137,7 @@ def _result(
     labels[order] = crf.labels.astype(labels.dtype).take(search.best[: len(order)])
     pixels = search.uncertain
     if pixels is None:
-        pixels = uncertain_pixels(search, settings.pixel_threshold)
+        pixels = uncertain_pixels(search, settings.pixel_threshold, len(order))
     soft = SoftSolution(search.soft_solution(), crf.labels, unary.label_count, order, shape)
     uncertain = np.zeros(len(order), bool)
     uncertain[order[pixels]] = True

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import plane_ops, simplex, softmax
+from ..pyx import label_ops, plane_ops, simplex, softmax
 from .compatibility import Compatibility
 from .layout import TILE, Labels, Planes, one_hot, take_pixels
 from .pairwise import Pairwise
@@ -40,10 +40,10 @@ class DenseCRF:
         return np.empty_like(self.costs)
 
     def rounded(self, scores: Planes) -> Labels:
-        return plane_ops.argmax(scores, self.threads)
+        return label_ops.argmax(scores, self.threads)
 
     def energy(self, labelling: Labels) -> float:
-        present, classes = plane_ops.compact(labelling, len(self.labels), self.threads)
+        present, classes = label_ops.compact(labelling, len(self.labels), self.threads)
         table = self.compatibility.table(present)
         sums = np.empty((1, len(labelling)), np.float32)
         if len(present) == 2 and not table.diagonal().any():
@@ -54,7 +54,7 @@ class DenseCRF:
             sums *= table[0, 1]
         else:
             self.pairwise.lookup(classes[None], table, sums)
-        unary = plane_ops.pick(self.costs, labelling, self.threads).sum(dtype=np.float64)
+        unary = label_ops.pick(self.costs, labelling, self.threads).sum(dtype=np.float64)
         return self.offset + float(unary + sums.sum(dtype=np.float64) / 2)
 
     def attraction(self, scores: Planes, out: Planes, symmetric: bool = False) -> Planes:
@@ -104,9 +104,14 @@ class DenseCRF:
         self.pairwise.product(pull, pull, symmetric=True)
         pull = take_pixels(pull, free)
         costs = take_pixels(self.costs, free)
+        dropped = self.dropped_costs
+        dropped = None if dropped is None else take_pixels(dropped[None], free)[0]
         if self.compatibility.matrix is None:
-            costs += pull.sum(axis=0) - pull
+            total = pull.sum(axis=0)
+            costs += total - pull
+            dropped = None if dropped is None else dropped + total
         else:
             plane_ops.mix(self.compatibility.matrix, pull.copy(), pull, self.threads)
             costs += pull
-        return type(self)(costs, self.pairwise.restricted(free), self.compatibility, self.labels)
+        pairwise = self.pairwise.restricted(free)
+        return type(self)(costs, pairwise, self.compatibility, self.labels, dropped)

@@ -230,3 +230,18 @@ def test_a_tree_may_be_text_or_a_mapping():
 def test_a_bad_compatibility_is_refused(options, message):
     with pytest.raises(ParameterError, match=message):
         Problem.random(0, 5, 3).solve(**options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("labels", [2, 3, 12])
+def test_pixels_that_the_unary_decides_are_fixed_without_loss(seed, labels):
+    problem = Problem.random(seed, 40, labels, 0.5)
+    problem.costs[8:] += 6 * (np.arange(labels) != np.arange(32)[:, None] % 2)
+    optimum = lp_optimum(problem.costs, problem.matrix())
+    options = {"solver": "prox-lp-acc", "full_iterations": 30, "label_threshold": 0}
+    result = problem.solve(**THOROUGH | options)
+    assert optimum * 0.995 < result.lower_bound <= optimum * (1 + 1e-5)
+    assert result.energy < optimum * 1.005
+    assert problem.solve().lower_bound <= optimum * (1 + 1e-5)
+    # The fixed pixels still hold the unary's softmax, where the LP would have made them whole.
+    assert (result.probabilities.max(axis=1) < 1).sum() >= 20

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pyx import plane_ops
+from ...pyx import label_ops
 from ..layout import one_hot
 from ..search import Search
 
@@ -20,7 +20,7 @@ def polish(search: Search, steps: int) -> None:
         pull = one_hot(labelling, len(crf.labels))
         crf.attraction(pull, out=pull, symmetric=True)
         # This energy lacks a constant, so it only ranks the polish's own labellings.
-        wanted, energy = plane_ops.best_responses(
+        wanted, energy = label_ops.best_responses(
             crf.costs, pull, crf.pairwise.diagonal, affinity, labelling, crf.threads
         )
         if energy < lowest:

@@ -7,7 +7,8 @@ from ..layout import require_planes
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish
-from .pruning import drop_labels, uncertain_part
+from .pruning import uncertain_part, undecided_part
+from .start import start
 from .subgradient import PairwisePull, lower_bound
 
 
@@ -40,24 +41,26 @@ def proximal_steps(search: Search, settings: SolverParameters, steps: int, bound
             search.lower_bound = max(search.lower_bound, lower_bound(crf, pull))
 
 
-def prox_lp(search: Search, settings: SolverParameters) -> None:
+def prox_lp(search: Search, settings: SolverParameters, label_threshold: float = 0) -> None:
     assert settings.iterations is not None
+    start(search, settings, label_threshold)
     proximal_steps(search, settings, settings.iterations, bound=True)
     polish(search, settings.polish)
 
 
 def prox_lp_l(search: Search, settings: SolverParameters) -> None:
     """PROX-LP on the labels that the start uses."""
-    drop_labels(search, settings.label_threshold)
-    prox_lp(search, settings)
+    prox_lp(search, settings, settings.label_threshold)
 
 
 def prox_lp_acc(search: Search, settings: SolverParameters) -> None:
     """A few steps of PROX-LP_ℓ, then the rest on the pixels that are still uncertain."""
     assert settings.iterations is not None
     full_steps = min(settings.full_iterations, settings.iterations)
-    drop_labels(search, settings.label_threshold)
-    proximal_steps(search, settings, full_steps, bound=True)
-    with uncertain_part(search, settings) as part:
-        proximal_steps(part, settings, settings.iterations - full_steps, bound=False)
-        polish(part, settings.polish)
+    most = int(settings.max_uncertain * search.crf.pixel_count)
+    with undecided_part(search) as undecided:
+        start(undecided, settings, settings.label_threshold)
+        proximal_steps(undecided, settings, full_steps, bound=True)
+        with uncertain_part(undecided, settings.pixel_threshold, most) as uncertain:
+            proximal_steps(uncertain, settings, settings.iterations - full_steps, bound=False)
+            polish(uncertain, settings.polish)

@@ -3,13 +3,13 @@
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish
-from .pruning import drop_labels
+from .start import start
 from .subgradient import PairwisePull
 
 
 def sg_lp(search: Search, settings: SolverParameters) -> None:
     assert settings.iterations is not None
-    drop_labels(search, settings.label_threshold)
+    start(search, settings, settings.label_threshold)
     crf, scores = search.crf, search.scores
     subgradient = PairwisePull(crf, settings)
     pull, trial = crf.new_planes(), crf.new_planes()

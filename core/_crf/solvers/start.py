@@ -21,20 +21,20 @@ def relax(search: Search, settings: SolverParameters) -> None:
     search.offer(search.latest, search.latest_energy)
 
 
-def start(search: Search, settings: SolverParameters, threshold: float) -> None:
-    """Make the LP's start. Of many labels, those under the threshold go after step 2, 4, 8, ..."""
-    if settings.start == "unary":
-        return
-    search.monitor.stage(settings.start, settings.start_iterations)
-    done = 0
-    while done < settings.start_iterations:
-        crowded = len(search.scores) > LANES and threshold > 0
-        remaining = settings.start_iterations - done
+def start(search: Search, settings: SolverParameters, label_threshold: float) -> None:
+    """Make the LP's start, on the labels that score at least the threshold somewhere."""
+    remaining, done = settings.start_iterations * (settings.start != "unary"), 0
+    search.monitor.stage(settings.start, remaining)
+    while remaining:
+        # While labels are many, it pays to drop some after step 2, 4, 8 and so on.
+        crowded = len(search.scores) > LANES and label_threshold > 0
         steps = min(remaining, max(done, 2)) if crowded else remaining
         for _ in islice(RELAXATIONS[settings.start](search.crf, search.scores), steps):
             search.monitor.step()
-        done += steps
+        remaining, done = remaining - steps, done + steps
         search.round()
         search.offer(search.latest, search.latest_energy)
-        if crowded:
-            drop_labels(search, threshold)
+        if remaining:
+            drop_labels(search, label_threshold)
+    drop_labels(search, label_threshold)
+    search.monitor.stage(settings.solver, settings.iterations)

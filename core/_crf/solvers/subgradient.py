@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pyx import plane_ops
+from ...pyx import label_ops, plane_ops
 from ..layout import Planes
 from ..model import DenseCRF
 from ..ordered import ordered_filter
@@ -46,4 +46,4 @@ def lower_bound(crf: DenseCRF, pull: Planes | None) -> float:
     if others is not None and pull is not None and crf.compatibility.members is not None:
         # A dropped label shares the pull on the groups that it is in; allow it the most possible.
         others = np.subtract(others, crf.pairwise.degree(symmetric=True) / 2)
-    return crf.offset + plane_ops.least_sum(crf.costs, pull, others, crf.threads)
+    return crf.offset + label_ops.least_sum(crf.costs, pull, others, crf.threads)
