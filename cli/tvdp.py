@@ -8,6 +8,7 @@ main = CommandGroup(
     modules={
         "denoise": "denoise",
         "stereo": "stereo",
+        "signal": "signal",
         "evaluate": "evaluate_images",
         "demo": "tvdp_demo",
     },

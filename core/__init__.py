@@ -25,6 +25,8 @@ _HOMES = {
     "Kernel": "_crf.kernel",
     "PermutohedralLattice": "_crf.filtering",
     # Chains and trees
+    "fit_signal": "_tv.call",
+    "SignalResult": "_tv.call",
     "tv1d": "_tv.chains",
     "tv_tree": "_tv.trees",
     "tv_tree_energy": "_tv.trees",
@@ -64,6 +66,8 @@ if _TYPE_CHECKING:
     from ._tiles.lazy import TiledResult as TiledResult
     from ._tiles.lazy import denoise_tiled as denoise_tiled
     from ._tiles.lazy import segment_tiled as segment_tiled
+    from ._tv.call import SignalResult as SignalResult
+    from ._tv.call import fit_signal as fit_signal
     from ._tv.chains import tv1d as tv1d
     from ._tv.jump_cost import JumpCost as JumpCost
     from ._tv.trees import tv_tree as tv_tree

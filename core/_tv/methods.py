@@ -117,7 +117,7 @@ def _nonconvex(problem: Problem, solution: Floats) -> None:
         raise InputError(
             f"the exact solver's messages grew past the limit of {limit:,} breakpoints each, or "
             f"{records:,} in its record; use a smaller weight, a shorter signal or a convex "
-            "model, or raise max_breakpoints (--max-breakpoints)"
+            "model, or raise max_breakpoints (--max-breakpoints, tv_tree or fit_signal)"
         ) from None
 
 
