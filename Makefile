@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo test lint bench fuzz clean
+.PHONY: demo test lint bench fuzz sanitize clean
 
 demo: $(VENV)/installed
 	$(BIN)/densecrf demo -o demo
@@ -36,6 +36,20 @@ fuzz: $(VENV)/installed $(VENV)/extra-fuzz
 	for parser in unary netpbm calibration; do \
 		$(BIN)/python tests/fuzz/fuzz_parsers.py $$parser build/fuzz \
 			-max_total_time=$(FUZZ_SECONDS) || exit 1; \
+	done
+
+# The tests on a bounds-checked build with the address and undefined-behaviour sanitisers (GCC on
+# Linux). TESTS narrows them. Python's own allocator would hide small overflows.
+TESTS ?= -m kernel
+sanitize: $(VENV)/installed $(VENV)/extra-test
+	$(PIP) 'setuptools>=77' 'Cython>=3.1'
+	PROXVISION_CHECKED=1 CFLAGS='-fsanitize=address,undefined -fno-sanitize-recover=all' \
+		$(BIN)/python setup.py -q build --build-base build/sanitize --build-lib build/sanitize/lib
+	for path in native portable; do \
+		PROXVISION_SIMD=$$path PYTHONPATH=build/sanitize/lib PYTHONMALLOC=malloc \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(BIN)/pytest -q --capture=sys $(TESTS) || exit 1; \
 	done
 
 clean:

@@ -56,7 +56,8 @@ def solve_sorted(
 ):
     """Chains of `length` nodes, back to back, with their kinks kept sorted by insertion.
 
-    Gives up, and returns False, once insertions have moved more than `moves_per_kink` on average.
+    Gives up, and returns False, once it looks faster to start again with a method that costs as
+    much as `moves_per_kink` moves for each insertion.
     """
     cdef Unaries unaries = Unaries(table(breakpoints), table(slopes), table(curvatures))
     cdef Table ups = table(up), downs = table(down)
@@ -66,6 +67,7 @@ def solve_sorted(
     cdef Interval* free = <Interval*> &free_room[0]
     cdef double origin = exact_origin(Interval(low, high)), floor, ceiling, value
     cdef Interval box = Interval(low - origin, high - origin)
+    cdef double total = solution.shape[0], budget = moves_per_kink * width * total, done
     cdef SortedKinks kinks
     cdef Line outer[2]
     kinks.moves = 0
@@ -76,7 +78,8 @@ def solve_sorted(
             outer[LOW] = outer[HIGH] = Line(0, 0, 0)
             for i in range(length):
                 _add_unary(&kinks, outer, &unaries, first + i, origin)
-                if kinks.moves > moves_per_kink * width * (first + i + 1):
+                done = first + i + 1
+                if kinks.moves * (total - done) > budget * done or kinks.moves > 4 * budget:
                     with gil:
                         return False
                 floor = -row(downs, first + i)[0] if i + 1 < length else 0

@@ -117,7 +117,10 @@ def pass_messages(
     const double[:, ::1] rise,
     const double[:, ::1] fall,
 ):
-    """Solve each row by section 4.1. The weights have one row, or one for each chain."""
+    """Solve each row by section 4.1. The weights have one row, or one for each chain.
+
+    One column stands for all the edges of a chain; without columns, every sample has weight 1.
+    """
     cdef Py_ssize_t chain, length = signal.shape[1]
     solution = np.empty((signal.shape[0], length))
     cdef double[:, ::1] values = solution
@@ -126,7 +129,14 @@ def pass_messages(
     with nogil:
         for chain in range(signal.shape[0]):
             solve_asymmetric_chain(
-                &signal[chain, 0], row(samples, chain), row(rises, chain), row(falls, chain),
-                1, 1, length, &values[chain, 0], &scratch[0],
+                &signal[chain, 0],
+                row(samples, chain),
+                row(rises, chain) if rises.width > 1 else <double*> NULL,
+                row(falls, chain) if falls.width > 1 else <double*> NULL,
+                row(rises, chain)[0] if rises.width == 1 else 1,
+                row(falls, chain)[0] if falls.width == 1 else 1,
+                length,
+                &values[chain, 0],
+                &scratch[0],
             )
     return solution

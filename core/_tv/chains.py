@@ -212,8 +212,8 @@ def _pass_messages(
         return samples
     rise, fall = edge_weights(rise, "weight"), edge_weights(fall, "fall_weight")
     if model == "l2":
-        edges = _widened(rise, length - 1), _widened(fall, length - 1)
-        solution = pass_messages(samples, _widened(trust, length), *edges)
+        trust = np.empty((1, 0)) if (trust == 1).all() else _widened(trust, length)
+        solution = pass_messages(samples, trust, *map(np.ascontiguousarray, (rise, fall)))
     else:
         costs = [_jump_cost(weights, samples, model, truncation) for weights in (rise, fall)]
         build = UnaryCost.absolute if model == "l1" else UnaryCost.quadratic

@@ -20,8 +20,9 @@ from .unary_cost import UnaryCost
 # The record for the backward pass may hold this many entries of 32 bytes for each breakpoint that
 # a message may have, and for each piece of the unary costs.
 RECORDS_PER_BREAKPOINT = 32
-# Past this many moves for each insertion, a sorted run loses to the other methods.
-SORTED_MOVES = 100
+# With this many moves for each insertion, a sorted run is as slow as each other method.
+HOCHBAUM_MOVES = 100
+HEAP_MOVES = 300
 
 
 @dataclass(frozen=True)
@@ -124,8 +125,13 @@ def _nonconvex(problem: Problem, solution: Floats) -> None:
 def _fastest(problem: Problem, solution: Floats) -> None:
     if not problem.is_convex:
         _nonconvex(problem, solution)
-    elif isinstance(problem.shape, Forest) or not _sorted(problem, solution, SORTED_MOVES):
-        (_hochbaum if problem.is_linear_chain else _heap)(problem, solution)
+    elif isinstance(problem.shape, Forest):
+        _heap(problem, solution)
+    elif problem.is_linear_chain:
+        if not _sorted(problem, solution, HOCHBAUM_MOVES):
+            _hochbaum(problem, solution)
+    elif not _sorted(problem, solution, HEAP_MOVES):
+        _heap(problem, solution)
 
 
 METHODS: dict[str, Callable[[Problem, Floats], object]] = {

@@ -41,10 +41,36 @@ def test_sample_weights_over_many_orders_of_magnitude(rng):
 
 
 def test_a_string_too_deep_to_split_is_still_exact():
-    # Each chord meets its furthest contact a few samples from the end.
-    signal = np.r_[np.zeros(200), 2.0 ** np.arange(300)]
-    weight = np.r_[np.ones(200), 2.0 ** np.arange(299) / 8]
-    assert_allclose(tv1d(signal, weight), tv1d(signal, weight, sample_weight=1), 1e-12, 1e-12)
+    # The tube is too wide to scan, and each chord is furthest from it close to the end.
+    signal = np.exp(np.arange(2000) / 10)
+    weight = 1000 * signal[1:]
+    fit = tv1d(signal, weight)
+    on_the_roof = signal + np.diff(weight, prepend=0, append=0)
+    assert_allclose(fit[:10], on_the_roof[:10].mean(), rtol=1e-9)
+    assert_allclose(fit[10:1900], on_the_roof[10:1900], rtol=1e-9)
+    assert fit.sum() == pytest.approx(signal.sum())
+
+
+@given(st.integers(0, 10**6))
+def test_chains_that_change_character_all_the_time(seed):
+    rng = np.random.default_rng(seed)
+    kinds = rng.choice(list(SIGNALS), 12)
+    parts = [SIGNALS[kind](rng, rng.integers(1, 700)) * 10 ** rng.uniform(-2, 2) for kind in kinds]
+    signal = np.concatenate(parts)
+    varied = np.concatenate([np.full(len(part), 10 ** rng.uniform(-3, 3)) for part in parts])[1:]
+    for weight in (varied[0], varied, varied * rng.integers(0, 3, len(varied))):
+        assert_chain_optimal(tv1d(signal, weight), signal, weight, tolerance=1e-8)
+
+
+@pytest.mark.parametrize("weight", [0.01, 1.0, 100.0])
+def test_no_position_hides_a_sample_that_is_not_finite(rng, weight):
+    for position in (*range(0, 300, 7), 1, 123, 124, 125, 297, 298, 299):
+        signal = rng.normal(size=300)
+        signal[position] = np.nan
+        assert_chain_optimal(tv1d(signal, weight), signal, weight)
+        signal[position] = rng.choice([-np.inf, np.inf])
+        with pytest.raises(InputError, match="must be finite"):
+            tv1d(signal, weight)
 
 
 def test_an_infinite_fall_weight_gives_isotonic_regression(rng):
@@ -132,7 +158,7 @@ def test_many_chains_are_solved_one_by_one(rng, model, axis):
     shared = rng.uniform(0, 2, signal.shape[axis] - 1)
     for weight in (0.7, shared, edges, each_chain):
         fit = np.moveaxis(tv1d(signal, weight, model=model, axis=axis), axis, -1)
-        for index in list(np.ndindex(rows.shape[:-1]))[::7]:
+        for index in list(np.ndindex(rows.shape[:-1]))[:: 1 + rows[..., 0].size // 12]:
             own = np.moveaxis(weight, axis, -1)[index] if np.ndim(weight) == 3 else weight
             assert_allclose(fit[index], tv1d(rows[index], own, model=model), atol=1e-11)
 
