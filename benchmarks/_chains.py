@@ -1,6 +1,7 @@
 """Signals and timing for the chain benchmarks."""
 
 import math
+import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -8,7 +9,7 @@ from functools import partial
 import numpy as np
 
 SIGNALS = ("sine", "step", "walk", "noise")
-# A short signal is solved many times in a row, for a time that the clock resolves well.
+# A turn solves as many short signals as make up this many samples.
 SAMPLES_A_TURN = 100_000
 PROX_TV_METHODS = {
     "condat": "condat",
@@ -40,14 +41,14 @@ def signals(kind: str, length: int, *, fresh: bool = True) -> list[np.ndarray]:
 
 
 def nanoseconds(call: Callable, inputs: Sequence[np.ndarray], turns: int = 3) -> float:
-    """The best time a sample."""
-    best = math.inf
-    for _ in range(turns):
+    """The time a sample: the median over the inputs, in the best turn."""
+
+    def seconds(samples: np.ndarray) -> float:
         start = time.perf_counter()
-        for each in inputs:
-            call(each)
-        best = min(best, time.perf_counter() - start)
-    return 1e9 * best / sum(each.size for each in inputs)
+        call(samples)
+        return time.perf_counter() - start
+
+    return 1e9 * min(statistics.median(map(seconds, inputs)) for _ in range(turns)) / inputs[0].size
 
 
 def peers(weight: float) -> dict[str, Callable]:

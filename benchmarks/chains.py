@@ -74,7 +74,9 @@ def _many_chains(page):
         calls = [
             lambda y, axis=axis: tv1d(y, 0.1, axis=axis, threads=1),
             lambda y, axis=axis: tv1d(y, 0.1, axis=axis),
-            lambda y, axis=axis: np.apply_along_axis(peer, axis, y),
+            lambda y, axis=axis: [
+                peer(row) for row in np.ascontiguousarray(np.moveaxis(y, axis, 1))
+            ],
         ]
         rows.append([name, *(f"{nanoseconds(call, [array]):.1f}" for call in calls)])
     page.table(["Array", "One thread", "All threads", "Condat 2013 in a loop"], rows)

@@ -150,6 +150,40 @@ cdef inline Clearance find_clearance(
     return clearance
 
 
+cdef inline bint _follow_tube(
+    const floating* signal, Edges edges, Span span, floating* solution
+) noexcept nogil:
+    """Solve the span if the string lies on one side of the tube throughout, as on smooth data."""
+    cdef double side = 1 if span.dual_in > 0 else -1, before = -INFINITY, dual = span.dual_in
+    cdef double level, following
+    cdef Py_ssize_t i
+    if not span.dual_in * span.dual_out > 0:
+        return False
+    for i in range(span.first, span.stop):
+        following = side * edge_weight(edges, i)
+        level = side * (signal[i] + (following - dual))
+        if not level >= before:
+            return False
+        before, dual = level, following
+    dual = span.dual_in
+    for i in range(span.first, span.stop):
+        following = side * edge_weight(edges, i)
+        solution[i] = <floating> (signal[i] + (following - dual))
+        dual = following
+    return True
+
+
+cdef inline bint _solve_directly(
+    const floating* signal, Edges edges, Span span, floating* solution
+) noexcept nogil:
+    if _follow_tube(signal, edges, span, solution):
+        return True
+    if span.stop - span.first > SHORT_SPAN:
+        return False
+    scan_span(signal, edges, &span, span.stop, solution)
+    return True
+
+
 cdef inline bint _pass_messages(
     const floating* signal, Edges edges, Span span,
     floating* solution,
@@ -221,8 +255,7 @@ cdef inline bint split_span(
         if count == 0:
             return True
         chord = pending[count - 1]
-        while chord.span.stop - chord.span.first <= SHORT_SPAN:
-            scan_span(signal, edges, &chord.span, chord.span.stop, solution)
+        while _solve_directly(signal, edges, chord.span, solution):
             count -= 1
             if count == 0:
                 return True

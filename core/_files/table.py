@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._common.errors import InputError, warn
 from .._common.parameters import suggestion
 from .formats import FormatError
-from .formats.npy import _array_header
+from .formats.npy import array_header
 from .limits import require_memory
 from .reading import reading
 from .table_layout import arrange, folded
@@ -161,7 +161,7 @@ def _numbered(columns: Sequence[Column]) -> list[str]:
 
 def _array_table(data: bytes, source: str) -> Table:
     stream = io.BytesIO(data)
-    _array_header(stream, len(data))  # refuses pickles, and sizes that the data cannot fill
+    array_header(stream, len(data))  # refuses pickles, and sizes that the data cannot fill
     stream.seek(0)
     array = np.load(stream, allow_pickle=False)
     fields = list(array.dtype.names or ())

@@ -7,11 +7,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.arrays import real_array, shape_text
+from .._common.arrays import shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.threads import thread_count
 from ..pyx.quadratic_chains import pass_messages, taut_string
-from .checks import Floats, as_float64, edge_weights, finite, not_negative, sample_weights
+from .checks import (
+    Floats,
+    as_float64,
+    edge_weights,
+    finite,
+    not_negative,
+    sample_weights,
+    samples_of,
+)
 from .jump_cost import JumpCost
 from .methods import Problem, solve
 from .noise import jump_toll, noise_level
@@ -100,7 +108,7 @@ def _along_axis(
     options = SignalParameters.checked({k: v for k, v in given.items() if v is not None})
     if truncation is not None and model != "truncated":
         raise ParameterError("truncation applies only to model='truncated'")
-    samples = real_array(signal, "signal")
+    samples = samples_of(signal, "signal")
     layout = _Layout(samples.shape, axis)
     rise = layout.rows(not_negative(weight, "weight"), "weight", edges=True)
     fall = rise

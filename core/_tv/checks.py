@@ -17,9 +17,15 @@ LARGEST = 1e100
 HEAVIEST = 1e150
 
 
+def samples_of(value: ArrayLike, name: str) -> NDArray[Any]:
+    """An array of real numbers, with NaN for those that a masked array hides."""
+    array = real_array(value, name)
+    return np.where(np.ma.getmask(value), np.nan, array) if hasattr(value, "_mask") else array
+
+
 def finite(value: ArrayLike, name: str, *, missing: bool = False) -> Floats:
     """`value` as float64, which may hold NaN if samples can be `missing`."""
-    array = as_float64(real_array(value, name))
+    array = as_float64(samples_of(value, name) if missing else real_array(value, name))
     low, high = (np.fmin, np.fmax) if missing else (np.minimum, np.maximum)
     lowest, highest = low.reduce(array, None, initial=0), high.reduce(array, None, initial=0)
     if not -LARGEST <= lowest <= highest <= LARGEST:

@@ -40,14 +40,15 @@ def test_sample_weights_over_many_orders_of_magnitude(rng):
     assert_chain_optimal(fit, signal, 1.0, sample_weight=trust, tolerance=1e-6)
 
 
-def test_a_string_too_deep_to_split_is_still_exact():
+@pytest.mark.parametrize("roughness", [0, 0.1])
+def test_a_string_that_splits_unevenly_is_still_exact(rng, roughness):
     # The tube is too wide to scan, and each chord is furthest from it close to the end.
     signal = np.exp(np.arange(2000) / 10)
-    weight = 1000 * signal[1:]
+    weight = 1000 * signal[1:] * rng.uniform(1, 1 + roughness, 1999)
     fit = tv1d(signal, weight)
-    on_the_roof = signal + np.diff(weight, prepend=0, append=0)
-    assert_allclose(fit[:10], on_the_roof[:10].mean(), rtol=1e-9)
-    assert_allclose(fit[10:1900], on_the_roof[10:1900], rtol=1e-9)
+    dual = np.cumsum(fit - signal)[:-1] / weight
+    assert np.abs(dual).max() < 1 + 1e-9
+    assert_allclose(dual[np.diff(fit) != 0], np.sign(np.diff(fit))[np.diff(fit) != 0], rtol=1e-9)
     assert fit.sum() == pytest.approx(signal.sum())
 
 
@@ -145,6 +146,7 @@ def test_missing_samples_are_filled_and_change_nothing_else(rng, model):
     assert np.abs(np.diff(fit)).sum() == pytest.approx(np.abs(np.diff(fit[present])).sum())
     junk = np.where(present, signal, np.inf)
     assert_array_equal(tv1d(junk, 0.77, sample_weight=present, **options), fit)
+    assert_array_equal(tv1d(np.ma.masked_invalid(junk), 0.77, **options), fit)
     assert np.isnan(tv1d([[np.nan] * 2, [1, 2]], 1, **options)).tolist() == [[1, 1], [0, 0]]
 
 
