@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError, warn
+from .._common.memory import require_memory
 from .._common.parameters import suggestion
 from .formats import FormatError
 from .formats.npy import array_header
-from .limits import require_memory
 from .reading import reading
 from .table_layout import arrange, folded
 from .table_numbers import is_missing, plain_number, proven_mark
