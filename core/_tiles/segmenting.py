@@ -32,7 +32,7 @@ _TRIAL_PIXELS = 2**16
 _SCORES_A_TILE = 2**25
 _SCORES_A_MOSAIC = 2**26
 # In standard deviations of the wider kernel. A label's pull is passed on beyond one kernel's reach.
-_OVERLAP = 6
+_OVERLAP = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +136,9 @@ def make_plan(sources: Sequence[Source], given: SegmentParameters, tiling: Tilin
     header = _unary_header(unary, shape, given.label_axis)
     grid, labels = header.spatial_shape, header.channels
     cell = math.prod(shape) / math.prod(grid)
-    budget = min(MOSAIC_PIXELS, int(_SCORES_A_MOSAIC * cell / labels))
+    # The bandwidths for soft scores follow the mosaic's size, and must not dwarf a tile.
+    budget = MOSAIC_PIXELS if math.prod(shape) <= MOSAIC_PIXELS else _PIXELS_A_TILE
+    budget = min(budget, int(_SCORES_A_MOSAIC * cell / labels))
     cells = [
         [_cells(span, length, count) for span in spans]
         for spans, length, count in zip(mosaic_spans(shape, budget), shape, grid, strict=True)
@@ -170,9 +172,8 @@ def make_plan(sources: Sequence[Source], given: SegmentParameters, tiling: Tilin
         )
     chosen = choose(inputs.picture, evidence, inputs.parameters)
     assert chosen.spatial_std and chosen.bilateral_std and chosen.coarseness
-    reach = max(
-        chosen.spatial_std, chosen.bilateral_std, chosen.coarseness * bool(chosen.guide_weight)
-    )
+    learned = chosen.guide_weight or chosen.color_model_weight
+    reach = max(chosen.spatial_std, chosen.bilateral_std, 2 * chosen.coarseness * bool(learned))
     margins = inputs.picture.pixels(tiling.overlap or _OVERLAP * reach)
 
     # A label map may hold ids that the mosaic has not met, so only its type bounds them.

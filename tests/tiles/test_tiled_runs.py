@@ -204,7 +204,7 @@ def test_a_tile_that_is_all_void(scene):
 
 
 def test_probabilities_that_the_mosaic_took_for_a_mask_are_refused(rng, monkeypatch):
-    monkeypatch.setattr("proxvision._tiles.segmenting.MOSAIC_PIXELS", 32 * 32)
+    monkeypatch.setattr("proxvision._tiles.segmenting._SCORES_A_MOSAIC", 32 * 32)
     sigmoid = np.zeros((256, 256), np.uint8)
     sigmoid[:20, :20] = rng.integers(0, 256, (20, 20))
     with pytest.raises(proxvision.InputError, match="--unary-kind"):
