@@ -73,7 +73,7 @@ def _with_geometry(task: Task, left: "Image") -> tuple[dict[str, Any], tuple[flo
         calibration = read_calibration(path, colour=left.colour != "grey")
         if calibration.width and abs(calibration.width - width) > max(width / 200, 1):
             raise InputError(
-                f"{path}: this is for images {calibration.width} pixels wide, and these are "
+                f"{path}: this is for images {calibration.width:g} pixels wide, and these are "
                 f"{width}. Give the calibration for this size, or --focal-length and --baseline."
             )
         keywords = {name: getattr(calibration, name) for name in _GEOMETRY} | keywords

@@ -15,7 +15,7 @@ from .reading import read_array, reading
 
 MAX_CALIBRATION_BYTES = 1 << 20
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 # OpenCV's FileStorage as YAML, JSON or XML; then a bare list after the name Q.
 _STORED_Q = re.compile(
     r"""(?<![\w/])Q\b["']?\s*(?:
@@ -37,7 +37,7 @@ class Calibration:
     baseline: float
     disparity_offset: float
     centre: tuple[float, float]
-    width: int | None = None
+    width: float | None = None
 
 
 def read_calibration(path: Path, *, colour: bool = True) -> Calibration:
@@ -115,7 +115,7 @@ def _from_middlebury(entries: dict[str, str]) -> Calibration:
     else:
         offset = _values(entries, "cam1", 9)[2] - camera[2]
     (baseline,) = _values(entries, "baseline", 1)
-    width = round(_values(entries, "width", 1)[0]) if "width" in entries else None
+    width = _values(entries, "width", 1)[0] if "width" in entries else None
     return Calibration(camera[0], baseline, offset, (camera[2], camera[5]), width)
 
 

@@ -73,7 +73,7 @@ def stereo(
             "depth needs both focal_length (--focal-length) and baseline (--baseline)"
         )
     threads = settings.threads
-    left_view, right_view = view_pair(left, right, threads)
+    left_view, right_view = view_pair(left, right, threads, equalize=settings.equalize)
 
     monitor.stage("surveying")
     survey = Survey(left_view, right_view, threads)

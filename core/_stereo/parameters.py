@@ -81,6 +81,9 @@ class StereoParameters(Parameters):
         minimum=min(WINDOWS),
         maximum=max(WINDOWS),
     )
+    equalize: bool = parameter(
+        bool, True, "Clip the highlights of both views alike, and smooth both if either is noisy."
+    )
     align: bool = parameter(
         bool, True, "Measure and remove the vertical offset that rectification left behind."
     )

@@ -21,8 +21,10 @@ from .views import Bytes, Floats, View
 
 _WINDOW = 7
 _ITERATIONS = 2
-# Matching costs are capped, since a bad match is no worse than a random one, and then halved.
-_COST_CAP = 23
+# Matching costs are capped this far above the median, since a bad match is no worse than a random
+# one, and then halved.
+_HEADROOM = 12
+_SPARSE = 29
 _TRUST = np.float32(0.5)
 # What the present disparity pays for being free to follow the noise.
 _FREEDOM = 1.25
@@ -61,7 +63,11 @@ class PlanePass:
         workspace = Workspace(self._model.shape, len(planes) + 1, threads, whole=True)
         evidence = self._evidence(present, margin)
         own_costs, trust = evidence[:, :, 1] - _OUT_OF_VIEW, evidence[:, :, 2]
-        own_costs = np.minimum(own_costs, _COST_CAP) * trust + (_DITHER + np.float32(_FREEDOM))
+        seen = own_costs[..., ::_SPARSE][trust[..., ::_SPARSE] > 0]
+        cap = _HEADROOM + (float(np.median(seen)) if len(seen) else 0)
+        # A clear win among poor matches is luck.
+        np.putmask(evidence[:, :, 3], (own_costs >= cap) & (trust > 0), _PULL_UNSURE)
+        own_costs = np.minimum(own_costs, cap) * trust + (_DITHER + np.float32(_FREEDOM))
         workspace.costs[:, :, 0, : TILE * TILE] = own_costs
 
         first, last = self._disparities[0], self._disparities[-1]
@@ -71,7 +77,7 @@ class PlanePass:
         columns = np.arange(width, dtype=np.float32)[None]
         for label, plane in enumerate(planes, 1):
             costs = self._match(plane[0] * columns + plane[2], plane[1])
-            terms = *ends, width, _COST_CAP, _REACH
+            terms = *ends, width, cap, _REACH
             plane_costs.rate_plane(
                 costs, evidence, _DITHER, plane, *terms, workspace.costs, label, threads
             )

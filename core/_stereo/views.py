@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from ..pyx.view_planes import halve, split_view
+from . import exposure
 from .parameters import MAX_SIDE
 
 Floats = NDArray[np.float32]
@@ -76,14 +77,24 @@ def _block_means(image: Floats) -> Floats:
     return means
 
 
-def view_pair(left: ArrayLike, right: ArrayLike, threads: int = 1) -> tuple[View, View]:
+def view_pair(
+    left: ArrayLike, right: ArrayLike, threads: int = 1, *, equalize: bool = False
+) -> tuple[View, View]:
+    """Check and convert both images. To `equalize` is to clip and smooth them alike."""
     one, other = _checked(left, "left"), _checked(right, "right")
     if one.shape[:2] != other.shape[:2]:
         raise InputError(
             f"the left view is {shape_text(one.shape[:2])} pixels (rows x columns) and the right "
             f"is {shape_text(other.shape[:2])}. Give a rectified pair of one size."
         )
-    return _view(one, "left", threads), _view(other, "right", threads)
+    (one, left_missing), (other, right_missing) = _pixels(one, "left"), _pixels(other, "right")
+    if equalize:
+        one, other = exposure.clipped_alike(one, other)
+    views = [_view(one, left_missing, threads), _view(other, right_missing, threads)]
+    noise = max(exposure.noise_level(view.grey) * view.gain for view in views) if equalize else 0
+    if share := exposure.smoothing_for(noise):
+        views = [replace(view, grey=exposure.softened(view.grey, share, threads)) for view in views]
+    return views[0], views[1]
 
 
 def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
@@ -104,7 +115,8 @@ def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
     return array
 
 
-def _view(pixels: NDArray[Any], name: str, threads: int) -> View:
+def _pixels(pixels: NDArray[Any], name: str) -> tuple[NDArray[Any], Mask | None]:
+    """One or three channels of uint8 or float32, and the mask of missing pixels."""
     if pixels.shape[2] in (2, 4) and (pixels[..., -1] == pixels[0, 0, -1]).all():
         # An opaque alpha channel.
         pixels = pixels[..., :-1]
@@ -115,6 +127,10 @@ def _view(pixels: NDArray[Any], name: str, threads: int) -> View:
         pixels = pixels.mean(axis=2, keepdims=True, dtype=np.float32)
     if pixels.dtype != np.uint8:
         pixels = pixels.astype(np.float32, copy=False)
+    return pixels, missing
+
+
+def _view(pixels: NDArray[Any], missing: Mask | None, threads: int) -> View:
     black, white = _levels(pixels)
     return View.of(pixels, missing, black, 255 / max(white - black, 1e-20), threads)
 

@@ -85,6 +85,7 @@ def test_grey_kitti_images_use_the_grey_cameras(tmp_path):
         (str(Q.T), "not the Q matrix"),
         (saved(np.savez, R=Q), "named Q"),
         (saved(np.save, np.array([{}])), "pickle"),
+        ("cam0=" + "1 " * 8 + "1" * 500_000 + "x", "9 numbers"),
         ("0 " * (1 << 20), "1 MiB"),
     ],
     ids=lambda value: repr(value[:20]),

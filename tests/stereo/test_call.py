@@ -123,6 +123,28 @@ def test_exposure_type_and_channels_of_one_view_matter_little(change):
     assert bad(stereo(change(LEFT), RIGHT).disparity, TRUTH) < 0.03
 
 
+def test_an_overexposed_view_is_matched_better_when_equalized():
+    burnt = (RIGHT * 1.9).clip(0, 255).astype(np.uint8)
+    equalized, raw = (stereo(LEFT, burnt, equalize=each, planes=0) for each in (True, False))
+    assert equalized.energy < 0.8 * raw.energy
+    assert bad(equalized.disparity, TRUTH) < 0.06
+
+
+def test_only_noisy_pairs_are_smoothed(rng):
+    noisy = RIGHT + rng.normal(0, 30, RIGHT.shape)
+    equalized, raw = (stereo(LEFT, noisy, equalize=each).disparity for each in (True, False))
+    assert np.median(abs(equalized - TRUTH)) < np.median(abs(raw - TRUTH))
+    clean = [ndimage.gaussian_filter(view.astype(float), (2, 2, 0)) for view in (LEFT, RIGHT)]
+    assert stereo(*clean).energy == stereo(*clean, equalize=False).energy
+
+
+@pytest.mark.parametrize("height", [96, 95])
+def test_halved_rows_come_back_in_place(height):
+    left, right, truth = scene((height, 160), boxes=[], slope=(0.2, 0))
+    errors = (stereo(left, right, config="fast").disparity - truth)[4:-4, 40:]
+    assert abs(errors[::2].mean()) < 0.04 > abs(errors[1::2].mean())
+
+
 def test_any_layout_gives_the_same_result_and_is_left_alone():
     left = np.asfortranarray(LEFT.astype(">f4"))
     left.flags.writeable = False

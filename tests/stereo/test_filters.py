@@ -42,6 +42,14 @@ def test_median_is_that_of_columns_then_rows(rng):
     np.testing.assert_array_equal(values[:, 2:-2], expected[:, 2:-2])
 
 
+def test_smoothing_removes_noise_and_keeps_slopes_and_jumps(rng):
+    y, x = np.mgrid[:40, :50]
+    clean = (0.3 * y + 0.1 * x + 5 * (x > 20)).astype(np.float32)
+    np.testing.assert_allclose(consistency.smoothed(clean, 2, (1, 2), 1.25), clean, atol=1e-5)
+    noisy = clean + rng.normal(0, 0.1, clean.shape).astype(np.float32)
+    assert np.std(consistency.smoothed(noisy, 2, (1, 2), 1.25) - clean) < 0.05
+
+
 def test_hidden_pixels_lie_left_of_near_objects_and_at_the_frame():
     disparity = np.array([[2] * 10 + [5] * 4 + [2] * 4], np.float32)
     assert np.flatnonzero(consistency.hidden(disparity, 1)).tolist() == [0, 1, 7, 8, 9]

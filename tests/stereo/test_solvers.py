@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from proxvision import JumpCost, UnaryCost, tv_tree, tv_tree_energy
 from proxvision._common.result import Monitor
 from proxvision._stereo import message_passing
 from proxvision._stereo.lagrangian import Chains, decompose
@@ -35,6 +36,21 @@ def test_chain_prox_is_optimal(rng, shape, along_rows, truncation):
         reached = costs[np.arange(len(chain)), chain + 6].sum() + jumps.sum()
         best = (chain_messages(costs, edges.astype(float), truncation) + costs)[-1].min()
         assert reached == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.parametrize("truncation", [2.5, 10, np.inf])
+def test_the_grid_loses_nothing_against_the_continuous_solver(rng, truncation):
+    model = random_model(rng, (6, 50), 7, truncation)
+    disparities = range(-6, 11)
+    anchor = rng.uniform(-6, 10, model.shape).astype(np.float32)
+    found = Chains(model, disparities, along_rows=True).prox(anchor, np.zeros_like(anchor), 8)
+    costs = (
+        cost_volume(model, disparities) / 2 + (np.array(disparities) - anchor[..., None]) ** 2 / 16
+    )
+    for row, weights, chain in zip(costs, model.across, found, strict=True):
+        terms = UnaryCost.sampled(disparities, row), JumpCost.truncated(weights[:49], truncation)
+        least = tv_tree_energy(tv_tree(*terms), *terms)
+        assert tv_tree_energy(chain, *terms) == pytest.approx(least, abs=1e-3)
 
 
 def both_messages(unary, weights, truncation):

@@ -1,0 +1,57 @@
+"""Stereo when the two views are lit or exposed differently.
+
+The right view of each Middlebury scene (Scharstein et al.) is changed in linear light, and gets
+noise of one grey level. These changes are simulated. The figure is bad-1, with the true range
+given, and SGBM set up as on the [main page](stereo.md).
+"""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+import proxvision
+
+from ._harness import Page
+from ._stereo import SGBM_MODES, middlebury, sgbm
+
+PRESETS = ("fast", "default")
+
+
+def _spotlight(light: np.ndarray) -> np.ndarray:
+    y, x = np.indices(light.shape[:2])[..., None] / light.shape[1]
+    return light * (0.1 + 2 * np.exp(-((x - 0.3) ** 2 + (y - 0.3) ** 2) / 0.08))
+
+
+def _shadows(light: np.ndarray) -> np.ndarray:
+    blobs = np.random.default_rng(0).random((6, 9))
+    lit = cv2.resize(blobs, light.shape[1::-1], interpolation=cv2.INTER_CUBIC) > 0.5
+    return light * (0.2 + 1.2 * cv2.GaussianBlur(lit.astype(float), (0, 0), 4))[..., None]
+
+
+CHANGES = {
+    "Noise only": lambda light: light,
+    "Grey": lambda light: light.mean(axis=2, keepdims=True).repeat(3, axis=2),
+    "3 stops darker": lambda light: light / 8,
+    "1.6 stops brighter, clipped": lambda light: light * 3,
+    "Spotlight": _spotlight,
+    "Shadows": _shadows,
+}
+
+
+def run(page: Page) -> None:
+    scenes, rng, rows = middlebury(page.data), np.random.default_rng(0), []
+    for title, change in CHANGES.items():
+        errors = []
+        for scene in scenes:
+            levels = 255 * change((scene.right / 255) ** 2.2).clip(0, 1) ** (1 / 2.2)
+            right = (levels + rng.normal(0, 1, levels.shape)).round().clip(0, 255).astype(np.uint8)
+            maps = [sgbm(replace(scene, right=right), SGBM_MODES["SGBM 3WAY"])]
+            ends = {"min_disparity": 0, "max_disparity": scene.labels - 1}
+            maps += [
+                proxvision.stereo(scene.left, right, config=name, **ends).disparity
+                for name in PRESETS
+            ]
+            errors.append([scene.score(each, "bad_1") for each in maps])
+        rows.append([title, *(f"{each:.1f}" for each in np.mean(errors, axis=0))])
+    page.table(["Right view", "SGBM 3WAY", *PRESETS], rows)
