@@ -10,9 +10,10 @@ lane x // steps. `state` is zeros of shape (PLANES, height + EXTRA_ROWS, steps *
 """
 
 from cython cimport floating
+from cython.parallel cimport prange
 from libc.math cimport fabs
 from libc.stdint cimport int16_t, int32_t, int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from word_lanes cimport (
     w16,
     w16_accumulate,
@@ -32,6 +33,8 @@ from word_lanes cimport (
     w16_sub,
 )
 
+import numpy as np
+
 
 # The planes of `state`.
 cdef enum:
@@ -41,7 +44,6 @@ cdef enum:
     UNARY  # a multiple of COST_STEP, plus the links to neighbours whose bits agree so far
     ALONG  # the message from the next pixel of the coming pass, in the row
     ACROSS  # and in the column
-    CARRIED  # row 0: messages on their way to the next row; row 1: what its labels cost there
     PLANE_COUNT
 
 
@@ -53,6 +55,7 @@ cdef enum:
     UP = 8
     PRESENT = 16
     HALF = 1 << 14
+    PADDING = 64  # keeps two threads' buffers on separate cache lines
 
 PLANES = PLANE_COUNT
 LANES = WIDTH
@@ -60,51 +63,60 @@ EXTRA_ROWS = WIDTH + 1
 COST_STEP = PRESENT
 
 
-def load(const floating[:, ::1] image, double low, double step, int16_t[:, :, ::1] state):
-    """Round the image to levels `step` apart. Returns the sum of the rounding errors, in steps."""
-    cdef Py_ssize_t height = image.shape[0], width = image.shape[1]
-    cdef Py_ssize_t steps = state.shape[2] // WIDTH, y, lane, j, first, count
-    cdef double position, inverse = 1 / step, error = 0, strip_error
-    cdef int16_t* data
-    cdef int16_t* links
-    cdef int16_t link
+cdef double _load_row(
+    const floating* image,
+    Py_ssize_t width,
+    double low,
+    double inverse_step,
+    int16_t link,
+    int16_t* data,
+    int16_t* links,
+    Py_ssize_t size,
+) noexcept nogil:
+    cdef Py_ssize_t steps = size // WIDTH, lane, j, at = 0
+    cdef double position, error = 0
     cdef int level
-    with nogil:
-        for y in range(height):
-            link = PRESENT | LEFT | RIGHT | (UP if y else 0) | (DOWN if y < height - 1 else 0)
-            for lane in range((width + steps - 1) // steps):
-                first = lane * steps
-                count = min(steps, width - first)
-                data = &state[<int>DATA, 1 + y + lane, lane]
-                links = &state[<int>LINKS, 1 + y + lane, lane]
-                strip_error = 0
-                for j in range(count):
-                    position = (image[y, first + j] - low) * inverse
-                    level = <int>(position + 0.5)
-                    strip_error += fabs(position - level)
-                    data[j * WIDTH], links[j * WIDTH] = <int16_t>level, link
-                error += strip_error
-                if lane == 0:
-                    links[0] &= ~LEFT
-                if first + count == width:
-                    links[(count - 1) * WIDTH] &= ~RIGHT
+    for lane in range((width + steps - 1) // steps):
+        for j in range(min(steps, width - lane * steps)):
+            position = (image[lane * steps + j] - low) * inverse_step
+            level = <int>(position + 0.5)
+            error += fabs(position - level)
+            at = lane * (size + 1) + j * WIDTH
+            data[at], links[at] = <int16_t>level, link
+    links[0] &= ~LEFT
+    links[at] &= ~RIGHT
     return error
 
 
-def store(
-    const int16_t[:, :, ::1] state, double low, double step, int top, floating[:, ::1] image
+def load(
+    const floating[:, ::1] image, double low, double step, int16_t[:, :, ::1] state, int threads
 ):
-    """Write the decided levels, up to `top`, as values."""
+    """Round the image to levels `step` apart. Returns the sum of the rounding errors, in steps."""
+    cdef Py_ssize_t y, height = image.shape[0]
+    partial = np.empty(height)
+    cdef double[::1] errors = partial
+    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
+        errors[y] = _load_row(
+            &image[y, 0], image.shape[1], low, 1 / step,
+            PRESENT | LEFT | RIGHT | UP * (y > 0) | DOWN * (y < height - 1),
+            &state[<int>DATA, 1 + y, 0], &state[<int>LINKS, 1 + y, 0], state.shape[2],
+        )
+    return float(partial.sum())
+
+
+def store(
+    const int16_t[:, :, ::1] state, const floating[::1] values, floating[:, ::1] image, int threads
+):
+    """Write the entry of `values` for each pixel's level."""
     cdef Py_ssize_t width = image.shape[1], steps = state.shape[2] // WIDTH, y, lane, j
     cdef const int16_t* levels
-    with nogil:
-        for y in range(image.shape[0]):
-            for lane in range((width + steps - 1) // steps):
-                levels = &state[<int>LEVEL, 1 + y + lane, lane]
-                for j in range(min(steps, width - lane * steps)):
-                    image[y, lane * steps + j] = <floating>(
-                        low + step * min(<int>levels[j * WIDTH], top)
-                    )
+    cdef floating* out
+    for y in prange(image.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        for lane in range((width + steps - 1) // steps):
+            levels = &state[<int>LEVEL, 1 + y + lane, lane]
+            out = &image[y, lane * steps]
+            for j in range(min(steps, width - lane * steps)):
+                out[j] = values[levels[j * WIDTH]]
 
 
 cdef inline w16 _linked(
@@ -117,32 +129,38 @@ cdef inline w16 _linked(
     return w16_or(unary, w16_and(links, w16_equal(rise, w16_set(0))))
 
 
-def pose(int16_t[:, :, ::1] state, int16_t bit, int16_t data_cost, int16_t edge_cost):
-    """Set up the binary problem of one bit. The costs are multiples of COST_STEP."""
-    cdef Py_ssize_t size = state.shape[2], row, j, at
+cdef void _pose_row(
+    int16_t* row,
+    Py_ssize_t plane,
+    Py_ssize_t size,
+    int16_t bit,
+    int16_t data_cost,
+    int16_t edge_cost,
+) noexcept nogil:
     cdef w16 weight = w16_set(edge_cost), zero = w16_set(0), level, links, unary
-    cdef int16_t* data = &state[<int>DATA, 0, 0]
-    cdef Py_ssize_t plane = state.shape[1] * size
-    cdef const int16_t* levels = data + LEVEL * plane
-    with nogil:
-        for row in range(1, state.shape[1] - 1):
-            for j in range(size // WIDTH):
-                at = row * size + j * WIDTH
-                level, links = w16_load(levels + at), w16_load(data + LINKS * plane + at)
-                unary = w16_greater(w16_add(level, w16_set(bit)), w16_load(data + at))
-                unary = w16_sub(w16_and(unary, w16_set(2 * data_cost)), w16_set(data_cost))
-                unary = w16_kept(unary, links)
-                # At the end of a strip, the neighbour is in the next lane and row.
-                unary = _linked(
-                    unary, level, levels + at + WIDTH + ((j + 1) * WIDTH == size), links, RIGHT,
-                    weight,
-                )
-                unary = _linked(unary, level, levels + at - WIDTH - (j == 0), links, LEFT, weight)
-                unary = _linked(unary, level, levels + at + size, links, DOWN, weight)
-                unary = _linked(unary, level, levels + at - size, links, UP, weight)
-                w16_store(data + UNARY * plane + at, unary)
-                w16_store(data + ALONG * plane + at, zero)
-                w16_store(data + ACROSS * plane + at, zero)
+    cdef const int16_t* here
+    cdef Py_ssize_t j, at
+    for j in range(size // WIDTH):
+        at = j * WIDTH
+        here = row + LEVEL * plane + at
+        level, links = w16_load(here), w16_load(row + LINKS * plane + at)
+        unary = w16_greater(w16_or(level, w16_set(bit)), w16_load(row + DATA * plane + at))
+        unary = w16_kept(w16_signed(w16_set(-data_cost), w16_or(unary, w16_set(1))), links)
+        # At the end of a strip, the neighbour is in the next lane and row.
+        unary = _linked(unary, level, here + WIDTH + (at + WIDTH == size), links, RIGHT, weight)
+        unary = _linked(unary, level, here - WIDTH - (at == 0), links, LEFT, weight)
+        unary = _linked(unary, level, here + size, links, DOWN, weight)
+        unary = _linked(unary, level, here - size, links, UP, weight)
+        w16_store(row + UNARY * plane + at, unary)
+        w16_store(row + ALONG * plane + at, zero)
+        w16_store(row + ACROSS * plane + at, zero)
+
+
+def pose(int16_t[:, :, ::1] state, int16_t bit, int16_t data_cost, int16_t edge_cost, int threads):
+    """Set up the binary problem of one bit. The costs are multiples of COST_STEP."""
+    cdef Py_ssize_t rows = state.shape[1], size = state.shape[2], row
+    for row in prange(1, rows - 1, nogil=True, num_threads=threads, schedule="static"):
+        _pose_row(&state[0, row, 0], rows * size, size, bit, data_cost, edge_cost)
 
 
 cdef inline w16 _next_lane(w16 carried, bint forward) noexcept nogil:
@@ -156,105 +174,181 @@ cdef inline w16 _clip(w16 value, w16 weight) noexcept nogil:
     return w16_max(w16_min(value, weight), w16_sub(w16_set(0), weight))
 
 
-# Types that select a version of `_pass` when it is compiled.
-ctypedef char Relaxing
-ctypedef short Deciding
-ctypedef fused Purpose:
-    Relaxing
-    Deciding
+cdef inline w16 _ahead(w16 value, w16 unary, int16_t link) noexcept nogil:
+    """The value where the pixel has this link, and else zero."""
+    return w16_kept(value, w16_and(unary, w16_set(link)))
 
 
-cdef int64_t _pass(
-    int16_t* state,
-    Py_ssize_t rows,
-    Py_ssize_t size,
-    bint forward,
-    int16_t edge_cost,
-    int16_t share,
-    int16_t bit,
-    Purpose* purpose,
+cdef inline w16 _belief(w16 unary, w16 along, w16 across, w16 above, w16 behind) noexcept nogil:
+    # Only `behind` waits for the pixel before, so it comes last.
+    unary = w16_add(w16_and(unary, w16_set(-PRESENT)), above)
+    return w16_add(w16_add(unary, w16_add(along, across)), behind)
+
+
+cdef inline int64_t _drain(int32_t* sums) noexcept nogil:
+    cdef int64_t total = 0
+    cdef int i
+    for i in range(8):
+        total += sums[i]
+        sums[i] = 0
+    return total
+
+
+cdef struct Walk:
+    # A pass over some rows, forth or back, with the links that lead ahead.
+    int16_t* start
+    Py_ssize_t plane
+    Py_ssize_t rows
+    Py_ssize_t size
+    Py_ssize_t first_column
+    Py_ssize_t move
+    bint forward
+    int16_t row_link
+    int16_t column_link
+    int16_t weight
+
+
+cdef inline Walk _walk(
+    int16_t[:, :, ::1] state, Py_ssize_t first, Py_ssize_t stop, bint forward, int16_t weight
 ) noexcept nogil:
-    """Each pixel hands `share` / 2**15 of its belief to its row and as much to its column.
+    cdef Py_ssize_t size = state.shape[2], plane = state.shape[1] * size
+    cdef int16_t* top = &state[0, 1 + first, 0]
+    cdef Py_ssize_t rows = stop - first
+    if forward:
+        return Walk(top, plane, rows, size, 0, WIDTH, True, RIGHT, DOWN, weight)
+    top += rows * size - WIDTH
+    return Walk(top, plane, rows, size, size - WIDTH, -WIDTH, False, LEFT, UP, weight)
 
-    When deciding, it hands on all of it, in halves; it also sets `bit` of each level, and
-    returns the binary problem's gap.
+
+cdef void _relax(Walk walk, int16_t share, int16_t* carried) noexcept nogil:
+    """Each pixel hands `share` / 2**15 of its belief to its row, and as much to its column.
+
+    `carried` holds the messages on their way to the next row, then the one to the next pixel.
     """
-    cdef Py_ssize_t plane = rows * size, move = WIDTH if forward else -WIDTH
-    cdef Py_ssize_t at = size if forward else plane - size - WIDTH, column, _, _step, i
-    cdef int16_t* carried = state + CARRIED * plane
-    cdef w16 zero = w16_set(0), weight = w16_set(edge_cost), shares = w16_set(share)
-    cdef w16 row_link = w16_set(RIGHT if forward else LEFT)
-    cdef w16 column_link = w16_set(DOWN if forward else UP)
-    cdef w16 behind = zero, label_behind = zero, above, label_above
-    cdef w16 unary, in_row, in_column, along, across, belief, part, rest, upper, bound
-    cdef int32_t[8] energies, bounds
-    cdef int64_t gap = 0
-
-    for _ in range(rows - 2):
-        column = 0 if forward else size - WIDTH
-        behind = _next_lane(behind, forward)
-        if Purpose is Deciding:
-            label_behind = _next_lane(label_behind, forward)
-            memset(energies, 0, sizeof(energies))
-            memset(bounds, 0, sizeof(bounds))
-        for _step in range(size // WIDTH):
-            unary = w16_load(state + UNARY * plane + at)
-            in_row, in_column = w16_and(unary, row_link), w16_and(unary, column_link)
-            unary = w16_and(unary, w16_set(-PRESENT))
-            along = w16_load(state + ALONG * plane + at)
-            across = w16_load(state + ACROSS * plane + at)
-            above = w16_load(carried + column)
-            w16_store(state + ALONG * plane + at, behind)
-            w16_store(state + ACROSS * plane + at, above)
-            belief = w16_add(w16_add(w16_add(unary, above), w16_add(along, across)), behind)
-            part = rest = w16_scale(belief, shares)
-            if Purpose is Deciding:
-                rest = w16_sub(belief, part)
-                # The label is the best given the labels behind and the messages ahead.
-                label_above = w16_load(carried + size + column)
-                unary = w16_add(unary, w16_add(label_behind, label_above))
-                upper = w16_greater(zero, w16_add(unary, w16_add(along, across)))
-                bound = w16_add(w16_min(label_behind, zero), w16_min(label_above, zero))
-                w16_accumulate(energies, w16_sub(w16_and(upper, unary), bound))
-                bound = w16_and(w16_load(state + LEVEL * plane + at), w16_set(~bit))
-                w16_store(state + LEVEL * plane + at, w16_or(bound, w16_and(upper, w16_set(bit))))
-                upper = w16_signed(weight, w16_or(upper, w16_set(1)))
-                label_behind = w16_kept(upper, in_row)
-                w16_store(carried + size + column, w16_kept(upper, in_column))
-            along, across = w16_sub(part, along), w16_sub(rest, across)
-            behind = w16_kept(_clip(along, weight), in_row)
-            w16_store(carried + column, w16_kept(_clip(across, weight), in_column))
-            if Purpose is Deciding:
-                # The least of what stays with the pixel, and the constant parts of its messages.
-                belief = w16_sub(w16_sub(belief, w16_kept(part, in_row)), w16_kept(rest, in_column))
-                along = w16_kept(w16_min(w16_add(along, weight), zero), in_row)
-                across = w16_kept(w16_min(w16_add(across, weight), zero), in_column)
-                w16_accumulate(bounds, w16_add(w16_min(belief, zero), w16_add(along, across)))
-            at += move
-            column += move
-        if Purpose is Deciding:
-            for i in range(8):
-                gap += <int64_t>energies[i] - bounds[i]
-    return gap
+    cdef w16 weight = w16_set(walk.weight), behind = w16_load(carried + walk.size)
+    cdef w16 unary, along, across, above, part
+    cdef int16_t* pixel = walk.start
+    cdef int16_t* column
+    cdef Py_ssize_t _row, _step
+    for _row in range(walk.rows):
+        column, behind = carried + walk.first_column, _next_lane(behind, walk.forward)
+        for _step in range(walk.size // WIDTH):
+            unary, above = w16_load(pixel + UNARY * walk.plane), w16_load(column)
+            along = w16_load(pixel + ALONG * walk.plane)
+            across = w16_load(pixel + ACROSS * walk.plane)
+            w16_store(pixel + ALONG * walk.plane, behind)
+            w16_store(pixel + ACROSS * walk.plane, above)
+            part = w16_scale(_belief(unary, along, across, above, behind), w16_set(share))
+            behind = _clip(w16_sub(part, along), _ahead(weight, unary, walk.row_link))
+            w16_store(column, _ahead(_clip(w16_sub(part, across), weight), unary, walk.column_link))
+            pixel += walk.move
+            column += walk.move
+    w16_store(carried + walk.size, behind)
 
 
-def settle(
-    int16_t[:, :, ::1] state, const double[::1] shares, int first, int16_t edge_cost, int16_t bit
+cdef int64_t _bound(Walk walk, int16_t* carried) noexcept nogil:
+    """The lower bound of a pass that hands on each belief in halves. It changes no message."""
+    cdef w16 zero = w16_set(0), weight = w16_set(walk.weight), behind = zero
+    cdef w16 unary, along, across, belief, half, rest, least
+    cdef const int16_t* pixel = walk.start
+    cdef int16_t* column
+    cdef int32_t[8] sums
+    cdef int64_t bound = 0
+    cdef Py_ssize_t _row, _step
+    memset(sums, 0, sizeof(sums))
+    for _row in range(walk.rows):
+        column, behind = carried + walk.first_column, _next_lane(behind, walk.forward)
+        for _step in range(walk.size // WIDTH):
+            unary = w16_load(pixel + UNARY * walk.plane)
+            along = w16_load(pixel + ALONG * walk.plane)
+            across = w16_load(pixel + ACROSS * walk.plane)
+            belief = _belief(unary, along, across, w16_load(column), behind)
+            half = w16_scale(belief, w16_set(HALF))
+            rest = w16_sub(belief, half)
+            along = _ahead(w16_sub(half, along), unary, walk.row_link)
+            across = _ahead(w16_sub(rest, across), unary, walk.column_link)
+            behind = _clip(along, weight)
+            w16_store(column, _clip(across, weight))
+            # The least of what stays with the pixel, and the constant parts of its messages.
+            belief = w16_sub(belief, _ahead(half, unary, walk.row_link))
+            least = w16_min(w16_sub(belief, _ahead(rest, unary, walk.column_link)), zero)
+            least = w16_add(least, w16_min(w16_add(along, weight), zero))
+            w16_accumulate(sums, w16_add(least, w16_min(w16_add(across, weight), zero)))
+            pixel += walk.move
+            column += walk.move
+        bound += _drain(sums)
+    return bound
+
+
+cdef int64_t _label(Walk walk, int16_t bit, int16_t* carried) noexcept nogil:
+    """Set `bit` where that is best, given the labels behind and the messages ahead.
+
+    Returns the binary energy. A label is carried ahead as its pull on the neighbour.
+    """
+    cdef w16 zero = w16_set(0), weight = w16_set(walk.weight), behind = zero
+    cdef w16 unary, ahead, above, cost, upper, level
+    cdef int16_t* pixel = walk.start
+    cdef int16_t* column
+    cdef int32_t[8] sums
+    cdef int64_t energy = 0
+    cdef Py_ssize_t _row, _step
+    memset(sums, 0, sizeof(sums))
+    for _row in range(walk.rows):
+        column, behind = carried + walk.first_column, _next_lane(behind, walk.forward)
+        for _step in range(walk.size // WIDTH):
+            unary, above = w16_load(pixel + UNARY * walk.plane), w16_load(column)
+            ahead = w16_add(
+                w16_load(pixel + ALONG * walk.plane), w16_load(pixel + ACROSS * walk.plane)
+            )
+            cost = w16_add(w16_add(w16_and(unary, w16_set(-PRESENT)), above), behind)
+            upper = w16_greater(w16_sub(zero, ahead), cost)
+            cost = w16_sub(w16_and(upper, cost), w16_min(behind, zero))
+            w16_accumulate(sums, w16_sub(cost, w16_min(above, zero)))
+            level = w16_and(w16_load(pixel + LEVEL * walk.plane), w16_set(~bit))
+            w16_store(pixel + LEVEL * walk.plane, w16_or(level, w16_and(upper, w16_set(bit))))
+            upper = w16_signed(weight, w16_or(upper, w16_set(1)))
+            behind = _ahead(upper, unary, walk.row_link)
+            w16_store(column, _ahead(upper, unary, walk.column_link))
+            pixel += walk.move
+            column += walk.move
+        energy += _drain(sums)
+    return energy
+
+
+def relax(
+    int16_t[:, :, ::1] state, const double[::1] shares, int16_t edge_cost, int bands, int threads
 ):
-    """Make a pass for each share, numbered from `first`, and one more that decides `bit`.
+    """Make a pass for each of an even number of shares, forth and back. Above a half over-relaxes.
 
-    Returns the gap of the binary problem. Shares above a half over-relax.
+    Bands of rows run side by side. Each starts from the messages that the band before it sent in
+    the last pass that way.
     """
-    cdef Py_ssize_t index, rows = state.shape[1], size = state.shape[2]
-    cdef int64_t gap
+    cdef Py_ssize_t size = state.shape[2], rows = state.shape[1] - 2, index, band, forward
+    cdef size_t message_bytes = (size + WIDTH) * sizeof(int16_t)
+    cdef int16_t[:, ::1] carried = np.zeros((bands, size + PADDING), np.int16)
+    cdef int16_t[:, :, ::1] waiting = np.zeros((2, bands + 2, size + WIDTH), np.int16)
     with nogil:
         for index in range(shares.shape[0]):
-            _pass(
-                &state[0, 0, 0], rows, size, (first + index) % 2 == 0, edge_cost,
-                <int16_t>(shares[index] * 2 * HALF), bit, <Relaxing*>NULL,
-            )
-        gap = _pass(
-            &state[0, 0, 0], rows, size, (first + shares.shape[0]) % 2 == 0, edge_cost, HALF, bit,
-            <Deciding*>NULL,
-        )
+            forward = 1 - index % 2
+            for band in prange(bands, num_threads=threads, schedule="static"):
+                memcpy(&carried[band, 0], &waiting[forward, 1 + band, 0], message_bytes)
+                _relax(
+                    _walk(
+                        state, rows * band // bands, rows * (band + 1) // bands, forward, edge_cost
+                    ),
+                    <int16_t>(shares[index] * 2 * HALF),
+                    &carried[band, 0],
+                )
+            for band in range(bands):
+                memcpy(&waiting[forward, band + 2 * forward, 0], &carried[band, 0], message_bytes)
+
+
+def decide(int16_t[:, :, ::1] state, int16_t edge_cost, int16_t bit, int threads):
+    """Set `bit` of each level from the messages. Returns the gap of the binary problem."""
+    cdef Walk walk = _walk(state, 0, state.shape[1] - 2, True, edge_cost)
+    cdef int16_t[:, ::1] carried = np.zeros((2, walk.size + PADDING), np.int16)
+    cdef int64_t gap = 0
+    cdef int task
+    for task in prange(2, nogil=True, num_threads=threads, schedule="static"):
+        gap += -_bound(walk, &carried[1, 0]) if task else _label(walk, bit, &carried[0, 0])
     return gap

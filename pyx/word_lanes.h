@@ -11,7 +11,9 @@ typedef __m256i w16;
 #define w16_load(p) _mm256_loadu_si256((const __m256i *)(p))
 #define w16_store(p, a) _mm256_storeu_si256((__m256i *)(p), a)
 #define w16_set _mm256_set1_epi16
-#define w16_add _mm256_add_epi16
+/* Saturating only because compilers then keep the order of a sum, and with it the short path from
+ * one pixel to the next. No sum may overflow. */
+#define w16_add _mm256_adds_epi16
 #define w16_sub _mm256_sub_epi16
 #define w16_min _mm256_min_epi16
 #define w16_max _mm256_max_epi16

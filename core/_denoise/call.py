@@ -1,6 +1,5 @@
 """The public call."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,8 +12,9 @@ from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError, warn
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
+from ..pyx.grid_sweep import SCRATCH
 from .canvas import Canvas, to_opponent
-from .chains import Array, Direction
+from .chains import Array, Bundles, Direction
 from .choices import choose, make_model
 from .convex import minimise
 from .missing import drop_impulses, interpolate
@@ -26,6 +26,7 @@ from .truncated import Truncated
 # Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
 _LARGEST_WORKING_WEIGHT = 1e15
 _SMALL_IMAGE = 1024
+_TRIFLING_BYTES = 1 << 27
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,32 +133,60 @@ def _solve(canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Mon
     assert chosen.weight is not None and chosen.channel_weights is not None
     weight = min(chosen.weight / (1 if model.absolute else canvas.scale), _LARGEST_WORKING_WEIGHT)
     weights = weight * np.resize(chosen.channel_weights, canvas.channels)
-    # float32 resolves neither a tiny gap nor an extreme weight. A strongly convex energy is kinder.
-    kind = canvas.complete and not (model.absolute or chosen.fill_impulses)
-    least_gap, most_weight = (1e-6, math.inf) if kind else (5e-5, 100)
-    precise = chosen.tolerance < least_gap or not 1e-5 <= weight <= most_weight
-    precise |= canvas.pixels.size <= _SMALL_IMAGE
-    data = canvas.read(np.float64 if precise else np.float32)
-    if chosen.fill_impulses and chosen.impulse_levels:
-        levels = [canvas.working_level(each) for each in chosen.impulse_levels]
-        drop_impulses(data, levels, model.stencil, model.threads)
-    if model.opponent:
-        to_opponent(data)
-    start = None
+    dtype = _precision(canvas, chosen, weight)
+    _check_memory(canvas, model, dtype)
+
+    def read() -> Array:
+        data = canvas.read(dtype)
+        if chosen.fill_impulses and chosen.impulse_levels:
+            levels = [canvas.working_level(each) for each in chosen.impulse_levels]
+            drop_impulses(data, levels, model.stencil, model.threads)
+        if model.opponent:
+            to_opponent(data)
+        return data
+
+    data, start = read(), None
     if chosen.fill_impulses or not canvas.complete:
         start = interpolate(data, model.stencil, model.threads)
-
-    if chosen.truncation is None:
-        problem, shading = model.build(data, weights, start)
-        solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
-        if shading is not None:
-            solution.image[...] += shading
-    else:
+    if chosen.truncation is not None:
         truncation = min(chosen.truncation / canvas.scale, _LARGEST_WORKING_WEIGHT)
         solution = Truncated(model, data, weights, truncation).minimise(chosen, monitor, start)
+    else:
+        problem, shading = model.build(data, weights, start)
+        # To spare a copy, the shading is kept only where the data cannot give it back.
+        holes = None if shading is None or start is None else shading[np.isnan(data)]
+        del shading
+        solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
+        if model.keep_slopes:
+            shading = read()
+            shading -= data
+            if holes is not None:
+                shading[np.isnan(data)] = holes
+            solution.image[...] += shading
     if model.opponent:
         to_opponent(solution.image, inverse=True)
     return solution
+
+
+def _precision(canvas: Canvas, chosen: DenoiseParameters, weight: float) -> np.dtype[Any]:
+    """float32 resolves neither a tiny gap nor an extreme weight."""
+    strongly_convex = canvas.complete and chosen.model != "l1" and not chosen.fill_impulses
+    least_gap, most_weight = (1e-6, 1e4) if strongly_convex else (5e-5, 100)
+    single = chosen.tolerance >= least_gap and 1e-5 <= weight <= most_weight
+    return np.dtype(np.float32 if single and canvas.pixels.size > _SMALL_IMAGE else np.float64)
+
+
+def _check_memory(canvas: Canvas, model: Model, dtype: np.dtype[Any]) -> None:
+    families = [Bundles(canvas.shape, each) for each in model.stencil.directions]
+    # A bundle takes as much room for one chain as for sixteen.
+    flows = sum(each.count * each.size for each in families)
+    scratch = SCRATCH * max(min(model.threads, each.count) * each.size for each in families)
+    needed = dtype.itemsize * (4 * canvas.pixels.size + 1.25 * flows + scratch)
+    if needed > _TRIFLING_BYTES:
+        from .._files.limits import require_memory
+
+        what = f"denoising an image of {shape_text(canvas.source.shape)}"
+        require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")
 
 
 def _edge_factors(canvas: Canvas, edge_weights: Sequence[ArrayLike]) -> dict[Direction, Array]:

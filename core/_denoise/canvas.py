@@ -13,7 +13,7 @@ from .._common.parameters import AUTO
 from .chains import Array
 
 MAX_SPATIAL_AXES = 4
-_CHUNK_PIXELS = 1 << 16
+_CHUNK_PIXELS = 1 << 15
 # Orthonormal, so that white noise and the data term stay as they are.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -156,12 +156,15 @@ class Canvas:
     def user_level(self, working: float) -> float:
         return self.user_value(working * self.unit + self.centre)
 
+    def _arithmetic(self, working: Array) -> Any:
+        """A type that holds pixels exactly, as they are converted to and from `working`."""
+        narrow = self.pixels.dtype.itemsize <= 2 and self.pixels.dtype.kind != "f"
+        return working.dtype if narrow else np.float64
+
     def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
-        narrow = pixels.dtype.itemsize <= 2 and pixels.dtype.kind != "f"
-        values = pixels.astype(out.dtype if narrow else np.float64)
+        values = np.subtract(pixels, self.centre, dtype=self._arithmetic(out), casting="unsafe")
         if missing is not None:
             values[missing] = np.nan
-        values -= self.centre
         np.multiply(values, 1 / self.unit, out=out, casting="same_kind")
 
     def read(self, dtype: Any) -> Array:
@@ -196,10 +199,12 @@ class Canvas:
         # The largest 64-bit integers round up, out of their type, as floats.
         if result.dtype.kind in "iu" and high > int(self.high):
             high = math.nextafter(high, 0)
-        bounds = self.working(low), self.working(high)
         for part in _chunks(self.shape):
-            chunk = values[part].astype(np.float64).clip(*bounds)
-            chunk *= self.unit
-            chunk += self.centre
-            out[part] = (chunk if result.dtype.kind == "f" else np.rint(chunk)).clip(low, high)
+            # Only at the very end of float64's range can this overflow, and the clip mends that.
+            with np.errstate(over="ignore"):
+                chunk = np.multiply(values[part], self.unit, dtype=self._arithmetic(values))
+                chunk += self.centre
+            if result.dtype.kind != "f":
+                np.rint(chunk, out=chunk)
+            out[part] = chunk.clip(low, high, out=chunk)
         return result

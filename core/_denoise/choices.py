@@ -133,23 +133,23 @@ class _Chooser:
     @cached_property
     def noises(self) -> list[noise.Noise]:
         """Of each channel, or each opponent axis."""
-        photon = self.chosen.photon_noise
+        # Even where it is not to be stabilised, photon noise must be measured as such.
+        photon = self.chosen.photon_noise or None
         if self.chosen.color_axes != "opponent":
             return [noise.measure_noise(each, photon) for each in self.blocks]
         axes = self.blocks.copy()
         to_opponent(axes)
-        luma = noise.measure_noise(axes[0], photon)
-        if luma.black is not None:
-            luma = noise.Noise(luma.std, luma.level / math.sqrt(3), luma.black / math.sqrt(3))
-            axes[1:] /= self._relative_noise(self.blocks.mean(axis=(0, 2, 3)), luma)[:, None, None]
-        return [luma, *(noise.measure_noise(each, False) for each in axes[1:])]
-
-    @staticmethod
-    def _relative_noise(brightness: Array, measured: noise.Noise) -> Array:
-        assert measured.black is not None
-        return np.sqrt(
-            ((brightness - measured.black) / (measured.level - measured.black)).clip(0.02)
-        )
+        # Photon noise follows brightness on every axis, and colour shows it through less texture.
+        means = axes.mean(axis=(2, 3), keepdims=True)
+        axes += means[0] / math.sqrt(3) - means
+        # Clipping cannot be seen once the channels are mixed.
+        found = [
+            noise.measure_noise(each, photon) for each in axes[:, noise.unclipped(self.blocks)]
+        ]
+        if all(each.black is None for each in found):
+            return found
+        # With photon noise, the least value is a count of zero and no sign of clipping.
+        return [noise.measure_noise(each, True) for each in axes]
 
     def choose(self) -> DenoiseParameters:
         if self.chosen.color_axes is None:

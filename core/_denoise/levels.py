@@ -23,6 +23,8 @@ _LARGEST_WEIGHT = 4.0
 _SHORTEST_SIDE = 16
 _WIDEST = 1 << 17
 _MOST_PASSES = 1500
+_BAND_ROWS = 150
+_PIXELS_BETWEEN_INTERRUPTS = 1 << 30
 # The weight for which the passes and shares below were found.
 _USUAL_WEIGHT = 0.55
 
@@ -69,12 +71,15 @@ def bisect_levels(problem: Problem, tolerance: float, max_sweeps: int) -> Soluti
     sample = data[..., :: math.ceil(plane[0] / 32), :]
     energy = min(weight, 1.0) * float(np.abs(np.diff(sample)).mean(dtype=np.float64)) * data.size
 
+    # Threads share the bands of a large plane, or else the planes.
+    threads = problem.threads if len(planes) == 1 or plane[0] >= 4 * _BAND_ROWS else 1
+
     def solve(pair: tuple[Array, Array]) -> tuple[float, float, int]:
         budget = tolerance * energy / len(planes)
-        return _bisect_plane(*pair, costs, budget, tolerance, max_sweeps)
+        return _bisect_plane(*pair, costs, budget, tolerance, max_sweeps, threads)
 
     for _ in range(2):
-        if len(planes) > 1 and problem.threads > 1:
+        if threads < problem.threads:
             with ThreadPoolExecutor(problem.threads) as pool:
                 outcomes = list(pool.map(solve, planes))
         else:
@@ -96,7 +101,13 @@ def bisect_levels(problem: Problem, tolerance: float, max_sweeps: int) -> Soluti
 
 
 def _bisect_plane(
-    data: Array, image: Array, costs: _Costs, budget: float, tolerance: float, max_sweeps: int
+    data: Array,
+    image: Array,
+    costs: _Costs,
+    budget: float,
+    tolerance: float,
+    max_sweeps: int,
+    threads: int,
 ) -> tuple[float, float, int]:
     """Fill `image`. Returns the gap, the data's total rounding error, and the sweeps made."""
     low, high = float(data.min()), float(data.max())
@@ -106,33 +117,40 @@ def _bisect_plane(
     state = aligned_zeros(shape, np.int16)
     for top in (_level_count(data, high - low), _TOP_LEVEL):
         step = (high - low) / top or 1.0
-        error = grid_levels.load(data, low, step, state)
+        error = grid_levels.load(data, low, step, state, threads)
         if error < 1e-4 * data.size or top == _TOP_LEVEL:
             break
 
     hardness = max(costs.edge / costs.data / _USUAL_WEIGHT, 1.0)
     first_boost = 0.38 / hardness**1.3
     usual = min(8 * (1e-3 / max(tolerance, 1e-5)) ** 0.35 * hardness**1.5, _MOST_PASSES / 8)
+    bands = 1 << max((height // _BAND_ROWS).bit_length() - 1, 0)
+    together = 2 * max(4, _PIXELS_BETWEEN_INTERRUPTS // data.size // 2)
     total, passes = 0.0, 0
     for power in reversed(range(top.bit_length())):
         bit = 1 << power
-        grid_levels.pose(state, bit, costs.data, costs.edge)
+        grid_levels.pose(state, bit, costs.data, costs.edge, threads)
         allowed = (budget - total) * (0.4 if power else 1)
         # A gap in a low bit costs little.
         count, boost, done = usual * min(1, (4 * bit / top) ** 0.15), first_boost, 0
         while True:
             # Over-relaxation oscillates. It must fade out, over an even number of passes.
-            shares = 0.5 + np.linspace(boost, 0, 2 * math.ceil(min(count / 2, max_sweeps)) + 1)[:-1]
-            binary_gap = grid_levels.settle(state, shares, done, costs.edge, bit)
+            length = 2 * math.ceil(min(count / 2, max_sweeps))
+            shares = 0.5 + boost / length * np.arange(length, 0, -1)
+            for first in range(0, length, together):
+                part = shares[first : first + together]
+                grid_levels.relax(state, part, costs.edge, bands, threads)
+            binary_gap = grid_levels.decide(state, costs.edge, bit, threads)
             gap = binary_gap * (2 * bit - 1) * step / costs.data
-            done += len(shares) + 1
+            done += length + 1
             if gap <= allowed or done >= _MOST_PASSES or passes + done >= 2 * max_sweeps:
                 break
             count, boost = min(1.5 * count, _MOST_PASSES / 8), 0.8 * boost
         total += gap
         budget = max(budget, 1.1 * total)
         passes += done
-    grid_levels.store(state, low, step, top, image)
+    values = low + step * np.arange(1 << top.bit_length()).clip(max=top)
+    grid_levels.store(state, values.astype(image.dtype), image, threads)
     return total, error * step, (passes + 1) // 2
 
 

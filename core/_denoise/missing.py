@@ -11,7 +11,7 @@ from .model import Stencil
 def drop_impulses(data: Array, levels: Iterable[float], stencil: Stencil, threads: int) -> None:
     """Set the pixels at these levels to NaN, except where a whole area is saturated."""
     for level in levels:
-        impulses = np.abs(data - data.dtype.type(level)) < 1e-6
+        impulses = np.abs(data - min(max(level, -2.0), 2.0)) < 1e-6
         density = blur(impulses.astype(np.float32), stencil.widths(2.0), threads, passes=2)
         data[impulses & (density < 0.6)] = np.nan
 

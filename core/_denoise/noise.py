@@ -14,6 +14,11 @@ from .chains import Array
 SIDE = 8
 BLOCKS = 4096
 _FEWEST_BLOCKS = 12
+# Blocks hold white noise alone where their low band has at most this much of the high band's power.
+_WHITE = 1.3
+_BLOTCHY = 2.7
+# The ratio of two low quantiles of the blocks' power: surely noise, and surely texture.
+_FLOOR_SPREADS = (2.4, 3.1)
 _MOST_SMEAR = 1.15
 _INDEX = np.arange(SIDE)
 _COSINES = (
@@ -38,28 +43,44 @@ class Noise:
 
 
 def measure_noise(blocks: Array, photon: bool | None) -> Noise:
-    """The noise of one channel. `photon` forces or forbids a variance that grows with the mean."""
+    """The noise of one channel. `photon` forces or skips the fit of its `black` level."""
     whole = blocks[~np.isnan(blocks).any(axis=(1, 2))]
     if blocks.shape[1:] != (SIDE, SIDE) or len(whole) < _FEWEST_BLOCKS:
         return Noise(_from_differences(blocks))
     # Padding, masked background and saturation hide the noise.
-    flat = _share(whole[:, 1:, 1:] == whole[:, :-1, :-1]) > 0.8
+    repeats = _share(whole[:, 1:, 1:] == whole[:, :-1, :-1])
+    flat = repeats > 0.8
     usable = whole[~flat]
     if len(usable) < _FEWEST_BLOCKS:
         return Noise(0.0)
-    unclipped = _share((usable == usable.min()) | (usable == usable.max())) < 0.04
-    if unclipped.sum() >= max(_FEWEST_BLOCKS, len(usable) / 10):
-        usable = usable[unclipped]
+    usable = usable[unclipped(usable[None])]
 
     spectra = (_COSINES @ usable @ _COSINES.T).reshape(len(usable), -1)
     means = spectra[:, 0] / SIDE
     low, high = (np.square(spectra[:, band]).mean(axis=1) for band in (_LOW, _HIGH))
     quiet = _quiet(low, high)
-    variance = float(high[quiet].mean())
-    if flat.mean() > 0.25 and low[quiet].mean() > 3 * variance:
+    variance, coarse = float(high[quiet].mean()), float(low[quiet].mean())
+    if flat.mean() > 0.25 and np.median(repeats[~flat]) > 0.25 and coarse > 3 * variance:
         return Noise(0.0)  # a drawing: plain areas, and edges that are no white noise
     black = None if photon is False else _black_level(means, low, high, bool(photon))
-    return Noise(math.sqrt(variance)) if black is None else _photon_noise(spectra, black)
+    if black is not None:
+        return _photon_noise(spectra, black)
+    white = variance - min(max(coarse - _WHITE * variance, 0) / 3, 0.9 * variance)
+    if coarse <= _BLOTCHY * variance:
+        return Noise(math.sqrt(white))
+    # What is far from white is texture, or noise after interpolation or compression. Only noise
+    # puts the same floor under many blocks.
+    least, common = np.quantile(np.square(spectra[:, _MIDDLE]).mean(axis=1), [0.03, 0.3])
+    spread = float(common / least) if least > 0 else math.inf
+    return Noise(math.sqrt(np.interp(spread, _FLOOR_SPREADS, [1.7 * least, white])))
+
+
+def unclipped(blocks: Array) -> Array:
+    """Marks the blocks in which no channel is often at an extreme, or else the best tenth."""
+    extreme = (blocks == np.fmin.reduce(blocks, None)) | (blocks == np.fmax.reduce(blocks, None))
+    shares = _share(extreme.any(axis=0))
+    enough = min(max(_FEWEST_BLOCKS, len(shares) // 10), len(shares)) - 1
+    return shares <= max(0.04, np.partition(shares, enough)[enough])
 
 
 def _share(marks: Array) -> Array:
@@ -76,7 +97,7 @@ def _quiet(low: Array, high: Array) -> Array:
 
 def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float | None:
     """Fit variance = gain * (mean - black), if that describes the noise well."""
-    if len(means) < 20 * _FEWEST_BLOCKS:
+    if len(means) < 10 * _FEWEST_BLOCKS:
         return None
     cuts = (_BRIGHTNESS_BINS[1:-1] * len(means)).astype(int)
     bins = np.split(np.argsort(means, kind="stable"), cuts)
@@ -92,7 +113,11 @@ def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float |
     offsets = brightness - centre
     gain = np.sum(trust * offsets * variances) / np.sum(trust * offsets**2)
     fitted = typical + gain * offsets
-    convincing = fitted[-1] > 2 * fitted[0] and np.mean((fitted / variances - 1) ** 2) < 0.3**2
+    misfit = np.mean((fitted / variances - 1) ** 2) ** 0.5
+    # Texture may grow with brightness too, but it is not white.
+    white = variances[[low[each].mean() <= _WHITE * high[each].mean() for each in quiet]]
+    growth = white[-1] / white[0] if white.size else 1
+    convincing = (growth > 1.7 and misfit < 0.3) or (growth > 4 and misfit < 0.6)
     return float(centre - typical / gain) if gain > 0 and (convincing or forced) else None
 
 

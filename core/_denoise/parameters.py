@@ -85,7 +85,7 @@ class DenoiseParameters(Parameters):
         float,
         AUTO,
         "Standard deviation of the noise, on the weight's scale, for the automatic weight. "
-        "Give it where the noise is blotchy, as after JPEG compression.",
+        "Give it where the measured one, which -v shows, is off.",
         metavar="STD",
         minimum=0,
         maximum=LARGEST,

@@ -1,6 +1,7 @@
 """Truncated total variation, which is not convex: an edge costs min(truncation, |step|)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .problem import Solution
 
 _LOOSEST_TOLERANCE = 1e-3
 _FIRST_STEP = 4.0
+_BLOCK_SAMPLES = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Truncated:
                 for direction in self.model.stencil.directions
             }
             convex = replace(self.model, edge_factors=kept)
+            del image
 
     def energy(self, image: Array) -> float:
         energy = float(np.nansum(np.square(image - self.data), dtype=np.float64)) / 2
@@ -78,32 +81,49 @@ class Truncated:
         multipliers pull the copies together, and the step shrinks so that they come to agree.
         """
         axes = self.model.stencil.axes
-        missing = np.isnan(self.data)
-        trust = (~missing if missing.any() else np.ones([1] * image.ndim)) / len(axes)
         multipliers = {axis: np.zeros_like(image) for axis in axes}
         for sweep in range(1, sweeps + 1):
             step = _FIRST_STEP / math.sqrt(sweep)
-            curvature = (trust + 1 / step).astype(image.dtype)
-            total = np.zeros_like(image)
             for axis, multiplier in multipliers.items():
-                centre = np.nan_to_num(self.data) / len(axes) + image / step - multiplier
-                centre /= curvature
-                weights = axes[axis] * self.weights.reshape(-1, *[1] * len(axis))
-                if self.model.edge_factors is not None:
-                    weights = weights * self.model.edge_factors[axis][edge_ends(axis)[0]]
-                copy = tv1d(
-                    centre,
-                    weights,
-                    model="truncated",
-                    truncation=self.truncation,
-                    sample_weight=curvature,
-                    axis=1 + axis.index(1),
-                    threads=self.model.threads,
-                )
-                total += copy
-                multiplier += copy / step
-            image = total / len(axes)
+                for part in _blocks(image.shape, 1 + axis.index(1)):
+                    pull = image[part] / step - multiplier[part]
+                    multiplier[part] += self._solve_chains(axis, part, pull, step) / step
+            # The multipliers summed to zero, so they now hold the sum of the copies.
+            image = np.zeros_like(image)
             for multiplier in multipliers.values():
-                multiplier -= image / step
+                image += multiplier
+            image /= len(axes)
+            for multiplier in multipliers.values():
+                multiplier -= image
+            image *= step
             monitor.step()
         return image
+
+    def _solve_chains(
+        self, axis: Direction, part: tuple[slice, ...], pull: Array, step: float
+    ) -> Array:
+        """Minimise one axis's share of the energy, plus x**2 / (2 step) - pull * x."""
+        data, share = self.data[part], 1 / len(self.model.stencil.axes)
+        curvature = share * ~np.isnan(data) + 1 / step
+        weights = self.model.stencil.axes[axis] * self.weights.reshape(-1, *[1] * len(axis))
+        if self.model.edge_factors is not None:
+            weights = weights * self.model.edge_factors[axis][edge_ends(axis)[0]]
+        if weights.shape[len(part) - 1] > 1:
+            weights = weights[part]
+        return tv1d(
+            (share * np.nan_to_num(data) + pull) / curvature,
+            weights,
+            model="truncated",
+            truncation=self.truncation,
+            sample_weight=curvature,
+            axis=1 + axis.index(1),
+            threads=self.model.threads,
+        )
+
+
+def _blocks(shape: tuple[int, ...], along: int) -> Iterator[tuple[slice, ...]]:
+    """Pieces that hold whole chains, and keep the chain solver's arrays small."""
+    axis = max((each for each in range(len(shape)) if each != along), key=shape.__getitem__)
+    size = max(1, _BLOCK_SAMPLES * shape[axis] // math.prod(shape))
+    for start in range(0, shape[axis], size):
+        yield (*[slice(None)] * axis, slice(start, start + size))

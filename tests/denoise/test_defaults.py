@@ -5,7 +5,7 @@ import warnings
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter, median_filter
 from skimage import data as pictures
 from skimage.restoration import denoise_tv_chambolle
 
@@ -66,6 +66,19 @@ def test_a_larger_weight_smooths_more(camera, model):
 def test_padding_does_not_hide_the_noise(camera, rng):
     padded = np.pad(camera + rng.normal(0, 0.05, camera.shape), 90, constant_values=0.5)
     assert denoise(padded).parameters["noise"] == pytest.approx(0.05, rel=0.08)
+
+
+def test_clipping_does_not_hide_the_noise(astronaut, rng):
+    noisy = (1.3 * astronaut + rng.normal(0, 0.1, astronaut.shape)).clip(0, 1)
+    for image in (noisy, noisy[..., 0]):
+        assert denoise(image).parameters["noise"] == pytest.approx(0.1, rel=0.12)
+
+
+def test_blotchy_noise_is_told_from_texture(camera, rng):
+    noisy = camera + gaussian_filter(rng.normal(0, 0.15, camera.shape), 0.8)
+    assert psnr(denoise(noisy).image, camera) > psnr(noisy, camera) + 2
+    for texture in (pictures.grass()[:256] / 255, pictures.gravel()[:256] / 255):
+        assert psnr(denoise(texture).image, texture) > 45
 
 
 def test_known_noise_sets_the_weight(camera):
