@@ -10,34 +10,21 @@ from .._denoise.parameters import DenoiseParameters
 from ._job import Job, Task
 
 if TYPE_CHECKING:
-    from .._denoise.call import DenoiseResult
-    from .._files import Header, Image
+    from .._files import Header
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
-    from .._files import read_image, write_image
+    from .._denoise.call import denoise
+    from .._files import read_image, read_mask, write_image
 
     image = read_image(task.inputs[0], axes=task.axes)
-    marks = read_image(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
-    result = solve(task, image, marks, progress)
-    write_image(task.outputs["output"], result.image, like=image)
-    return result
-
-
-def solve(
-    task: Task, image: "Image", marks: "Image | None", progress: ProgressCallback | None = None
-) -> "DenoiseResult":
-    from .._denoise.call import denoise
-
+    mask = read_mask(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
     keywords = dict(task.keywords)
     options = {name: value for name, value in keywords.items() if name != "config"}
     if image.volume and DenoiseParameters.resolve(keywords.get("config"), options).spacing is None:
         keywords["spacing"] = image.spacing
-    mask = None
-    if marks is not None:
-        mask = marks.pixels if marks.channel_axis is None else marks.pixels.any(axis=-1)
     try:
-        return denoise(
+        result = denoise(
             image.pixels,
             mask=mask,
             channel_axis=image.channel_axis,
@@ -48,6 +35,8 @@ def solve(
         )
     except InputError as error:
         raise InputError(f"{task.inputs[0]}: {error}") from error
+    write_image(task.outputs["output"], result.image, like=image)
+    return result
 
 
 def estimate_memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:

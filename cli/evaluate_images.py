@@ -124,6 +124,8 @@ def _score(
     if mask is not None:
         marks = read_image(mask)
         grey = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
+        # A mask means its stored values, even where the file shows zero as white.
+        grey = ~grey if marks.header.inverted else grey
         scored = (grey == grey.max()) & (grey > 0)
     read: Any = read_disparity if kind == "disparity" else read_image
     ours, theirs = read(result), read(truth)

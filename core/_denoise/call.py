@@ -183,7 +183,7 @@ def _check_memory(canvas: Canvas, model: Model, dtype: np.dtype[Any]) -> None:
     scratch = SCRATCH * max(min(model.threads, each.count) * each.size for each in families)
     needed = dtype.itemsize * (4 * canvas.pixels.size + 1.25 * flows + scratch)
     if needed > _TRIFLING_BYTES:
-        from .._files.limits import require_memory
+        from .._common.memory import require_memory
 
         what = f"denoising an image of {shape_text(canvas.source.shape)}"
         require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")

@@ -1,6 +1,7 @@
 """Minimise a data term plus weighted total variation, by sweeps over families of chains."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,9 @@ EXACT = 0
 _EFFORTS = (1, 2, 4, EXACT)
 # The first sweeps have no earlier jumps to start from.
 _FIRST_STEPS = (3, 3, 2, 2, 2)
+# A loose tolerance would let single pixels stray far, so there every chain is solved more fully.
+_LOOSE = 5e-3
+_CAREFUL_STEPS = (6, 5, 4, *[3] * 29)
 _RELAXATION = 1.5
 _SAMPLE = 1 << 14
 _MOST_REGION_PIXELS = 2**31 - 1
@@ -34,6 +38,7 @@ class _Scheme:
         self.grid = aligned_zeros(problem.data.shape, problem.data.dtype)
         self.low = self.high = 0.0
         self.sweeps = 0
+        self.first_steps: Sequence[int] = _FIRST_STEPS
         self.effort = 0
         self.gap = math.inf
 
@@ -47,8 +52,8 @@ class _Scheme:
     def newton_steps(self) -> int:
         if self.grid.dtype != np.float32:
             return EXACT
-        if self.sweeps < len(_FIRST_STEPS):
-            return _FIRST_STEPS[self.sweeps]
+        if self.sweeps < len(self.first_steps):
+            return self.first_steps[self.sweeps]
         return _EFFORTS[self.effort]
 
     def lower_bound(self) -> float:
@@ -155,10 +160,11 @@ class _Splitting(_Scheme):
         self.grid[...] = self.image
 
 
-def approximate(problem: Problem, sweeps: int) -> Array:
-    """TV-l2 of complete data after a few sweeps, with no certificate."""
+def approximate(problem: Problem, newton_steps: Sequence[int]) -> Array:
+    """TV-l2 of complete data after one sweep for each count of steps, with no certificate."""
     scheme = _Alternation(problem, momentum=False)
-    scheme.advance(sweeps)
+    scheme.first_steps = newton_steps
+    scheme.advance(len(newton_steps))
     return scheme.grid
 
 
@@ -178,8 +184,11 @@ def minimise(
         return _iterate(_Splitting(problem, start), tolerance, max_sweeps, monitor)
     if not problem.absolute:
         # With many families, momentum is worth its memory only for a small gap.
-        momentum = len(problem.families) <= 2 or tolerance < 5e-3
-        return _iterate(_Alternation(problem, momentum=momentum), tolerance, max_sweeps, monitor)
+        momentum = len(problem.families) <= 2 or tolerance < _LOOSE
+        alternation = _Alternation(problem, momentum=momentum)
+        if tolerance >= _LOOSE:
+            alternation.first_steps = _CAREFUL_STEPS
+        return _iterate(alternation, tolerance, max_sweeps, monitor)
 
     if 2 * sum(each.largest_weight for each in problem.families) <= 1:
         # No pixel's edges together outweigh its data term.

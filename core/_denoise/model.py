@@ -13,7 +13,6 @@ from .problem import Problem
 
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
 _PILOT_SHARE = 0.43
-_PILOT_SWEEPS = 2
 _PILOT_BLUR = 1.0
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
@@ -79,6 +78,8 @@ class Model:
     keep_slopes: float = 0.0
     photon_levels: Array | None = None
     edge_factors: dict[Direction, Array] | None = None
+    # Newton steps in each sweep of the pilot: enough that it does not depend on distant pixels.
+    pilot_steps: tuple[int, ...] = (7, 7)
 
     def build(
         self, data: Array, weights: Array, start: Array | None = None
@@ -92,7 +93,7 @@ class Model:
         if not (self.edge_aware or self.keep_slopes):
             return Problem(data, self._families(known, weights), self.absolute), None
         first_pass = Problem(known, self._families(known, _PILOT_SHARE * weights))
-        pilot = approximate(first_pass, _PILOT_SWEEPS)
+        pilot = approximate(first_pass, self.pilot_steps)
         del first_pass
         blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
         families = self._families(known, weights, pilot if self.edge_aware else None)

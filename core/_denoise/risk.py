@@ -1,6 +1,8 @@
 """Choose weights by Stein's unbiased estimate of the squared error (SURE), on a few crops."""
 
 import math
+import random
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +15,9 @@ from .sampling import spread_patches
 
 _SAMPLE_PIXELS = 1 << 15
 _FEWEST_PIXELS = 1 << 10
-_SWEEPS = 4
+# Newton steps in each sweep. A mean over many pixels needs fewer than a picture does.
+_PILOT_STEPS = (3, 3)
+_STEPS = (3, 3, 2, 2)
 _PROBE = 0.2  # standard deviations
 # Weights are tried on a ladder of this ratio. It reaches only a little way down, because noise
 # that is not quite white is underestimated, and SURE then asks for too little. Photon noise from
@@ -42,16 +46,18 @@ def sample_crops(canvas: Canvas, opponent: bool) -> Array | None:
 
 def best_weights(sample: Array, model: Model, stds: Array, guess: Array, together: bool) -> Array:
     """The multiple of each channel's `guess` with the least risk; one for all if `together`."""
+    model = replace(model, pilot_steps=_PILOT_STEPS)
     deviation = stds.astype(np.float32).reshape(-1, *[1] * (sample.ndim - 1))
     if (relative := model.relative_noise(sample)) is not None:
         deviation = deviation * relative
-    signs = np.random.default_rng(0).integers(0, 2, sample.shape, np.int8) * 2 - 1
-    probe = deviation * signs
+    # Importing NumPy's generators would take longer than denoising a small image.
+    draws = np.frombuffer(random.Random(0).randbytes(sample.size), np.int8)
+    probe = np.where(draws.reshape(sample.shape) < 0, -deviation, deviation)
     shaken = sample + _PROBE * probe
 
     def denoised(data: Array, weights: Array) -> Array:
         problem, shading = model.build(data.copy(), weights)
-        image = approximate(problem, _SWEEPS)
+        image = approximate(problem, _STEPS)
         return image if shading is None else image + shading
 
     @cache

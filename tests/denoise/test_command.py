@@ -75,6 +75,9 @@ def test_mask(run, tmp_path, noisy):
     source, mask = save_png(tmp_path / "in.png", pixels), save_png(tmp_path / "mask.png", marks)
     run("tvdp", "denoise", source, "--mask", mask, "-o", tmp_path / "out.png")
     assert psnr(load_png(tmp_path / "out.png")[10:14] / 255, scene()[10:14]) > 32
+    tifffile.imwrite(tmp_path / "mask.tif", marks > 0)
+    run("tvdp", "denoise", source, "--mask", tmp_path / "mask.tif", "-o", tmp_path / "same.png")
+    np.testing.assert_array_equal(load_png(tmp_path / "same.png"), load_png(tmp_path / "out.png"))
     save_png(mask, marks[1:])
     failure = run("tvdp", "denoise", source, "--mask", mask, "-o", tmp_path / "no.png", status=1)
     assert "in.png: the mask is 95 x 112" in failure.output
