@@ -33,7 +33,7 @@ bench: $(VENV)/installed $(VENV)/extra-test
 # Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
 FUZZ_SECONDS ?= 60
 fuzz: $(VENV)/installed $(VENV)/extra-fuzz
-	for parser in unary netpbm calibration; do \
+	for parser in unary netpbm calibration table; do \
 		$(BIN)/python tests/fuzz/fuzz_parsers.py $$parser build/fuzz \
 			-max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done

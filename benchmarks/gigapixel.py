@@ -6,6 +6,7 @@ address-space limit of 2 GiB, and the peak memory is summed over all of them. It
 2 GB of temporary disk space.
 """
 
+import os
 import resource
 import tempfile
 import time
@@ -39,14 +40,21 @@ def run(page: Page) -> None:
         source, output = Path(name, "noisy.tif"), Path(name, "clean.zarr")
         blocks = (variants[number % len(variants)] for number in range(count**2))
         tifffile.imwrite(source, blocks, shape=(SIDE, SIDE), dtype=np.uint8, tile=clean.shape)
-        start = time.perf_counter()
+        start, earlier = time.perf_counter(), sum(os.times()[2:4])
         with launch("tvdp", "denoise", source, "-o", output, preexec_fn=cap) as process:
             peak = max(peak for _, peak in watch(process, lambda: 0))
         elapsed = time.perf_counter() - start
+        cpu = sum(os.times()[2:4]) - earlier
         last = zarr.open_array(output)[-len(clean) :, -len(clean) :]
     alone = proxvision.denoise(variants[(count**2 - 1) % len(variants)]).image
     psnrs = [f"{peak_signal_noise_ratio(clean, each):.2f} dB" for each in (last, alone)]
     page.table(
-        ["Time", "Peak memory", "PSNR of the last 512 x 512", "The same, denoised alone"],
-        [[f"{elapsed:.0f} s", f"{peak:.0f} MiB", *psnrs]],
+        [
+            "Time",
+            "CPU time",
+            "Peak memory",
+            "PSNR of the last 512 x 512",
+            "The same, denoised alone",
+        ],
+        [[f"{elapsed:.0f} s", f"{cpu:.0f} s", f"{peak:.0f} MiB", *psnrs]],
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._common.errors import ParameterError
+from .._common.errors import ParameterError, warn
 from .._common.parameters import Parameters, option_name
 from .._common.result import ProgressCallback, Result
 
@@ -100,6 +100,11 @@ class Work:
         for path, header in zip(task.inputs, headers, strict=True):
             check_size(path, header)
         self.check_formats(task, first)
+        if self.kinds["output"] == "image" and task.axes is None and _may_be_planes(first):
+            warn(
+                f"{task.inputs[0]}: this array of {shape_text(first.shape)} is read as a volume "
+                f"({first.axes.replace('S', 'C')}); if its channels come first, say so with --axes"
+            )
         if self.memory:
             tiles = "an output that ends in .zarr (which works in tiles), " if self.tiled else ""
             require_memory(
@@ -108,3 +113,9 @@ class Work:
                 f"Use a smaller input, {tiles}or more memory.",
                 pixels=math.prod(first.spatial_shape),
             )
+
+
+def _may_be_planes(header: "Header") -> bool:
+    """Whether an array without tags looks like a tensor with its channels first."""
+    untagged = header.format in ("npy", "npz") and header.volume
+    return untagged and header.shape[0] <= 4 < header.shape[-1]

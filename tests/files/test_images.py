@@ -40,7 +40,7 @@ LOSSLESS = [
     *[(".png", dtype) for dtype in (bool, np.uint8, np.uint16)],
     *[(".ppm", dtype) for dtype in (np.uint8, np.uint16)],
     (".pfm", np.float32),
-    (".bmp", np.uint8),
+    *[(".bmp", dtype) for dtype in (bool, np.uint8)],
     *[
         (extension, dtype)
         for extension in (".tif", ".npy", ".npz", ".nii", ".nii.gz")
@@ -127,6 +127,28 @@ def test_slices_appended_one_by_one_are_one_stack(tmp_path, rng):
     for plane in stack:
         tifffile.imwrite(tmp_path / "in.tif", plane, append=True)
     np.testing.assert_array_equal(read_image(tmp_path / "in.tif").pixels, stack)
+
+
+def test_a_thumbnail_is_passed_over(tmp_path, rng):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as tiff:
+        tiff.write(noise(rng, (3, 5)), subfiletype=1, metadata=None)
+        tiff.write(noise(rng, (16, 16)), metadata=None)
+    assert read_image(tmp_path / "in.tif").spatial_shape == (16, 16)
+
+
+def test_two_channels_that_tifffile_stored_as_pages(tmp_path, rng):
+    pixels = noise(rng, (20, 30, 2))
+    tifffile.imwrite(tmp_path / "in.tif", pixels)
+    image = copy(tmp_path / "in.tif", tmp_path / "out.tif")
+    assert (image.spatial_shape, image.colour) == ((20, 30), "bands")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), pixels)
+
+
+def test_an_array_that_may_have_its_channels_first_gets_a_warning(tmp_path, rng, run):
+    np.save(tmp_path / "in.npy", noise(rng, (3, 8, 9)))
+    line = ("tvdp", "denoise", tmp_path / "in.npy", "-o", tmp_path / "out.npy", "--weight", 0)
+    assert "--axes" in run(*line).stderr
+    assert run(*line, "--axes", "CYX").stderr == run(*line, "--axes", "ZYX").stderr == ""
 
 
 def test_further_images_in_a_tiff_are_mentioned(tmp_path, rng):

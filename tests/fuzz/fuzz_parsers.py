@@ -9,6 +9,7 @@ import struct
 import sys
 import tempfile
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import atheris
@@ -18,6 +19,7 @@ with atheris.instrument_imports(include=["proxvision"]):
     from proxvision import InputError
     from proxvision._files.calibration import read_calibration
     from proxvision._files.formats import FormatError, netpbm, unary
+    from proxvision._files.table import read_table
 
 MEMORY_CAP = 1 << 30
 
@@ -45,6 +47,13 @@ def text_reader(read):
                 raise error.__cause__ from None
 
     return unwrapped
+
+
+def read_every_column(path):
+    table = read_table(path)
+    for index in range(len(table.names)):
+        with suppress(InputError):
+            assert len(table.numbers(index)) == len(table.columns[0])
 
 
 PROJECTIONS = b"P2: 700 0 600 45 0 700 170 0 0 0 1 0\nP3: 700 0 600 -340 0 700 170 2 0 0 1 0\n"
@@ -77,6 +86,15 @@ TARGETS = {
             PROJECTIONS,
             Q_MATRIX,
             b"%YAML:1.0\nQ: !!opencv-matrix\n  rows: 4\n  data: [" + Q_MATRIX + b"]\n",
+        ],
+    ),
+    "table": (
+        text_reader(read_every_column),
+        [
+            b"time,value\n0,1.5\n1,\n2,-3e2\n",
+            b'A title\r\n\r\nname;value\r\n"a;b";1.234,5\r\n=c;2,5\r\nTotal\r\n',
+            "x\ty\n1\t2\n".encode("utf-16"),
+            b"# comment\n1 2 3\n4 5 nan\n",
         ],
     ),
 }

@@ -77,7 +77,7 @@ def read_data(path: Path, header: Header) -> Array:
 
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     pixels = np.ascontiguousarray(to_channels_last(data, header))
-    if pixels.dtype == bool:
+    if pixels.dtype == bool and (pixels.ndim > 2 or extension(path) != ".bmp"):
         pixels = pixels * np.uint8(255)
     if header.colour == "cmyk":
         picture = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())

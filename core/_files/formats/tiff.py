@@ -47,6 +47,9 @@ def read_header(path: Path) -> Header:
         shape, axes = tuple(series.shape), series.axes
         if len(parts) > 1:
             shape, axes = (len(parts), *shape), "I" + axes
+        elif axes == "QYX" and shape[2] <= 4 and min(shape[:2]) >= 16:
+            # tifffile stores a picture with two channels as a page a row, unless it is told.
+            axes = "YXS"
         orientation = page.tags.valueof(_ORIENTATION_TAG) if {"X", "Y"} <= set(axes) else 1
         header = Header(
             "tiff",
@@ -64,8 +67,8 @@ def read_header(path: Path) -> Header:
 
 def read_data(path: Path, header: Header) -> Array:
     with open_series(path) as (tiff, parts):
-        if len(tiff.series) > len(parts):
-            warn(f"{path}: only the first of its {len(tiff.series)} images is read.")
+        if (count := len(_without_thumbnails(tiff))) > len(parts):
+            warn(f"{path}: only the first of its {count} images is read.")
         data = np.empty((len(parts), *parts[0].shape), header.dtype.newbyteorder("="))
         for part, target in zip(parts, data, strict=True):
             part.asarray(out=target, maxworkers=1)
@@ -91,7 +94,7 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
 def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
     """The file and its first series, or all series if each is one more slice of the same stack."""
     with library_log("tifffile") as records, tifffile.TiffFile(path) as tiff:
-        series = tiff.series
+        series = _without_thumbnails(tiff)
         # tifffile logs a broken chain of pages, and goes on with the part before the break.
         for record in records:
             message = record.getMessage()
@@ -104,6 +107,10 @@ def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
         appended = series[0].kind == "shaped" and len(series[0]) == 1
         alike = len({(part.shape, part.axes, part.dtype) for part in series}) == 1
         yield tiff, series if appended and alike else series[:1]
+
+
+def _without_thumbnails(tiff: Any) -> list[Any]:
+    return [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
 
 
 def _series_region(path: Path, tiff: Any, series: Any, region: Region) -> Array:
