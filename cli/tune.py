@@ -95,7 +95,7 @@ def command(
     written = [(output, "--output")]
     if report is not None and report != "-":
         written.append((Path(report), "--report"))
-    read = [path for triple in triples for path in triple] + [Path(config)] * bool(config)
+    read = [path for triple in triples for path in triple] + ([Path(config)] if config else [])
     check_distinct(written, read)
     for path, _ in written:
         check_output(path)

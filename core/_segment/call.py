@@ -1,6 +1,7 @@
 """The public calls."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
+from .._crf.kernel import Kernel
 from .._crf.minimise import labelling_energy, minimise
 from .costs import build_unary
 from .defaults import choose
@@ -30,6 +32,7 @@ def segment(
     config: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: ArrayLike | None = None,
+    kernels: Sequence[Kernel] = (),
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> SegmentResult:
@@ -54,6 +57,8 @@ def segment(
         otherwise the unary's shape decides.
     spacing : sequence of float, optional
         The distance between pixels along each spatial axis. Lengths are then in the finest pixels.
+    kernels : sequence of Kernel
+        Further terms of K, such as one over depth, with features in the image's spatial shape.
     progress : callable, optional
         Called with a `Progress` after each step.
 
@@ -70,7 +75,7 @@ def segment(
     given = SegmentParameters.resolve(config, options)
     inputs = read_inputs(image, unary, given, channel_axis, spacing)
     chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
-    return solve(inputs.picture, inputs.evidence, chosen, monitor)
+    return solve(inputs.picture, inputs.evidence, chosen, monitor, kernels)
 
 
 @keywords_from(SegmentParameters)
@@ -83,6 +88,7 @@ def segment_energy(
     config: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: ArrayLike | None = None,
+    kernels: Sequence[Kernel] = (),
     **options: Any,
 ) -> float:
     """The energy of `labels` under the model that `segment` builds from the same arguments.
@@ -92,11 +98,15 @@ def segment_energy(
     """
     given = SegmentParameters.resolve(config, options)
     inputs = read_inputs(image, unary, given, channel_axis, spacing)
-    return energy_of(inputs, real_array(labels, "labels"), exact)
+    return energy_of(inputs, real_array(labels, "labels"), exact, kernels)
 
 
 def solve(
-    picture: Picture, evidence: ScoreMap | LabelMap, chosen: SegmentParameters, monitor: Monitor
+    picture: Picture,
+    evidence: ScoreMap | LabelMap,
+    chosen: SegmentParameters,
+    monitor: Monitor,
+    kernels: Sequence[Kernel] = (),
 ) -> SegmentResult:
     """Segment with parameters that `choose` has filled in."""
     monitor.stage("preparing the unary")
@@ -104,7 +114,7 @@ def solve(
     ids = evidence.ids[kept]
     # The kernels get no name here, so that the solver can free their features.
     found = minimise(
-        unary, build_kernels(picture, chosen), picture.shape, chosen, monitor, ids.tolist()
+        unary, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, ids.tolist()
     )
     labels = found.labels
     if not np.array_equal(ids, np.arange(len(ids))):
@@ -127,7 +137,7 @@ def solve(
     )
 
 
-def energy_of(inputs: Inputs, labels: Array, exact: bool) -> float:
+def energy_of(inputs: Inputs, labels: Array, exact: bool, kernels: Sequence[Kernel] = ()) -> float:
     picture, evidence = inputs.picture, inputs.evidence
     if labels.shape != picture.shape:
         raise InputError(
@@ -141,5 +151,5 @@ def energy_of(inputs: Inputs, labels: Array, exact: bool) -> float:
     chosen = choose(picture, evidence, inputs.parameters)
     unary, kept = build_unary(picture, evidence, chosen, wanted)
     indices = np.searchsorted(kept, wanted)[positions]
-    kernels, ids = build_kernels(picture, chosen), evidence.ids[kept].tolist()
+    kernels, ids = build_kernels(picture, chosen, kernels), evidence.ids[kept].tolist()
     return labelling_energy(unary, kernels, picture.shape, indices, chosen, exact, ids)

@@ -4,33 +4,37 @@ import numpy as np
 
 from .._crf.filtering import PermutohedralLattice
 from .features import Picture
+from .guide import COLOUR_SHARPNESS
 from .layout import Array
 from .resample import blur
 
-K: dict[str, float] = {"reach": 5.0, "mc": 0.67, "rare": 0.02, "g": 1.25}
+# The area that colours are learned from, as a standard deviation in units of the coarseness.
+_REACH = 5
+# The least share that a label is taken to have.
+_RARE = np.float32(0.02)
+# Above 1 this leans towards the smaller region, against the shrinking by the pairwise terms.
+_AREA_POWER = np.float32(1.3)
 _LABELS_AT_ONCE = 8
 
 
 def color_costs(
     picture: Picture, prior: Array, coarseness: float, color_std: float, threads: int
 ) -> Array:
-    """-log p(colour | label), up to a constant at each pixel, as (labels, *shape).
+    """-log p(colour | label), up to a constant at each pixel, in the shape of `prior`.
 
     By Bayes' rule that is how much likelier the label is among nearby pixels of this colour than
-    among all nearby pixels. Unlike a pairwise term, it does not favour the larger region.
+    among all nearby pixels.
     """
-    std = K["reach"] * coarseness
-    features = picture.features(std, K["mc"] * color_std)
-    lattice = PermutohedralLattice(features, "none", threads)
-    del features
+    std = _REACH * coarseness
+    lattice = PermutohedralLattice(
+        picture.features(std, COLOUR_SHARPNESS * color_std), "none", threads
+    )
     totals = lattice.filter(np.ones(picture.shape, np.float32))
     costs = np.empty_like(prior)
     for first in range(0, len(prior), _LABELS_AT_ONCE):
         group = prior[first : first + _LABELS_AT_ONCE]
         sums = np.moveaxis(lattice.filter(np.moveaxis(group, 0, -1)), -1, 0)
         for cost, plane, alike in zip(costs[first:], group, sums, strict=False):
-            nearby = blur(plane, picture.pixels(std)) + np.float32(K["rare"])
-            np.log(
-                nearby ** np.float32(K["g"]) / (alike / totals + np.float32(K["rare"])), out=cost
-            )
+            nearby = np.log(blur(plane, picture.pixels(std)) + _RARE)
+            np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
     return costs

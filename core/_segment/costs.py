@@ -8,14 +8,15 @@ from .._crf.unary import Unary
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap
 from .features import Picture
-from .guide import guide_costs, sure_pixels
+from .guide import guide_costs
 from .layout import Array
 from .parameters import SegmentParameters
 from .prior import GridCosts, as_unary, shares_around, upsampled
 from .resample import nearest
 from .scribbles import scribble_probabilities
 
-K: dict[str, float] = {"doubt": 0.02}
+# Added to every probability, so that the image can overrule a unary that is sure and wrong.
+_DOUBT = np.float32(0.02)
 # A label that is nowhere within this cost of the best is not worth upsampling.
 _HOPELESS = math.log(100)
 # A cost this far above the best forbids a label, and can still be interpolated.
@@ -92,10 +93,10 @@ def _with_image(picture: Picture, prior: Array, chosen: SegmentParameters) -> Ar
     scales = (chosen.coarseness, chosen.color_std, chosen.threads)
     terms = []
     if chosen.guide_weight and len(prior) > 1:
-        terms.append((chosen.guide_weight, guide_costs(picture, sure_pixels(prior), *scales)))
+        terms.append((chosen.guide_weight, guide_costs(picture, prior, *scales)))
     if chosen.color_model_weight and len(prior) > 1:
         terms.append((chosen.color_model_weight, color_costs(picture, prior, *scales)))
-    prior += np.float32(K["doubt"])
+    prior += _DOUBT
     costs: Array = np.negative(np.log(prior, out=prior), out=prior)
     for weight, term in terms:
         term *= np.float32(weight)

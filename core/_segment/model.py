@@ -1,10 +1,12 @@
 """From the user's arrays to the image and evidence, and from those to the kernels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
 from .._common.arrays import real_array
+from .._common.errors import ParameterError
 from .._crf.kernel import Kernel
 from . import features
 from .evidence import LabelMap, ScoreMap, Source
@@ -54,7 +56,11 @@ def read_inputs(
     return Inputs(picture, evidence, read)
 
 
-def build_kernels(picture: Picture, chosen: SegmentParameters) -> list[Kernel]:
+def build_kernels(
+    picture: Picture, chosen: SegmentParameters, extra: Sequence[Kernel]
+) -> list[Kernel]:
+    if not isinstance(extra, Sequence) or not all(isinstance(each, Kernel) for each in extra):
+        raise ParameterError("kernels must be a list of proxvision.Kernel")
     terms = [
         (chosen.spatial_std, None, chosen.spatial_weight),
         (chosen.bilateral_std, chosen.color_std, chosen.bilateral_weight),
@@ -63,4 +69,4 @@ def build_kernels(picture: Picture, chosen: SegmentParameters) -> list[Kernel]:
         Kernel(picture.features(std, color_std), weight, chosen.normalization)
         for std, color_std, weight in terms
         if std and weight
-    ]
+    ] + list(extra)

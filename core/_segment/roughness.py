@@ -7,12 +7,15 @@ import numpy as np
 from .evidence import LabelMap, ScoreMap
 from .features import Picture
 from .geodesic import distances, even_steps
-from .guide import guide_costs, sure_pixels
+from .guide import guide_costs
 from .layout import Array, at
 from .prior import shares_around
 from .resample import blur, nearest
 
-K: dict[str, float] = {"R": 0.07, "d": 7.5, "sp": 11}
+# The coarseness of the trial, and the most that is chosen, as a share of the image's size.
+_WIDEST = 0.07
+# The coarseness that mends an outline which is one pixel off, and that which removes specks.
+_PER_PIXEL_MOVED, _FOR_SPECKS = 7.5, 11
 _SAMPLED_PIXELS = 1 << 14
 # Outlines with this share of the edge strength that a snap would reach are right already.
 _ON_EDGES = 0.75
@@ -42,9 +45,9 @@ def map_coarseness(
     picture: Picture, evidence: ScoreMap | LabelMap, color_std: float, threads: int
 ) -> float:
     """For a unary without doubts: snap a small copy to the image, and see how far it moves."""
-    widest = K["R"] * picture.size
+    widest = _WIDEST * picture.size
     stride = picture.stride(evidence.grid)
-    if stride >= widest:
+    if stride >= widest / 2:
         return stride
     indices = evidence.best()
     cell = picture.reduced_cell
@@ -55,17 +58,18 @@ def map_coarseness(
         return stride
     masks = (own == label for label in present)
     prior = shares_around(small, masks, len(present), small.shape, widest / cell)
-    costs = guide_costs(small, sure_pixels(prior), widest / cell, color_std, threads)
+    costs = guide_costs(small, prior, widest / cell, color_std, threads)
     snapped = np.argmin([blur(plane, small.pixels(1)) for plane in costs], axis=0)
     if snapped.min() == snapped.max():
         return stride
 
-    alignment = _edge_strength(small, own) / (_edge_strength(small, snapped) + 1e-6)
-    if alignment >= _ON_EDGES or not _edge_strength(small, snapped):
+    present_edges, better_edges = (_edge_strength(small, each) for each in (own, snapped))
+    if present_edges >= _ON_EDGES * better_edges:
         return stride
     moved = cell * distances(outline(own), even_steps(small.spacing))[outline(snapped)].mean()
-    specks = K["sp"] * stride * (fragmentation(evidence, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5)
-    estimate = (1 - alignment) * max(K["d"] * float(moved), specks)
+    speckled = fragmentation(evidence, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
+    least = _FOR_SPECKS * (stride if speckled else 1)
+    estimate = (1 - present_edges / better_edges) * max(_PER_PIXEL_MOVED * float(moved), least)
     blocks = _block_size(picture, indices) if evidence.grid == picture.shape else None
     return blocks or min(max(stride, estimate), widest)
 

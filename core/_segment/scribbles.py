@@ -9,52 +9,48 @@ from .geodesic import distances, edge_steps, even_steps
 from .layout import Array, Shape, sample
 from .resample import blur
 
-K: dict[str, float] = dict(  # noqa: C408
-    bw=0.12,
-    white=0.5,
-    rare=0.003,
-    sm=1.4,
-    base=0.05,
-    gi=0.2,
-    wc=0.1,
-    th=0.3,
-    rounds=2,
-    gain=4.0,
-    sw=1,
-)
+# The bandwidth of the colour models, where the image's colours have unit variance.
+_BANDWIDTH = 0.12
+# The density of a colour that no example has.
+_UNSEEN = np.float32(5e-4)
+# Logits are these times the logarithms of the colour's density and of the path's length.
+_COLOUR_WEIGHT, _PATH_WEIGHT = np.float32(0.4), np.float32(-4)
+# A cell won by this many logits is an example in the next round.
+_CLEAR_WIN = 1.2
+_ROUNDS = 2
 
 
 def scribble_probabilities(picture: Picture, marks: Array, labels: int, threads: int) -> Array:
-    """(labels, *grid), on a grid of the reduced picture."""
+    """(labels, *grid), on the grid of the reduced picture."""
     small = picture.reduced(picture.reduced_cell)
-    grid, spacing, colours = small.shape, small.spacing, _balanced(small.colours)
-    lattice = PermutohedralLattice(np.moveaxis(colours / K["bw"], 0, -1), "none", threads)
-    seeds = _seeds(marks, labels, grid)
+    colours = _balanced(small.colours)
+    lattice = PermutohedralLattice(np.moveaxis(colours / _BANDWIDTH, 0, -1), "none", threads)
+    seeds = _seeds(marks, labels, small.shape)
 
     def edges(planes: Array, std: float) -> Array:
-        steps = edge_steps([blur(each, small.pixels(std)) for each in planes], spacing)
+        """Steps with a mean of 1."""
+        steps = edge_steps([blur(each, small.pixels(std)) for each in planes], small.spacing)
         return steps / np.float32(steps.mean(dtype=np.float64) + 1e-12)
 
-    fixed_steps = K["gi"] * edges(colours, 1) + K["base"] * even_steps(spacing)
+    # Paths pay most where the likeliest label changes, and a little for any edge and for length.
+    fixed_steps = 0.2 * edges(colours, 1) + 0.05 * even_steps(small.spacing)
     examples = _distributions(seeds)
-    for _ in range(int(K["rounds"])):
-        density = np.moveaxis(lattice.filter(np.moveaxis(examples, 0, -1)), -1, 0) + np.float32(
-            K["rare"]
-        )
-        steps = fixed_steps + edges((density / density.sum(axis=0))[labels == 2 :], K["sm"])
-        paths = np.stack([distances(each, steps, int(K["sw"])) for each in seeds])
+    for _ in range(_ROUNDS):
+        density = np.moveaxis(lattice.filter(np.moveaxis(examples, 0, -1)), -1, 0) + _UNSEEN
+        steps = fixed_steps + edges(density / density.sum(axis=0), 1.4)
+        paths = np.stack([distances(each, steps, sweeps=2) for each in seeds])
         paths += np.float32(0.01 * paths.min(axis=0).mean(dtype=np.float64) + 1e-6)
-        logits: Array = K["gain"] * (K["wc"] * np.log(density) - np.log(paths))
-        # The next round also learns from what this one won clearly.
-        close = logits > logits.max(axis=0) - K["gain"] * K["th"]
+        logits: Array = _COLOUR_WEIGHT * np.log(density) + _PATH_WEIGHT * np.log(paths)
+        close = logits > logits.max(axis=0) - _CLEAR_WIN
         examples = (_distributions(seeds) + _distributions(close & (close.sum(axis=0) == 1))) / 2
-    return np.exp(logits - np.logaddexp.reduce(logits))
+    odds: Array = np.exp(logits - logits.max(axis=0))
+    return odds / odds.sum(axis=0)
 
 
 def _balanced(colours: Array) -> Array:
     """Colours of unit variance, half whitened so that faint differences in hue count."""
     axes, variances = principal_axes(sample(colours).astype(np.float64))
-    scales = (variances + 1e-3 * variances[0] + 1e-6) ** (-K["white"] / 2)
+    scales = (variances + 1e-3 * variances[0] + 1e-6) ** -0.25
     scales /= np.sqrt((variances * scales**2).sum()) or 1
     return np.einsum("kc,c...->k...", (axes * scales[:, None]).astype(np.float32), colours)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.special import log_softmax
 
-from proxvision import InputError, segment, segment_energy
+from proxvision import InputError, Kernel, segment, segment_energy
 from support.scenes import coarse, errors, rough_logits, scene
 
 IMAGE, TRUTH = scene()
@@ -141,6 +141,15 @@ def test_energy_of_a_label_that_never_wins():
         segment_energy(IMAGE, logits, labels + 1)
     with pytest.raises(InputError, match="sizes must match"):
         segment_energy(IMAGE, logits, labels[1:])
+
+
+def test_a_further_kernel_sees_what_the_image_does_not():
+    flat, logits = np.zeros(TRUTH.shape), rough_logits(TRUTH)
+    options = {"kernels": [Kernel(10.0 * TRUTH[..., None], 8)]}
+    result = segment(flat, logits, **options)
+    assert errors(result.labels, TRUTH) == 0 < errors(segment(flat, logits).labels, TRUTH)
+    energy = segment_energy(flat, logits, 1 + 0 * TRUTH, **options)
+    assert energy == pytest.approx(segment_energy(flat, logits, 1 + 0 * TRUTH), rel=1e-4)
 
 
 def test_the_label_tree_names_the_users_ids():

@@ -63,7 +63,8 @@ def test_many_labels_are_not_taken_for_levels(count, rng):
     cells = np.arange(count).reshape(10, -1)
     labels = np.kron(cells, np.ones((5, 5), int)).astype(np.min_scalar_type(count))
     image = rng.integers(0, 256, (count, 3), np.uint8)[labels]
-    assert errors(segment(image, labels).labels, labels) <= labels.size / 200
+    result = segment(image, labels, spatial_weight=0.5, bilateral_weight=0, solver="mean-field")
+    np.testing.assert_array_equal(result.labels, labels)
 
 
 @pytest.mark.parametrize("value", [0, 1, 7, 255])
