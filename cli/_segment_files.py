@@ -50,7 +50,8 @@ def recognise_files(files: Files, given: SegmentParameters) -> tuple[Image, Inpu
     image, scores = files.image, files.scores
     if given.label_axis is None:
         given = replace(given, label_axis=_label_axis(scores))
-    untagged = image.header.format in ("npy", "npz") and files.axes is None
+    bare = image.header.format in ("npy", "npz") or "Q" in image.header.axes
+    untagged = bare and files.axes is None
     channel_axis: ChannelAxis = "auto" if untagged else image.channel_axis
     turned = image.header.orientation != 1 and scores.header.orientation == 1
     with naming(image_path, unary_path):

@@ -46,18 +46,21 @@ def is_graded(values: Array) -> bool:
         return False
     areas = np.bincount(ranks.ravel())
     border = np.zeros(values.shape, bool)
-    onward = []
+    onward, single = [], []
     for axis in range(values.ndim):
         steps = np.diff(np.moveaxis(ranks, axis, -1))
         np.moveaxis(border, axis, -1)[..., 1:] |= steps != 0
-        rises = steps[steps != 0] > 0
-        if len(rises) > 1:
-            onward.append(np.mean(rises[1:] == rises[:-1]))
+        steps = steps[steps != 0]
+        if len(steps) > 1:
+            onward.append(np.mean((steps[1:] > 0) == (steps[:-1] > 0)))
+            single.append(np.mean(np.abs(steps) == 1))
     thinness = np.median(np.bincount(ranks[border], minlength=len(ids)) / areas)
     if len(ids) >= _SURELY_LEVELS and ids[-1] > 200 and ids[-2] > 160 and thinness > 0.6:
         return True
     # A faint map has as few levels as a label map, but it rises and falls in ramps from a plateau.
-    ramps = min(onward, default=0) > 0.5 and thinness > 0.3 and areas.max() > 4 * np.median(areas)
+    gradual = min(onward, default=0) > 0.5 or min(single, default=0) > 0.6
+    scattered = len(ids) >= 4 * _SURELY_LEVELS and thinness > 0.9
+    ramps = (gradual or scattered) and thinness > 0.3 and areas.max() > 4 * np.median(areas)
     if ramps and len(ids) < _SURELY_LEVELS and ids[-1] < 200:
         warn(
             "the unary is read as a label map, but could be faint probabilities from 0 to 255; "
