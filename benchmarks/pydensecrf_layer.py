@@ -1,7 +1,7 @@
 """The pydensecrf layer against pydensecrf.
 
 One script, run with either module: set the unary, add both kernels, take 5 steps and the best
-label. Each row is the first three images of a set. The parameters are the spatial std and weight,
+label. Each row is the first two images of a set. The parameters are the spatial std and weight,
 then the bilateral std, colour std and weight. pydensecrf uses one thread.
 """
 
@@ -23,7 +23,7 @@ def run(page: Page) -> None:
     for name, cases, labels in (("GrabCut", grabcut, 2), ("MSRC", msrc, 21), ("VOC", voc, 21)):
         for model in (USUAL, (1, 3, 15, 8, 8)):
             agreement, seconds = [], []
-            for case in islice(cases(page.data), 3):
+            for case in islice(cases(page.data), 2):
                 arguments = (case.image, peer_costs(case, labels), model)
                 calls = {m.__name__: partial(mean_field, m, *arguments) for m in (layer, original)}
                 agreement.append(np.mean(np.equal(*(call() for call in calls.values()))))

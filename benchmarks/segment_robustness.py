@@ -1,6 +1,6 @@
 """The automatic segmentation model on other kinds of damage.
 
-The truth of every second GrabCut image (Rother, Kolmogorov and Blake) is degraded in each way below
+The truth of every fourth GrabCut image (Rother, Kolmogorov and Blake) is degraded in each way below
 and refined with no options. IoU is in percent, the mean over the images, and the coarseness is the
 median of what was chosen, in pixels. Smaller masks are enlarged bilinearly to be scored alone.
 """
@@ -77,7 +77,7 @@ def _row(name: str, cases: Sequence[Case]) -> list[str]:
 
 
 def run(page: Page) -> None:
-    rows = [_row(name, list(grabcut(page.data, each))[1::2]) for name, each in _MASKS.items()]
-    cases = list(grabcut(page.data))[1::2]
+    rows = [_row(name, list(grabcut(page.data, each))[1::4]) for name, each in _MASKS.items()]
+    cases = list(grabcut(page.data))[1::4]
     rows += [_row(name, list(map(each, cases))) for name, each in _IMAGES.items()]
     page.table(["Damage", "Alone", "Refined", "Coarseness"], rows)

@@ -3,7 +3,7 @@
 `proxvision.segment(image, marks, unary_kind="scribbles")` on the GrabCut images (Rother, Kolmogorov
 and Blake), with the sparse scribbles of Gulshan et al. and the detailed ones of Andrade and
 Carrera. IoU is in percent, the mean over the images. OpenCV's `grabCut` runs 5 iterations, with
-unmarked pixels as probable background; as it is slow, it is run on every third image.
+unmarked pixels as probable background; as it is slow, it is run on every fifth image.
 """
 
 import time
@@ -38,9 +38,9 @@ def run(page: Page) -> None:
     for style in ("sparse", "detailed"):
         cases = list(scribbles(page.data, style))
         (our_iou, our_time), (peer_iou, peer_time) = (
-            _timed(cases[::3], method) for method in (_ours, _grab_cut)
+            _timed(cases[::5], method) for method in (_ours, _grab_cut)
         )
         figures = [object_iou(cases, _ours), our_iou, peer_iou]
         rows.append([style, *(f"{each:.1f}" for each in figures), f"{our_time / peer_time:.2f}"])
-    header = ["Scribbles", "proxvision, all", "proxvision, a third", "grabCut, that third"]
+    header = ["Scribbles", "proxvision, all", "proxvision, a fifth", "grabCut, that fifth"]
     page.table([*header, "Time / grabCut's"], rows)

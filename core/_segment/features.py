@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import real_array
-from .._common.errors import ParameterError
+from .._common.errors import InputError, ParameterError
 from .layout import Array, Shape, at, sample, sample_positions
 from .resample import coarser, shrink
 
 _LEVELS = 255
+# Their covariance takes seconds.
+_MOST_BANDS = 1024
 # A hot pixel or a no-data value is held this many levels from the median.
 _FARTHEST = 4096
 
@@ -119,6 +121,11 @@ def colours(image: Array, span: float, max_channels: int) -> Array:
     """(channels, *shape) with `span` scaled to 255. A pixel that is NaN takes the median colour."""
     if image.dtype == np.uint8 and span == _LEVELS and len(image) <= max_channels:
         return image
+    if len(image) > _MOST_BANDS:
+        raise InputError(
+            f"the image has {len(image):,} bands, and the limit is {_MOST_BANDS:,}; average "
+            "neighbouring ones, or name the right axis with channel_axis (--axes)"
+        )
     samples = sample(image).astype(np.float64)
     samples = samples[:, np.isfinite(samples).all(axis=0)]
     middle = np.median(samples, axis=1) if samples.size else np.zeros(len(image))

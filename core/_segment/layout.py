@@ -102,6 +102,8 @@ def _image_views(image: Array, channel_axis: ChannelAxis) -> list[Array]:
     """The ways to see the image as (channels, *shape), the likeliest first."""
     axes: list[int | None]
     if channel_axis == "auto":
+        if image.ndim > 3 and len(image) == 1:
+            return _image_views(image[0], channel_axis)
         if image.ndim == 3 and image.shape[-1] > _MOST_COLOUR_CHANNELS:
             few_planes = image.shape[0] <= _MOST_COLOUR_CHANNELS
             axes = [0, None, -1] if few_planes else [None, -1, 0]
@@ -175,11 +177,11 @@ def _fit(grid: Shape, shape: Shape) -> Fit:
 
 
 def _by_content(options: list[Arrangement]) -> Arrangement:
-    """Labels lie on the axis that sums to a constant, or else on the one that is not smooth."""
+    """Labels lie on the axis that sums to one, or else on the one that is not smooth."""
     if len({(each.image.shape, each.unary.shape, each.unary.strides) for each in options}) == 1:
         return options[0]
     with np.errstate(invalid="ignore", over="ignore"):
-        normalised = [each for each in options if _sums_to_constant(each.unary)]
+        normalised = [each for each in options if _sums_to_one(each.unary)]
         options = normalised or options
         rivals = [each for each in options if each.image is options[0].image]
         # An array with one value a pixel has no label axis to find.
@@ -197,10 +199,11 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
     )
 
 
-def _sums_to_constant(planes: Array) -> bool:
+def _sums_to_one(planes: Array) -> bool:
     values = sample(planes, 512).astype(np.float64)
     sums = values.sum(axis=0)
-    return len(planes) > 1 and values.min() >= 0 and bool(np.ptp(sums) < 0.02 * sums.max())
+    whole = any(np.allclose(sums, one, rtol=0.05) for one in (1, 255, 65535))
+    return len(planes) > 1 and values.min() >= 0 and whole
 
 
 def _roughness(planes: Array) -> float:

@@ -17,6 +17,7 @@ _BLACK_AND_WHITE = np.array([[0, 0, 0], [255, 255, 255]], np.uint8)
 _OVERSHOOT = 0.25
 # Compression leaves the channels of a grey picture this many levels apart.
 _LOSSY_TINT = 12
+_FEW_COLOURS = 32
 # A logit this large is certain in float32.
 _CERTAIN = 1e4
 
@@ -116,13 +117,17 @@ def _many_channels(
     with np.errstate(invalid="ignore"):
         sums = values.sum(axis=0)
     scale = given.probability_scale or _full_scale(planes, high)
-    normalised = low >= 0 and _mostly(np.abs(sums / scale - 1) < 0.02 + len(planes) / 510)
+    sum_to_one = np.abs(sums / scale - 1) < 0.02 + len(planes) / 510
+    normalised = low >= 0 and _mostly(sum_to_one)
 
     if kind in (None, *_MAPS):
         one_hot = _is_one_hot(values, high) and _is_one_hot(planes, high)
         if planes.dtype == np.uint8 and len(planes) in (3, 4):
             opaque = len(planes) == 4 and values[3].min() == 255
-            shares = (one_hot and high == 1) or (normalised and not (one_hot and source.picture))
+            # Many a label colour sums to 255 or 256, but a label map has few colours.
+            few = np.unique(values, axis=1).shape[1] <= _FEW_COLOURS
+            shares = sum_to_one.all() and not source.picture if few else normalised
+            shares = shares or (one_hot and high == 1)
             if (len(planes) == 3 or opaque) and not (shares and (kind is None or high == 1)):
                 return from_colours(planes[:3], kind, given.void_label, lossy=source.lossy)
         if one_hot and kind is not None:

@@ -46,6 +46,7 @@ def bands(count):
         IMAGE * 0.01 + 1e9,
         with_holes(IMAGE),
         np.moveaxis(IMAGE, -1, 0),
+        np.moveaxis(IMAGE, -1, 0)[None],
         np.dstack([IMAGE, np.full_like(GREY, 255)]),
         bands(8),
         bands(100),
@@ -90,6 +91,16 @@ def test_volumes(spacing):
     assert errors(segment(volume, coarse(truth, 4), **options).labels, truth) <= truth.sum() / 100
     labels = segment(volume, marks, unary_kind="scribbles", **options).labels
     assert errors(labels, truth + 1) <= truth.sum() / 100
+
+
+def test_a_slab_is_not_taken_for_scores_along_its_rows():
+    slab = np.indices((8, 9, 10))[2] > 5
+    np.testing.assert_array_equal(segment(slab * 100, slab).labels, slab)
+
+
+def test_too_many_bands_are_refused():
+    with pytest.raises(InputError, match="1,024"):
+        segment(np.zeros((2, 3, 1025)), np.eye(2, 3))
 
 
 def test_a_stack_of_three_slices_is_a_volume_if_the_unary_is():

@@ -34,7 +34,9 @@ def test_ids_come_back(ids):
     assert errors(segment(IMAGE, np.array(ids)[ROUGH]).labels, np.array(ids)[TRUTH]) <= 15
 
 
-@pytest.mark.parametrize("colours", [[[9, 9, 80], [250, 0, 0], [1, 2, 3]], np.eye(3) * 128])
+@pytest.mark.parametrize(
+    "colours", [[[9, 9, 80], [250, 0, 0], [1, 2, 3]], [[128, 128, 0], [0, 128, 128], [0, 0, 128]]]
+)
 def test_colours_come_back(colours):
     colours = np.uint8(colours)
     result = segment(IMAGE, colours[ROUGH])
