@@ -103,8 +103,9 @@ def _compatibility(
 def _with_choices(settings: _Settings, pairwise: Pairwise) -> _Settings:
     """With the solver's automatic values filled in."""
     slow = settings.solver == "sg-lp"
+    first = settings.start if settings.solver in LP_SOLVERS else settings.solver
     choices: dict[str, Any] = {
-        "iterations": 5 if slow or settings.solver == "mean-field" else 10,
+        "iterations": 5 if slow or first == "mean-field" else 10,
         "ordered_filter": "divide-and-conquer" if slow else "binned",
     }
     if settings.proximal_step is None and settings.solver in LP_SOLVERS:

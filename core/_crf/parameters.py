@@ -25,7 +25,7 @@ class SolverParameters(Parameters):
         int,
         AUTO,
         "Outer steps of the solver; more is slower and lowers the energy. Auto is 5 for "
-        "mean-field and sg-lp, and 10 for the others.",
+        "mean-field, sg-lp and after a mean-field start, and otherwise 10.",
         metavar="N",
         minimum=0,
         maximum=100_000,
