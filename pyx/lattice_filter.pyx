@@ -24,7 +24,7 @@ from lattice_rows cimport (
 )
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
-from plane_tiles cimport TILE
+from plane_tiles cimport TILE, prefetch_next_tile
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_transpose, pv_prefetch
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
@@ -81,7 +81,8 @@ cdef inline void _splat_tile(
     cdef const uint16_t* slots = grid.slots + first * corners
     cdef const float* weights = grid.weights + first * corners
     cdef const uint16_t* classes = sweep.classes
-    cdef int pixel, lowest = sweep.skip_class_zero
+    cdef Py_ssize_t pixel
+    cdef int lowest = sweep.skip_class_zero
     if classes == NULL:
         for pixel in range(TILE):
             _splat_pixel(
@@ -115,6 +116,7 @@ cdef void _splat_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
         elif sweep.classes == NULL:
             for plane in range(sweep.planes):
                 memcpy(&planes[plane * TILE], sweep.source + plane * sweep.size + first, 4 * TILE)
+                prefetch_next_tile(sweep.source + plane * sweep.size + first)
             for pixel in range(0, TILE, 8):
                 f8_transpose(&planes[pixel], TILE, &pixels[8 * pixel], 8)
             values = <const row_t*>pixels
@@ -215,25 +217,28 @@ cdef inline void _slice_tile(
     cdef const float* weights = grid.weights + first * corners
     cdef const uint16_t* classes = sweep.classes
     cdef size_t column = 0, width = sizeof(row_t) // 4
-    cdef Py_ssize_t pixel, at, first_class = sweep.first_class
+    cdef Py_ssize_t pixel, first_class = sweep.first_class
+    cdef int corner
     cdef float total
     cdef f8 totals, row
     if row_t is f8 and classes == NULL:
         for pixel in range(TILE):
             totals = f8_load(sums + 8 * pixel)
-            for at in range(pixel * corners, (pixel + 1) * corners):
-                row = f8_load(<const float*>(rows + slots[at]))
-                totals = f8_add(totals, f8_mul(row, f8_set(weights[at])))
+            for corner in range(corners):
+                row = f8_load(<const float*>(rows + slots[corner]))
+                totals = f8_add(totals, f8_mul(row, f8_set(weights[corner])))
             f8_store(sums + 8 * pixel, totals)
+            slots, weights = slots + corners, weights + corners
         return
     for pixel in range(TILE):
         if row_t is not float:
             column = classes[first + pixel] - first_class
         if column < width:
             total = sums[pixel]
-            for at in range(pixel * corners, (pixel + 1) * corners):
-                total += (<const float*>(rows + slots[at]))[column] * weights[at]
+            for corner in range(corners):
+                total += (<const float*>(rows + slots[corner]))[column] * weights[corner]
             sums[pixel] = total
+        slots, weights = slots + corners, weights + corners
 
 
 cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noexcept nogil:
@@ -268,6 +273,7 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
             f8_transpose(&sums[8 * pixel], 8, &planes[pixel], TILE)
         for plane in range(sweep.planes):
             memcpy(sweep.target + plane * sweep.size + first, &planes[plane * TILE], 4 * TILE)
+            prefetch_next_tile(sweep.target + plane * sweep.size + first)
 
 
 cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:

@@ -58,7 +58,8 @@ def thread_count(requested: int | None = None) -> int:
     global _pool_started
     if _pool_lost or not OPENMP:
         return 1
-    count = available_cpus() if requested is None else requested
+    # OpenMP ends the process if it cannot start a thread, and far more than the CPUs gain nothing.
+    count = available_cpus() if requested is None else min(requested, max(16, os.cpu_count() or 1))
     _pool_started |= count > 1
     return count
 

@@ -9,17 +9,21 @@ from collections.abc import Mapping
 from typing import Any
 
 MAX_COST = 1e6
-_GROUP = re.compile(r"\s*(-?\d+(?:\s*,\s*-?\d+)*)\s*=\s*([^\s;]+)\s*;?")
+MAX_GROUPS = 4096
+_GROUP = re.compile(r"(-?\d++(?:\s*+,\s*+-?\d++)*+)\s*+=\s*+([^\s;]++)[\s;]*+")
+_TREE = re.compile(rf"(?:{_GROUP.pattern})*")
 
 
 def parse_tree(value: Any) -> dict[frozenset[int], float]:
     """The cost of each group, from text such as "8,12=0.3 8,12,13=0.6" or {(8, 12): 0.3}."""
-    if isinstance(value, str) and not _GROUP.sub("", value).strip():
+    if isinstance(value, str) and _TREE.fullmatch(value.strip()):
         pairs = [(list(map(int, ids.split(","))), cost) for ids, cost in _GROUP.findall(value)]
     elif isinstance(value, Mapping):
         pairs = list(value.items())
     else:
         raise ValueError(f"write groups of labels as in '8,12=0.3 8,12,13=0.6', not {value!r:.60}")
+    if len(pairs) > MAX_GROUPS:
+        raise ValueError(f"a tree may have at most {MAX_GROUPS} groups")
     groups = {frozenset(map(operator.index, ids)): float(cost) for ids, cost in pairs}
     if len(groups) < len(pairs):
         raise ValueError("a group is given twice")

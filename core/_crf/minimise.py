@@ -61,7 +61,9 @@ def minimise(
     search = _from_unary(unary, labels, pairwise, compatibility, monitor)
     if solver in LP_SOLVERS:
         _LP[solver](search, settings)
-        search.lower_bound = max(search.lower_bound, lower_bound(search.crf, None))
+        # A tight bound can pass the energy by rounding.
+        bound = max(search.lower_bound, lower_bound(search.crf, None))
+        search.lower_bound = min(bound, search.best_energy)
     else:
         relax(search, settings)
     return _result(search, unary, shape, settings)

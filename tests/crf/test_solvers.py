@@ -219,6 +219,7 @@ def test_a_tree_may_be_text_or_a_mapping():
         ({"label_tree": "0,1=2"}, "cost of 0 to 1"),
         ({"label_tree": "0,1=0.1 1,0=0.2"}, "twice"),
         ({"label_tree": "cat,dog=0.5"}, "as in"),
+        ({"label_tree": "1" * 1_000_000}, "as in"),
         ({"compatibility": "[[0,1],[2,0]]"}, "symmetric"),
         ({"compatibility": [[0, 1]]}, "square"),
         ({"compatibility": "[[NaN]]"}, "must be from"),
