@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError, warn
+from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
 from ..pyx.grid_sweep import SCRATCH
@@ -183,8 +184,6 @@ def _check_memory(canvas: Canvas, model: Model, dtype: np.dtype[Any]) -> None:
     scratch = SCRATCH * max(min(model.threads, each.count) * each.size for each in families)
     needed = dtype.itemsize * (4 * canvas.pixels.size + 1.25 * flows + scratch)
     if needed > _TRIFLING_BYTES:
-        from .._common.memory import require_memory
-
         what = f"denoising an image of {shape_text(canvas.source.shape)}"
         require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")
 

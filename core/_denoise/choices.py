@@ -19,7 +19,9 @@ from .model import Model, Stencil
 from .parameters import DenoiseParameters
 from .sampling import blocks
 
-_SLOPE_SHARE = 0.8
+# Photon noise mostly comes from microscopes, whose pictures are softer than photographs.
+_SLOPE_SHARE = 0.6
+_PHOTON_SLOPE_SHARE = 0.8
 # Weights that suit most photographs, in standard deviations of the noise.
 _PLAIN_WEIGHT = 0.6
 _EDGE_AWARE_WEIGHT = 1.2
@@ -61,7 +63,7 @@ def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -
     return replace(
         given,
         edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
-        keep_slopes=_SLOPE_SHARE * adaptive if given.keep_slopes is None else given.keep_slopes,
+        keep_slopes=given.keep_slopes if adaptive else 0.0,
         photon_noise=given.photon_noise if adaptive else False,
         color_axes=given.color_axes or ("separate" if separate else None),
         spacing=given.spacing or (1.0,) * axes,
@@ -157,6 +159,9 @@ class _Chooser:
             self.chosen = replace(self.chosen, color_axes="opponent" if shared else "separate")
         self._choose_impulses()
         self._choose_photon_levels()
+        if self.chosen.keep_slopes is None:
+            share = _PHOTON_SLOPE_SHARE if self.chosen.photon_noise else _SLOPE_SHARE
+            self.chosen = replace(self.chosen, keep_slopes=share)
         if self.chosen.weight is None and self.chosen.model == "l1":
             self.chosen = replace(self.chosen, weight=self._l1_weight())
         elif self.chosen.weight is None:

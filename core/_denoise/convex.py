@@ -19,7 +19,7 @@ _EFFORTS = (1, 2, 4, EXACT)
 _FIRST_STEPS = (3, 3, 2, 2, 2)
 # A loose tolerance would let single pixels stray far, so there every chain is solved more fully.
 _LOOSE = 5e-3
-_CAREFUL_STEPS = (6, 5, 4, *[3] * 29)
+_CAREFUL_STEPS = (4, 3, 2, 2, 2, 4, *[3] * 26)
 _RELAXATION = 1.5
 _SAMPLE = 1 << 14
 _MOST_REGION_PIXELS = 2**31 - 1
@@ -69,7 +69,7 @@ class _Scheme:
 class _Alternation(_Scheme):
     """Accelerated block ascent on the dual of TV-l2. The image is data + divergence."""
 
-    rate = 3.0
+    rate = 3.4
     first_round = 6
 
     def advance(self, sweeps: int) -> None:
@@ -222,8 +222,10 @@ def _iterate(
         bound = max(bound, latest * (1 - _rounding(problem)))
         scheme.estimate()
         energy = problem.energy(scheme.grid)
-        near = 2 * tolerance < _gap(energy, bound) < 1e-3 and isinstance(scheme, _Alternation)
-        if near or (scheme.sweeps >= 64 and _gap(energy, bound) > tolerance):
+        # Flat regions cost several sweeps, and pay only near the end.
+        near = 2 * tolerance < _gap(energy, bound) < 0.05 * math.sqrt(tolerance)
+        late = scheme.sweeps >= 64 and _gap(energy, bound) > tolerance
+        if late or (near and isinstance(scheme, _Alternation)):
             energy = _try_flat_regions(scheme, energy)
         monitor.step(energy)
         scheme.gap = energy - latest
@@ -236,7 +238,7 @@ def _iterate(
             if gap > 0.6 * milestone_gap:
                 scheme.effort = min(scheme.effort + 1, len(_EFFORTS) - 1)
             milestone, milestone_gap = scheme.sweeps, gap
-        growth = min((gap / tolerance) ** (1 / scheme.rate), 2.0) - 1
+        growth = min((gap / tolerance) ** (1 / scheme.rate), max(1.6, 18 / scheme.sweeps)) - 1
         sweeps = min(max(2, math.ceil(growth * scheme.sweeps)), 128)
 
 

@@ -79,7 +79,7 @@ class Model:
     photon_levels: Array | None = None
     edge_factors: dict[Direction, Array] | None = None
     # Newton steps in each sweep of the pilot: enough that it does not depend on distant pixels.
-    pilot_steps: tuple[int, ...] = (7, 7)
+    pilot_steps: tuple[int, ...] = (6, 5)
 
     def build(
         self, data: Array, weights: Array, start: Array | None = None

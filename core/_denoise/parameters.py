@@ -99,7 +99,8 @@ class DenoiseParameters(Parameters):
         float,
         AUTO,
         "The share of a first pass's slopes that costs nothing. Larger gives softer shading "
-        "with fewer terraces; 0 is plain total variation. Auto is 0.8 for l2.",
+        "with fewer terraces; 0 is plain total variation. Auto is 0.6 for l2, and 0.8 with "
+        "photon noise.",
         metavar="SHARE",
         minimum=0,
         maximum=0.95,

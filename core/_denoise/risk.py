@@ -13,7 +13,7 @@ from .convex import approximate
 from .model import Model
 from .sampling import spread_patches
 
-_SAMPLE_PIXELS = 1 << 15
+_SAMPLE_PIXELS = (12288, 32768)  # an eighth of the image, within these limits
 _FEWEST_PIXELS = 1 << 10
 # Newton steps in each sweep. A mean over many pixels needs fewer than a picture does.
 _PILOT_STEPS = (3, 3)
@@ -31,10 +31,12 @@ _LOWEST_PHOTON_RUNG = -0.4
 def sample_crops(canvas: Canvas, opponent: bool) -> Array | None:
     """Complete crops joined into one image, or None if there are too few."""
     axes = len(canvas.shape) - 1
-    size = {1: [1024], 2: [48, 48], 3: [8, 16, 32], 4: [4, 4, 16, 16]}[axes]
-    if math.prod(canvas.shape[1:]) <= _SAMPLE_PIXELS:
+    size = {1: [1024], 2: [32, 32], 3: [8, 16, 16], 4: [4, 4, 8, 16]}[axes]
+    pixels = math.prod(canvas.shape[1:])
+    wanted = min(max(pixels // 8, _SAMPLE_PIXELS[0]), _SAMPLE_PIXELS[1])
+    if pixels <= wanted:
         size = list(canvas.shape[1:])
-    crops = spread_patches(canvas, size, _SAMPLE_PIXELS // math.prod(size))
+    crops = spread_patches(canvas, size, wanted // math.prod(size))
     crops = crops[:, ~np.isnan(crops).any(axis=(0, *range(2, crops.ndim)))]
     if crops[0].size < _FEWEST_PIXELS:
         return None
@@ -53,18 +55,14 @@ def best_weights(sample: Array, model: Model, stds: Array, guess: Array, togethe
     # Importing NumPy's generators would take longer than denoising a small image.
     draws = np.frombuffer(random.Random(0).randbytes(sample.size), np.int8)
     probe = np.where(draws.reshape(sample.shape) < 0, -deviation, deviation)
-    shaken = sample + _PROBE * probe
-
-    def denoised(data: Array, weights: Array) -> Array:
-        problem, shading = model.build(data.copy(), weights)
-        image = approximate(problem, _STEPS)
-        return image if shading is None else image + shading
+    both = np.concatenate([sample, sample + _PROBE * probe], axis=1)
 
     @cache
     def risks(rung: int) -> Array:
-        weights = guess * _RATIO**rung
-        image = denoised(sample, weights)
-        terms = np.square(image - sample) + 2 / _PROBE * probe * (denoised(shaken, weights) - image)
+        problem, shading = model.build(both.copy(), guess * _RATIO**rung)
+        images = approximate(problem, _STEPS)
+        image, shaken = np.split(images if shading is None else images + shading, 2, axis=1)
+        terms = np.square(image - sample) + 2 / _PROBE * probe * (shaken - image)
         totals = terms.reshape(len(terms), -1).sum(axis=1, dtype=np.float64)
         return np.full_like(totals, totals.sum()) if together else totals
 

@@ -10,6 +10,7 @@ from .chains import Array
 
 # Multiples of these fill a square or cube evenly, and fall in step with no pattern of the image.
 _STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)
+_FEW = 512
 
 
 def spread_patches(canvas: Canvas, size: Sequence[int], count: int) -> Array:
@@ -17,8 +18,8 @@ def spread_patches(canvas: Canvas, size: Sequence[int], count: int) -> Array:
     shape = canvas.shape[1:]
     size = [min(pair) for pair in zip(size, shape, strict=True)]
     room = [whole - part + 1 for whole, part in zip(shape, size, strict=True)]
-    # More overlap than this adds no knowledge.
-    count = min(count, math.prod(room), 2 * math.prod(shape) // math.prod(size))
+    # Patches that overlap add little knowledge, but a small image has no other.
+    count = min(count, math.prod(room), max(_FEW, math.prod(shape) // math.prod(size)))
     index = np.arange(count)
     shares = [(index + 0.5) / count, *((0.5 + index * each) % 1 for each in _STRIDES)]
     corners = [

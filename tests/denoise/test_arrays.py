@@ -28,6 +28,7 @@ def test_docstring_example():
     assert not runner.failures
 
 
+@pytest.mark.filterwarnings("ignore:the noise looks like impulses")
 @pytest.mark.parametrize("dtype", TYPES)
 def test_type_is_kept_and_weight_zero_is_exact(noisy, dtype):
     image = (noisy > 0.5 if dtype == "?" else noisy.clip(0, 1) * 120).astype(dtype)
