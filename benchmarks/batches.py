@@ -46,7 +46,7 @@ def _start_up(page: Page, folder: Path) -> None:
     np.lib.format.open_memmap(folder / "huge.npy", "w+", np.uint8, (30_000, 30_000))
 
     def median(*words: object, **options: object) -> str:
-        return f"{statistics.median(seconds(*words, **options) for _ in range(5)):.2f} s"
+        return f"{statistics.median(seconds(*words, **options) for _ in range(3)):.2f} s"
 
     def cap() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
@@ -78,7 +78,7 @@ def _write_batch(folder: Path, count: int, side: int) -> None:
 
 
 def _scaling(page: Page, folder: Path) -> None:
-    count, cores = 200, sorted(os.sched_getaffinity(0))[:2]
+    count, cores = 160, sorted(os.sched_getaffinity(0))[:2]
     _write_batch(folder / "large", count, 512)
     line = ("tvdp", "denoise", folder / "large", "-o")
     one, two = (
@@ -99,7 +99,7 @@ def _scaling(page: Page, folder: Path) -> None:
 
 
 def _memory(page: Page, folder: Path) -> None:
-    _write_batch(folder / "many", 1000, 128)
+    _write_batch(folder / "many", 1000, 64)
     output = folder / "many-done"
     output.mkdir()
     report = folder / "report.jsonl"
@@ -108,5 +108,5 @@ def _memory(page: Page, folder: Path) -> None:
     marks = (100, 500, 1000)
     peaks = [max(peak for done, peak in samples if done <= mark) for mark in marks]
     page.table(
-        ["Files of 128 x 128 done", *marks], [["Peak memory", *(f"{p:.0f} MiB" for p in peaks)]]
+        ["Files of 64 x 64 done", *marks], [["Peak memory", *(f"{p:.0f} MiB" for p in peaks)]]
     )

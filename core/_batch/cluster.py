@@ -1,8 +1,10 @@
 """Spread calls over an existing Dask cluster."""
 
 import itertools
+import logging
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .._common.errors import InputError, require, warn
@@ -30,7 +32,7 @@ def run_on_cluster(
             f"--scheduler {address}: no Dask scheduler answers there ({error}); "
             "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
         ) from error
-    with client:
+    with _silenced("distributed.client"), client:
         if not client.nthreads():
             warn(f"the scheduler at {address} has no workers yet; waiting for some")
         waiting = iter(items)
@@ -45,6 +47,11 @@ def run_on_cluster(
 
         submit(_IN_FLIGHT)
         for future in finished:
+            if future.cancelled():
+                raise InputError(
+                    f"--scheduler {address}: the connection was lost; once the scheduler is back, "
+                    "--skip-existing does the rest"
+                )
             try:
                 outcome = future.result()
             except Exception as error:
@@ -52,6 +59,18 @@ def run_on_cluster(
             yield running.pop(future), outcome
             future.release()
             submit(1)
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each failure that it also reports to its caller."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _call(function: Callable[[Any], Any], item: Any, threads: int, version: str) -> Outcome:

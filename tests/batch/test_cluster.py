@@ -17,7 +17,7 @@ from support.processes import command_line, contents, environment, started, wait
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """The scheduler's address, and the two worker processes."""
+    """The scheduler's address, the two worker processes, and the scheduler's process."""
     folder = tmp_path_factory.mktemp("cluster")
     dask = [sys.executable, "-m", "dask"]
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -25,13 +25,15 @@ def cluster(tmp_path_factory):
     settings = environment() | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
     options = {"cwd": folder, "stderr": subprocess.DEVNULL, "env": settings}
     with ExitStack() as stack:
-        stack.enter_context(started([*dask, "scheduler", "--port", "0", *common], **options))
+        scheduler = stack.enter_context(
+            started([*dask, "scheduler", "--port", "0", *common], **options)
+        )
         worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *common]
         workers = [stack.enter_context(started(worker, **options)) for _ in range(2)]
         with distributed.Client(scheduler_file=folder / "scheduler.json", timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
-        yield address, workers
+        yield address, workers, scheduler
 
 
 def test_tiles_on_the_cluster_equal_local_ones(pairs, run, cluster):
@@ -43,7 +45,7 @@ def test_tiles_on_the_cluster_equal_local_ones(pairs, run, cluster):
 
 
 def test_a_worker_killed_midway_loses_nothing(pairs, mix, cluster):
-    address, workers = cluster
+    address, workers, _ = cluster
     pairs(*(f"sub/{number}.png" for number in range(30)), "noisy.png", shape=(300, 300))
     mix("a b -o local")
     pairs("crash.png")
@@ -61,6 +63,20 @@ def test_a_worker_killed_midway_loses_nothing(pairs, mix, cluster):
     assert workers[1].poll() is None
     report = [json.loads(line) for line in Path("report.jsonl").read_text().splitlines()]
     assert sorted(line["status"] for line in report) == ["done"] * 31 + ["failed"]
+
+
+def test_a_lost_scheduler_gives_one_message(pairs, cluster):
+    """This ends the cluster, so it comes last."""
+    address, _, scheduler = cluster
+    pairs("hang1.png", "hang2.png", "hang3.png")
+    with started(
+        command_line("mixer", "mix", "a", "b", "-o", "out", "--scheduler", address)
+    ) as run:
+        wait_for(lambda: any(Path("a").glob(".hang*")))
+        scheduler.kill()
+        assert run.wait(60) == 1
+        [message] = run.stderr.readlines()
+    assert "the connection was lost" in message
 
 
 def test_no_scheduler_at_the_address(pairs, mix, monkeypatch):
