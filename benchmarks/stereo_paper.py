@@ -3,7 +3,8 @@
 Motorcycle at half size (Scharstein et al.), 1482 x 994 pixels, with disparities 0 to 125. The
 Lagrangian decomposition (`--config paper`) and the default solver (`--solver message-passing`)
 minimise the same energy, with TV and with TV truncated at 10. Each run is a fresh process, and its
-peak memory includes the interpreter and the images.
+peak memory includes the interpreter and the images. Message passing keeps bytes, so no jump costs
+it more than 255: on plain TV it is only approximate.
 """
 
 from pathlib import Path

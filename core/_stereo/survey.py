@@ -76,13 +76,12 @@ class Survey:
         first, last = far - 2 * coarse.scale, near + 2 * coarse.scale
         # Small near objects lie beyond the bulk, on the side away from zero.
         reach = min(width / 2, max(width / 3, 256))
-        if self.swapped:
+        if low is None and (self.swapped or not coarse.sure.any()):
             first = min(first - width / 16, -reach)
-        elif high is None:
+        if high is None and not self.swapped:
             last = max(last + width / 16, reach)
-        first, last = first if low is None else low, last if high is None else high
-        level = self._level(_FINE_CELLS, abs(last - first), reduce=True)
-        fine = self._sketch(level, min(first, last), last, self.offset if align else None)
+        level = self._level(_FINE_CELLS, last - first, reduce=True)
+        fine = self._sketch(level, first, last, self.offset if align else None)
 
         first, last = fine.extremes
         # A large plain surface may show at the coarse level alone.

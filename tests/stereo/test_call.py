@@ -82,7 +82,8 @@ def test_swapped_views_are_named(ends):
 @pytest.mark.parametrize("ends", [{"max_disparity": 12}, {"min_disparity": 15}])
 def test_a_narrow_range_is_named(ends):
     with pytest.warns(ProxvisionWarning, match="too narrow"):
-        stereo(*scene(**WIDE)[:2], **ends)
+        result = stereo(*scene(**WIDE)[:2], **ends)
+    assert result.parameters["min_disparity"] >= 0
 
 
 @pytest.mark.parametrize(("rows", "degrees"), [(3, 0), (12, 0), (40, 0), (0, 3), (0, 10)])
