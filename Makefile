@@ -43,7 +43,7 @@ fuzz: $(VENV)/installed $(VENV)/extra-fuzz
 TESTS ?= -m kernel
 sanitize: $(VENV)/installed $(VENV)/extra-test
 	$(PIP) 'setuptools>=77' 'Cython>=3.1'
-	PROXVISION_CHECKED=1 CFLAGS='-fsanitize=address,undefined -fno-sanitize-recover=all' \
+	PROXVISION_CHECKED=1 CC='$(CC) -fsanitize=address,undefined -fno-sanitize-recover=all' \
 		$(BIN)/python setup.py -q build --build-base build/sanitize --build-lib build/sanitize/lib
 	for path in native portable; do \
 		PROXVISION_SIMD=$$path PYTHONPATH=build/sanitize/lib PYTHONMALLOC=malloc \

@@ -1,9 +1,10 @@
 """Tables of samples: CSV, TSV, plain text and NPY, from a file or standard input."""
 
+import gc
 import io
 import sys
-from collections.abc import Collection, Sequence
-from contextlib import nullcontext
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from .formats import FormatError
 from .formats.npy import array_header
 from .reading import reading
 from .table_layout import arrange, folded
-from .table_numbers import is_missing, plain_number, proven_mark
+from .table_numbers import is_missing, plain_floats, plain_number, proven_mark
 from .table_text import NO_SEPARATOR, SAMPLE_ROWS, decode, split
 
 STANDARD_STREAM = Path("-")
@@ -72,7 +73,8 @@ class Table:
         if isinstance(cells, np.ndarray):
             values = cells.astype(np.float64)
         else:
-            values = np.array(self.plain_cells(index), np.float64)
+            floats = plain_floats(cells) if self.decimal_mark(index) == "." else None
+            values = np.array(floats or self.plain_cells(index), np.float64)
         if np.isinf(values).any():
             raise self._not_a_number(index, int(np.isinf(values).argmax()))
         return values
@@ -124,7 +126,7 @@ def read_table(
 ) -> Table:
     """Read by content. `wanted` are the names of columns that the user has asked for."""
     source = "standard input" if path == STANDARD_STREAM else str(path)
-    with reading(Path(source)):
+    with reading(Path(source)), _no_garbage_collection():
         data = _read_bytes(path)
         if data.startswith(_NPY_MAGIC):
             return _array_table(data, source)
@@ -134,12 +136,24 @@ def read_table(
     lines = [row.line for row in rows]
     if separator == NO_SEPARATOR and len(lines) <= lines[-1] - lines[0] < 2 * len(lines) - 2:
         warn(f"{source}: empty lines were skipped. To mark a missing sample, write NaN there.")
-    columns: list[Column] = list(zip(*(row.cells for row in rows), strict=True))
+    columns: list[Column] = [[row.cells[i] for row in rows] for i in range(len(rows[0].cells))]
     if header is None and len(rows) == 1:
         columns, lines = [rows[0].cells], lines * len(columns)
     return Table(
         source, header or _numbered(columns), columns, bool(header), lines, separator, mark
     )
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Searching millions of new rows for cycles would take longer than parsing them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -1,7 +1,7 @@
 """Numbers as people write them in cells."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # Other spellings of an empty cell, in lower case.
 MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "?", "."])
@@ -20,6 +20,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 _PLAIN = {
     ".": str.maketrans("", "", ", '"),
     ",": str.maketrans(",", ".", ". '"),
@@ -35,6 +36,16 @@ def plain_number(cell: str, mark: str) -> str | None:
     if not cell.isascii():
         cell = cell.translate(_SPELLINGS)
     return cell.translate(_PLAIN[mark]) if _NUMBER[mark].fullmatch(cell) else None
+
+
+def plain_floats(cells: Sequence[str]) -> list[float] | None:
+    """The values, if every cell is empty or has the plainest spelling. Much faster than by cell."""
+    if _NOT_PLAIN.search("".join(cells)):
+        return None
+    try:
+        return [float(cell or "nan") for cell in cells]
+    except ValueError:
+        return None
 
 
 def is_number(cell: str) -> bool:

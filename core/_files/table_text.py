@@ -90,7 +90,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if exhausted:
                 raise csv.Error("a quote is never closed")
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = list(map(str.strip, cells))
             # A lone pair of quotes is how a table of one column holds an empty cell.
             if any(trimmed) or (len(cells) == 1 and '"' in latest):
                 yield Row(line, trimmed)

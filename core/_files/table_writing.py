@@ -12,7 +12,7 @@ import numpy as np
 from .._common.errors import InputError
 from .output import atomic_write
 from .table import STANDARD_STREAM, Column, Table
-from .table_numbers import is_number
+from .table_numbers import is_number, plain_floats
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -48,12 +48,13 @@ def write_table(path: Path, names: Sequence[str] | None, columns: Sequence[Colum
             text.detach()
 
 
-def _cells(column: Column) -> Iterable[object]:
-    if isinstance(column, np.ndarray):
-        # As text, single precision keeps its short spelling.
-        values = column.astype(str) if column.dtype.itemsize < 8 else column
-        return ("" if value != value or value == "nan" else value for value in values.tolist())
-    return map(_as_text, column)
+def _cells(column: Column) -> Iterable[str]:
+    if not isinstance(column, np.ndarray):
+        return column if plain_floats(column) else map(_as_text, column)
+    # A fit has few levels, and spelling a float is slow.
+    levels, places = np.unique(column, return_inverse=True)
+    spelled = ["" if text == "nan" else text for text in map(str, levels)]
+    return map(spelled.__getitem__, places.tolist())
 
 
 def _as_text(cell: str) -> str:
