@@ -13,7 +13,7 @@ from proxvision import JumpCost, UnaryCost, tv1d, tv_tree
 
 from ._chains import nanoseconds, peers, signal
 
-LONG = [3000, 30_000, 300_000]
+LONG = [2000, 20_000, 200_000]
 SHORT = [300, 1000, 3000]
 
 
@@ -53,13 +53,13 @@ def _cases():
     for label, weight in {"2": lambda _: 2, "n/50": lambda n: n / 50}.items():
         for name, cost, method in [
             ("4.2 linear, sorted run", "n × weight", "sorted"),
-            ("4.2 linear, heaps", "n log n", "heap"),
+            ("4.2 linear, heap", "n log n", "heap"),
             ("4.3 Hochbaum", "n log n", "hochbaum"),
             ("4.3 contraction", "n log log n", "contraction"),
             ("Linear, the default", "n log n", "auto"),
         ]:
             yield name, cost, label, LONG, _method(absolute, weight, method)
-    yield "4.2 Huber, heaps", "n log n", "n/50", LONG, _method(_huber, lambda n: n / 50, "heap")
+    yield "4.2 Huber, heap", "n log n", "n/50", LONG, _method(_huber, lambda n: n / 50, "heap")
     for name, unary in {"linear": absolute, "quadratic": quadratic}.items():
         prepare = _method(unary, lambda n: n / 50, "heap", tree=True)
         yield f"4.2 {name}, on a tree", "n log n", "n/50", LONG, prepare
@@ -100,7 +100,8 @@ def _comparison(page):
 
     page.text(
         "## The paper's comparison\n\nIts figure 5: quadratic data terms, noise of 0.1 and weight "
-        "n/500. Condat's method grows faster than the others on the sine. Johnson's is proxTV's."
+        "n/500. Condat's method grows faster than the others on the sine. Johnson's is proxTV's. "
+        "Section 4.1 is reached through the general checks of `tv1d`, which outweigh it when n is small."
     )
     figure = Figure(figsize=(10, 4), layout="constrained")
     lengths = [10**3, 10**4, 10**5, 10**6]

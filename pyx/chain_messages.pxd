@@ -8,7 +8,8 @@ from cython cimport floating
 from libc.math cimport INFINITY
 
 from convex_message cimport Interval, Line, add_line, clip, exact_origin, pass_edge, root_value
-from kink_queues cimport HIGH, LOW, Kink, SortedKinks, insert
+from kink cimport HIGH, LOW, Kink
+from kink_queues cimport SortedKinks, insert
 
 
 cdef inline Py_ssize_t chain_scratch_size(Py_ssize_t length) noexcept nogil:

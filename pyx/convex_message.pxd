@@ -6,7 +6,8 @@ queue of the kinks between them, so adding a unary term never touches the other 
 
 from libc.math cimport INFINITY
 
-from kink_queues cimport HIGH, LOW, Kink, Kinks, insert_outermost, outermost, remove_outermost
+from kink cimport HIGH, LOW, Kink
+from kink_queues cimport Kinks, insert_outermost, outermost, remove_outermost
 
 
 # Anchored near the data instead of at zero, so that evaluating it does not cancel.

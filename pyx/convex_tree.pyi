@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def solve_sorted(
+def solve_chains(
     breakpoints: NDArray[np.float64],
     slopes: NDArray[np.float64],
     curvatures: NDArray[np.float64],
@@ -13,7 +13,7 @@ def solve_sorted(
     moves_per_kink: float,
     solution: NDArray[np.float64],
 ) -> bool: ...
-def solve_with_heaps(
+def solve_forest(
     breakpoints: NDArray[np.float64],
     slopes: NDArray[np.float64],
     curvatures: NDArray[np.float64],

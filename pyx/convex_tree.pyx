@@ -5,9 +5,9 @@ Every unary term has a minimiser in [low, high].
 """
 
 from convex_message cimport Interval, Line, add_line, clip, exact_origin, pass_edge, root_value
-from kink_queues cimport (
-    HIGH, LOW, HeapKinks, HeapNode, Kink, Kinks, SortedKinks, insert, merge_heaps,
-)
+from kink cimport HIGH, LOW, Kink
+from kink_queues cimport HeapKinks, HeapNode, Kinks, SortedKinks, insert, merge_heaps
+from min_max_heap cimport MinMaxKinks
 from term_tables cimport Table, Unaries, row, slope_before, table
 
 import numpy as np
@@ -42,7 +42,7 @@ cdef unsigned char[::1] _room(Py_ssize_t count, Py_ssize_t size):
     return np.empty(count * size, np.uint8)
 
 
-def solve_sorted(
+def solve_chains(
     const double[:, ::1] breakpoints,
     const double[:, ::1] slopes,
     const double[:, ::1] curvatures,
@@ -54,37 +54,42 @@ def solve_sorted(
     double moves_per_kink,
     double[::1] solution,
 ):
-    """Chains of `length` nodes, back to back, with their kinks kept sorted by insertion.
+    """Chains of `length` nodes, back to back.
 
-    Gives up, and returns False, once it looks faster to start again with a method that costs as
-    much as `moves_per_kink` moves for each insertion.
+    Kinks are kept sorted by insertion for as long as that looks faster than a method which costs
+    `moves_per_kink` moves for each; then it returns False. With 0, it uses a min-max heap.
     """
     cdef Unaries unaries = Unaries(table(breakpoints), table(slopes), table(curvatures))
     cdef Table ups = table(up), downs = table(down)
     cdef Py_ssize_t width = breakpoints.shape[1], chain, first, i
-    cdef unsigned char[::1] kink_room = _room(length * (width + 2), sizeof(Kink))
+    cdef unsigned char[::1] kink_room = _room(length * (width + 2) + 1, sizeof(Kink))
     cdef unsigned char[::1] free_room = _room(length, sizeof(Interval))
     cdef Interval* free = <Interval*> &free_room[0]
     cdef double origin = exact_origin(Interval(low, high)), floor, ceiling, value
     cdef Interval box = Interval(low - origin, high - origin)
     cdef double total = solution.shape[0], budget = moves_per_kink * width * total, done
-    cdef SortedKinks kinks
+    cdef SortedKinks run = SortedKinks(NULL, NULL, 0)
+    cdef MinMaxKinks heap = MinMaxKinks(<Kink*> &kink_room[0], 0)
     cdef Line outer[2]
-    kinks.moves = 0
     with nogil:
         for chain in range(solution.shape[0] // length):
             first = chain * length
-            kinks.first = kinks.stop = <Kink*> &kink_room[0] + length
+            run.first = run.stop = heap.slots + length
+            heap.count = 0
             outer[LOW] = outer[HIGH] = Line(0, 0, 0)
             for i in range(length):
-                _add_unary(&kinks, outer, &unaries, first + i, origin)
-                done = first + i + 1
-                if kinks.moves * (total - done) > budget * done or kinks.moves > 4 * budget:
-                    with gil:
-                        return False
                 floor = -row(downs, first + i)[0] if i + 1 < length else 0
                 ceiling = row(ups, first + i)[0] if i + 1 < length else 0
-                free[i] = pass_edge(&kinks, outer, floor, ceiling, box)
+                if moves_per_kink == 0:
+                    _add_unary(&heap, outer, &unaries, first + i, origin)
+                    free[i] = pass_edge(&heap, outer, floor, ceiling, box)
+                    continue
+                _add_unary(&run, outer, &unaries, first + i, origin)
+                free[i] = pass_edge(&run, outer, floor, ceiling, box)
+                done = first + i + 1
+                if run.moves * (total - done) > budget * done or run.moves > 4 * budget:
+                    with gil:
+                        return False
             value = root_value(free, length, box)
             for i in range(length - 1, -1, -1):
                 value = clip(value, free[i].low, free[i].high)
@@ -92,7 +97,7 @@ def solve_sorted(
     return True
 
 
-def solve_with_heaps(
+def solve_forest(
     const double[:, ::1] breakpoints,
     const double[:, ::1] slopes,
     const double[:, ::1] curvatures,

@@ -1,17 +1,7 @@
-"""Double-ended priority queues for the kinks of a convex message.
+"""Three double-ended priority queues for the kinks of a convex message, behind one interface."""
 
-An end is LOW or HIGH. Callers pass it as a constant, so each use compiles to one side's code.
-"""
-
-cdef enum:
-    LOW = 0
-    HIGH = 1
-
-
-cdef struct Kink:
-    double position
-    double step  # the derivative's jump, going right
-    double bend  # the jump of the derivative's slope, going right
+from kink cimport HIGH, LOW, Kink
+from min_max_heap cimport MinMaxKinks, outermost_slot, pop_end, push
 
 
 # A sorted run in the middle of a buffer that has room for it to grow both ways.
@@ -37,6 +27,7 @@ cdef struct HeapKinks:
 
 ctypedef fused Kinks:
     SortedKinks
+    MinMaxKinks
     HeapKinks
 
 
@@ -83,6 +74,8 @@ cdef inline Kink* outermost(Kinks* kinks, int end) noexcept nogil:
         if kinks.first == kinks.stop:
             return NULL
         return kinks.first if end == LOW else kinks.stop - 1
+    elif Kinks is MinMaxKinks:
+        return kinks.slots + outermost_slot(kinks, end) if kinks.count else <Kink*> NULL
     else:
         while kinks.top[end] != NULL and kinks.top[end].removed:
             kinks.top[end] = _link_children(kinks.top[end], end)
@@ -93,6 +86,8 @@ cdef inline void remove_outermost(Kinks* kinks, int end) noexcept nogil:
     """Remove the kink that `outermost` has just returned."""
     if Kinks is HeapKinks:
         kinks.top[end].removed = True
+    elif Kinks is MinMaxKinks:
+        pop_end(kinks, end)
     elif end == LOW:
         kinks.first += 1
     else:
@@ -110,6 +105,8 @@ cdef inline void insert(Kinks* kinks, Kink kink) noexcept nogil:
         slot[0] = kink
         kinks.moves += kinks.stop - slot
         kinks.stop += 1
+    elif Kinks is MinMaxKinks:
+        push(kinks, kink)
     else:
         node = kinks.unused[0]
         kinks.unused[0] += 1
@@ -122,7 +119,7 @@ cdef inline void insert(Kinks* kinks, Kink kink) noexcept nogil:
 
 cdef inline void insert_outermost(Kinks* kinks, Kink kink, int end) noexcept nogil:
     """Insert a kink that is known to lie at that end."""
-    if Kinks is HeapKinks:
+    if Kinks is not SortedKinks:
         insert(kinks, kink)
     elif end == LOW:
         kinks.first -= 1

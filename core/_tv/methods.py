@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.errors import InputError, ParameterError
 from .._common.parameters import suggestion
-from ..pyx.convex_tree import solve_sorted, solve_with_heaps
+from ..pyx.convex_tree import solve_chains, solve_forest
 from ..pyx.linear_chain import solve_level_sets
 from ..pyx.nonconvex_tree import MessageLimit, solve_nonconvex
 from .checks import Floats
@@ -78,12 +78,14 @@ def _convex_terms(problem: Problem) -> tuple[Floats, Floats, Floats, Floats, Flo
 def _sorted(problem: Problem, solution: Floats, moves: float = math.inf) -> bool:
     _need(isinstance(problem.shape, int), "a chain")
     assert isinstance(problem.shape, int)
-    return solve_sorted(*_convex_terms(problem), problem.shape, moves, solution)
+    return solve_chains(*_convex_terms(problem), problem.shape, moves, solution)
 
 
 def _heap(problem: Problem, solution: Floats) -> None:
-    forest = problem.forest()
-    solve_with_heaps(*_convex_terms(problem), forest.parents, forest.order, solution)
+    if isinstance(problem.shape, Forest):
+        solve_forest(*_convex_terms(problem), problem.shape.parents, problem.shape.order, solution)
+    else:
+        solve_chains(*_convex_terms(problem), problem.shape, 0, solution)
 
 
 def _hochbaum(problem: Problem, solution: Floats, block_size: int = 1) -> None:

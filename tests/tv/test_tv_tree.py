@@ -145,6 +145,16 @@ def test_methods_agree_on_long_chains(rng, kind, weight):
         assert_allclose(energies, energies[0], rtol=1e-11, atol=1e-11)
 
 
+@pytest.mark.parametrize("weight", [3, 100, 3000])
+def test_queues_agree_on_a_long_chain_with_huber_costs(rng, weight):
+    signal = SIGNALS["sine"](rng, 20_000)
+    unary = UnaryCost(signal[:, None] + [-0.1, 0.1], [-1, -1, 1], [0, 10, 0])
+    as_tree = tv_tree_energy(tv_tree(unary, weight, np.arange(20_000) - 1), unary, weight)
+    for method in ("auto", "sorted", "heap"):
+        energy = tv_tree_energy(tv_tree(unary, weight, method=method), unary, weight)
+        assert energy == pytest.approx(as_tree, rel=1e-11)
+
+
 @pytest.mark.parametrize("truncation", [np.inf, 1e3])
 def test_a_tree_a_million_nodes_deep(rng, truncation):
     signal = rng.normal(size=10**6)
