@@ -7,10 +7,11 @@ that uses this should have the line "# build: vectorised".
 
 from cython cimport floating
 
+from string_clearance cimport Chord, Clearance, accumulate, find_clearance
 from string_scan cimport scan_span
 from string_sieve cimport TRIAL_EDGES, sieve_span, worth_sieving
 from string_span cimport DoubleEdges, Edges, EvenEdges, FloatEdges, Span, edge_weight
-from string_splitting cimport Chord, Clearance, accumulate, find_clearance, split_span
+from string_splitting cimport split_span
 
 
 cdef enum:

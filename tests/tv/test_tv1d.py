@@ -26,6 +26,14 @@ def test_l2_meets_the_optimality_conditions(rng, kind, length):
                 assert_chain_optimal(fit, signal, weight, tolerance=1e-10 * length)
 
 
+@pytest.mark.parametrize("kind", ["noise", "sine", "steps", "walk", "smooth", "bursts"])
+def test_long_segments_of_a_long_chain(rng, kind):
+    signal = SIGNALS[kind](rng, 100_003)
+    for scale in (30, 200, 1e5):
+        for weight in (scale, scale * rng.uniform(0.5, 1.5, 100_002)):
+            assert_chain_optimal(tv1d(signal, weight), signal, weight, tolerance=1e-6)
+
+
 @given(st.lists(st.tuples(*[st.integers(0, 4)] * 4), min_size=1, max_size=40))
 def test_weighted_asymmetric_chains_with_ties_and_gaps(rows):
     signal, trust, rise, fall = np.array(rows, float).T / 3
