@@ -101,7 +101,7 @@ def _comparison(page):
     page.text(
         "## The paper's comparison\n\nIts figure 5: quadratic data terms, noise of 0.1 and weight "
         "n/500. Condat's method grows faster than the others on the sine. Johnson's is proxTV's. "
-        "Section 4.1 is reached through the general checks of `tv1d`, which outweigh it when n is small."
+        "Section 4.1 is reached through the general checks of `tv1d`, which dominate for small n."
     )
     figure = Figure(figsize=(10, 4), layout="constrained")
     lengths = [10**3, 10**4, 10**5, 10**6]
