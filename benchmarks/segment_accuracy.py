@@ -6,7 +6,8 @@ with the parameters that are usually copied (3, 3, 80, 13, 10). Scores are in pe
 A *coarse* unary is the truth made 16 times smaller by nearest neighbour, a stand-in for a network's
 output; alone, it is enlarged bilinearly. The SOD unaries are real outputs of two networks. IoU is
 the mean over the images for one object, and the mean over the classes of pooled counts for VOC.
-The rules' constants were explored on every other image, so the rest is shown apart too.
+pydensecrf's unary has a fifth of its probability spread evenly. The rules' constants were explored
+mostly on every second image; the other half, shown apart, was looked at too and is no blind test.
 
 Data: GrabCut by Rother, Kolmogorov and Blake; PASCAL VOC by Everingham et al.; SOD by Movahedi and
 Elder, with Amulet by Zhang et al. and PiCANet by Liu et al.; MSRC by Microsoft Research Cambridge,
