@@ -23,7 +23,7 @@ from ._harness import Page, race
 METHODS = ("binned", "divide-and-conquer", "exact")
 CASES = [
     *((width, 2, 10) for width in (62, 125, 250, 500)),
-    *((250, labels, 10) for labels in (1, 8, 21)),
+    *((250, labels, 10) for labels in (1, 4, 8)),
     *((250, 2, std) for std in (1, 3, 30)),
 ]
 

@@ -60,7 +60,9 @@ def minimise(
         kernels = pairwise.features = ()
     search = _from_unary(unary, labels, pairwise, compatibility, monitor)
     if solver in LP_SOLVERS:
+        search.open_ended = parameters.iterations is None
         _LP[solver](search, settings)
+        settings = replace(settings, iterations=len(monitor.history))
         # A tight bound can pass the energy by rounding.
         bound = max(search.lower_bound, lower_bound(search.crf, None))
         search.lower_bound = min(bound, search.best_energy)

@@ -15,7 +15,7 @@ class Search:
 
     Solvers update `scores` in place. Their iterates are not monotone, so the answer is `best`.
     `converged` says that the last step changed no label. `uncertain` lists the pixels that a solver
-    kept free, if it fixed the others.
+    kept free, if it fixed the others. `open_ended` says that the user set no number of iterations.
     """
 
     def __init__(
@@ -27,6 +27,7 @@ class Search:
         self.latest, self.latest_energy = best, energy
         self.monitor = monitor
         self.converged = False
+        self.open_ended = False
         self.lower_bound = -math.inf
         self.uncertain: NDArray[np.intp] | None = None
 

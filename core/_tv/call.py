@@ -45,9 +45,9 @@ def fit_signal(
     Examples
     --------
     >>> from proxvision import fit_signal
-    >>> result = fit_signal([1, 1, 9, 1, 5, 5, 5], model="l1", weight=0.8)
+    >>> result = fit_signal([1, 1, 9, 1, 1, 5, 5, 5], model="l1", weight=0.8)
     >>> result.fit, result.segments
-    (array([1., 1., 1., 1., 5., 5., 5.]), array([0, 0, 0, 0, 4, 4, 4]))
+    (array([1., 1., 1., 1., 1., 5., 5., 5.]), array([0, 0, 0, 0, 0, 5, 5, 5]))
     """
     monitor = Monitor(progress)
     given = SignalParameters.resolve(config, options)

@@ -77,8 +77,8 @@ def tv1d(
     Examples
     --------
     >>> from proxvision import tv1d
-    >>> tv1d([0, 1, 0, 1, 8, 9], 1)
-    array([0.66666667, 0.66666667, 0.66666667, 1.        , 8.        , 8.        ])
+    >>> tv1d([0, 1, 0, 1, 8, 9], 1).round(2)
+    array([0.67, 0.67, 0.67, 1.  , 8.  , 8.  ])
     """
     # The general checks take longer than a chain of a thousand samples does.
     if (

@@ -33,6 +33,7 @@ class JumpCost:
 
     Examples
     --------
+    >>> from proxvision import JumpCost
     >>> JumpCost([3, 1, 0], [1, 4])([0.5, 2, 100])
     array([1.5, 4. , 6. ])
     """

@@ -35,6 +35,8 @@ class UnaryCost:
     --------
     Huber's loss around three samples:
 
+    >>> import numpy as np
+    >>> from proxvision import UnaryCost
     >>> samples = np.array([0.0, 9.0, 1.0])
     >>> huber = UnaryCost(samples[:, None] + [-1, 1], [-1, -1, 1], [0, 1, 0], offsets=0.5)
     >>> huber([0.0, 0.0, 0.5])

@@ -62,12 +62,13 @@ def test_bad_unpaired_and_crashing_files_cost_only_themselves(pairs, mix):
 
 def test_skip_existing_keeps_outputs_and_their_report_lines(pairs, mix):
     pairs("1.png", "2.png", "3.png")
-    mix("a b -o a/out --report report.jsonl")
+    # Otherwise the one file that is left would get every core, and its line would say so.
+    mix("a b -o a/out --report report.jsonl --threads 1")
     before = lines(Path("report.jsonl").read_text())
     Path("report.jsonl").write_text(json.dumps(before["a/1.png"]) + '\n{"inputs": ["a/2.p')
     Path("a/out/1.png").write_text("kept")
     Path("a/out/3.png").rename("a/out/.3.png.0123456789ab.partial")
-    mix("a b -o a/out --report report.jsonl --skip-existing")
+    mix("a b -o a/out --report report.jsonl --threads 1 --skip-existing")
     assert contents(Path("a/out")).keys() == {"1.png", "2.png", "3.png"}
     assert Path("a/out/1.png").read_text() == "kept"
     after = lines(Path("report.jsonl").read_text())

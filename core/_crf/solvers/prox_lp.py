@@ -12,14 +12,20 @@ from .start import start
 from .subgradient import PairwisePull, lower_bound
 
 
-def proximal_steps(search: Search, settings: SolverParameters, steps: int, bound: bool) -> None:
-    """Minimise the LP plus |y - anchor|² / 2λ, approximately and in the dual, `steps` times."""
+def proximal_steps(
+    search: Search, settings: SolverParameters, steps: int, bound: bool, may_stop: bool = False
+) -> None:
+    """Minimise the LP plus |y - anchor|² / 2λ, approximately and in the dual, `steps` times.
+
+    With `may_stop`, it ends once two steps together have brought under 1% of the descent.
+    """
     assert settings.proximal_step is not None
     crf, step_size = search.crf, settings.proximal_step
     require_planes((3.5 + (steps > 1)) * len(crf.labels), crf.pixel_count)
     conditional_gradient = PairwisePull(crf, settings)
     anchor = search.scores  # y^k
     pull, vertex, primal = (crf.new_planes() for _ in range(3))  # Aα, As, ỹ
+    energies = [search.best_energy]
     for k in range(steps):
         last = k == steps - 1
         pull[:] = 0
@@ -39,6 +45,9 @@ def proximal_steps(search: Search, settings: SolverParameters, steps: int, bound
         search.end_iteration()
         if bound and last:
             search.lower_bound = max(search.lower_bound, lower_bound(crf, pull))
+        energies.append(search.best_energy)
+        if may_stop and k and energies[-3] - energies[-1] < 0.01 * (energies[0] - energies[-1]):
+            return
 
 
 def prox_lp(search: Search, settings: SolverParameters, label_threshold: float = 0) -> None:
@@ -62,5 +71,6 @@ def prox_lp_acc(search: Search, settings: SolverParameters) -> None:
         start(undecided, settings, settings.label_threshold)
         proximal_steps(undecided, settings, full_steps, bound=True)
         with uncertain_part(undecided, settings.pixel_threshold, most) as uncertain:
-            proximal_steps(uncertain, settings, settings.iterations - full_steps, bound=False)
+            steps = settings.iterations - full_steps
+            proximal_steps(uncertain, settings, steps, bound=False, may_stop=search.open_ended)
             polish(uncertain, settings.polish)
