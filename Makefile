@@ -17,8 +17,8 @@ demo: $(VENV)/installed
 
 # The kernels' tests run twice, so that the portable build is tested on AVX2 machines too.
 test: $(VENV)/installed $(VENV)/extra-test
-	$(BIN)/pytest -q -n auto
-	PROXVISION_SIMD=portable $(BIN)/pytest -q -n auto -m kernel
+	$(BIN)/pytest -q -n auto --dist worksteal
+	PROXVISION_SIMD=portable $(BIN)/pytest -q -n auto --dist worksteal -m kernel
 
 lint: $(VENV)/installed $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -66,5 +66,5 @@ $(VENV)/installed: $(SOURCES) | $(BIN)/python
 	touch $@
 
 $(VENV)/extra-%: pyproject.toml | $(VENV)/installed
-	$(PIP) 'proxvision[$*]'
+	$(PIP) --no-compile 'proxvision[$*]'
 	touch $@

@@ -3,7 +3,7 @@
 The unit P is the time that pydensecrf takes to build both kernels and run 5 mean-field iterations
 on the same input; it has one thread and no way to use more. Ours is the whole call
 `proxvision.segment(image, scores, config="paper-msrc", solver=...)` on every core, with the
-lattices, the start and the energies. Each figure is a median of 3 or 5, taken in turn with the peer.
+lattices, the start and the energies. Each is a median of 3 or 5 runs, in turn with the peer.
 
 Every input comes from MSRC's `2_14_s`, in which 3 labels are present. "2 labels" keeps the two
 commonest; "150 labels" adds weak random scores; "12 present" renames the labels in each quarter of
@@ -43,8 +43,11 @@ def run(page: Page) -> None:
     }
     rows = []
     for name, arrays in inputs.items():
-        ours = {s: partial(proxvision.segment, *arrays, config=PRESET, solver=s) for s in SOLVERS}
+        call = partial(proxvision.segment, *arrays, config=PRESET)
+        ours = {solver: partial(call, solver=solver) for solver in SOLVERS}
+        ours["one thread"] = partial(call, threads=1)
         seconds = race({"P": peer_call(*arrays), **ours}, repeats=5 if arrays[1] is scores else 3)
-        ratios = [f"{seconds[solver] / seconds['P']:.2f} P" for solver in SOLVERS]
+        ratios = [f"{seconds[each] / seconds['P']:.2f} P" for each in ours]
         rows.append([name, f"{seconds['P']:.2f} s", *ratios])
-    page.table(["Input", "P", *(f"`{solver}`" for solver in SOLVERS)], rows)
+    solvers = [f"`{solver}`" for solver in SOLVERS]
+    page.table(["Input", "P", *solvers, "`prox-lp-acc`, one thread"], rows)

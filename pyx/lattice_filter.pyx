@@ -29,6 +29,8 @@ from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_transpose, p
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
+# A smaller lattice is blurred by one thread: its passes are shorter than a busy machine's barriers.
+cdef Py_ssize_t SHARED_BLUR_BYTES = 1 << 21
 
 cdef enum:
     LOOKAHEAD = 16
@@ -279,21 +281,22 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
 cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
     cdef Py_ssize_t index, chunks = (sweep.size + sweep.chunk - 1) // sweep.chunk
     cdef const Grid* grid
-    cdef int which, part
+    cdef int which, part, team
     for index in prange(chunks, num_threads=threads, schedule="dynamic"):
         _splat_chunk(scratch, sweep, index)
     for which in range(sweep.grid_count):
         grid = sweep.grids + which
-        for part in prange(threads, num_threads=threads, schedule="static"):
+        team = threads if grid.count * <Py_ssize_t>sizeof(row_t) > SHARED_BLUR_BYTES else 1
+        for part in prange(team, num_threads=team, schedule="static"):
             _collect(
                 scratch, grid, chunks,
-                grid.count * part // threads, grid.count * (part + 1) // threads,
+                grid.count * part // team, grid.count * (part + 1) // team,
             )
         # The slots' rows are idle until the slice, and leave room for a copy of the points'.
         if sweep.symmetric:
-            _blur_both_ways(scratch + grid.point_rows, scratch + grid.slot_rows, grid, threads)
+            _blur_both_ways(scratch + grid.point_rows, scratch + grid.slot_rows, grid, team)
         else:
-            _blur(scratch + grid.point_rows, grid, False, threads)
+            _blur(scratch + grid.point_rows, grid, False, team)
     for index in prange(chunks, num_threads=threads, schedule="dynamic"):
         _slice_chunk(scratch, sweep, index)
 

@@ -88,9 +88,10 @@ def test_a_restricted_lattice_is_exactly_a_submatrix(pairwise, rng, count, symme
     assert part.lattices[1].count < pairwise.lattices[1].count
 
 
-@pytest.mark.parametrize("channels", [1, 5, 24])
-def test_threads_change_no_bit(rng, channels):
-    features, values = rng.normal(size=(20_000, 5)), rng.random((20_000, channels))
+@pytest.mark.parametrize(("channels", "spread"), [(1, 1), (5, 1), (24, 1), (4, 6)])
+def test_threads_change_no_bit(rng, channels, spread):
+    # The widest spread has enough lattice points for threads to share the blur.
+    features, values = rng.normal(size=(20_000, 5)) * spread, rng.random((20_000, channels))
     one, *others = (PermutohedralLattice(features, "symmetric", n) for n in (1, 2, 3, 7))
     for other in others:
         np.testing.assert_array_equal(other.filter(values), one.filter(values))
