@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
-from proxvision._files import label_palette, read_image, read_scores
+from proxvision._common.palette import label_palette
+from proxvision._files import read_image, read_scores
 from proxvision._segment.metrics import Tally
 
 Array = NDArray[Any]

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from .._batch.folders import files_by_stem, is_folder, partner
-from .._common.arrays import shape_text
-from .._common.errors import InputError, ParameterError, warn
-from .._files import label_palette, read_scores
+from .._common.arrays import Array, Shape, shape_text
+from .._common.errors import InputError, ParameterError, naming, warn
+from .._common.palette import label_palette
+from .._files import read_scores
 from .._segment.evidence import LabelMap, ScoreMap
 from .._segment.label_maps import distinct, pack_colours, usual_void
-from .._segment.layout import Array, Fit, Shape, arrange
+from .._segment.layout import Fit, arrange
 from .._segment.parameters import ModelParameters
 from .._segment.recognition import recognise
-from ._segment_files import naming, source_of
+from ._segment_files import source_of
 
 # Added to a colour's 24 bits, to make an id that no label has.
 _COLOUR = 1 << 40

@@ -1,28 +1,17 @@
 """Read an image and its unary for the ``densecrf`` commands."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._common.errors import InputError, warn
+from .._common.errors import InputError, naming, warn
 from .._files import Header, Image, Scores, read_image, read_scores
 from .._segment.evidence import Source
 from .._segment.layout import ChannelAxis, TransposedError
 from .._segment.model import Inputs, read_inputs
 from .._segment.parameters import SegmentParameters
-
-
-@contextmanager
-def naming(*paths: Path) -> Iterator[None]:
-    """Put the files' names before an error about their arrays."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{' with '.join(map(str, paths))}: {error}") from error
 
 
 def source_of(scores: Scores) -> Source:

@@ -56,7 +56,8 @@ def show(folder: Path) -> None:
 def _segment(
     folder: Path, name: str, image: "Array", rough: "Array", caption: str, *options: str
 ) -> None:
-    from .._files import label_palette, read_image, write_image, write_labels
+    from .._common.palette import label_palette
+    from .._files import read_image, write_image, write_labels
     from .._segment.overlay import draw_overlay
     from .._segment.resample import nearest
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from .._common.errors import naming
 from .._segment.parameters import SegmentParameters
 from ._options import parameter_options
 
@@ -21,7 +22,7 @@ Examples:
 def _run(image: Path, unary: Path, labels: Path, exact: bool, **options: Any) -> None:
     from .._segment.call import energy_of
     from ._label_files import in_ids_of, read_labels
-    from ._segment_files import naming, read_files, recognise_files
+    from ._segment_files import read_files, recognise_files
 
     given = SegmentParameters.resolve(options.pop("config"), options)
     files = read_files(image, unary)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .._common.errors import ParameterError
+from .._common.errors import ParameterError, naming
 from .._common.result import Monitor, ProgressCallback, Result
 from .._segment.parameters import SegmentParameters
 from ._job import Job, Task
@@ -35,7 +35,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     from .._files import formats
     from .._segment.call import solve
     from .._segment.defaults import choose
-    from ._segment_files import naming, read_files, recognise_files
+    from ._segment_files import read_files, recognise_files
 
     options = dict(task.keywords)
     given = SegmentParameters.resolve(options.pop("config", None), options)
@@ -56,7 +56,8 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: bool) -> None:
     import numpy as np
 
-    from .._files import display_rgb, label_palette, write_image, write_labels, write_map
+    from .._common.palette import label_palette
+    from .._files import display_rgb, write_image, write_labels, write_map
     from .._segment.overlay import draw_overlay
 
     if path := task.outputs.get("probabilities"):

@@ -24,7 +24,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     from .._files import display_rgb, read_image, write_disparity, write_map
     from .._files.point_cloud import write_point_cloud
     from .._stereo.call import stereo
-    from .._stereo.cloud import points_of
+    from .._stereo.geometry import points_of
 
     left, right = (read_image(path, axes=task.axes) for path in task.inputs)
     _check_pair(task, left, right)

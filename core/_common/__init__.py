@@ -1,1 +1,1 @@
-"""What every subject shares: errors, parameters, configs, results and threads."""
+"""What every subject shares: errors, parameters, configs, results, arrays and threads."""

@@ -1,14 +1,20 @@
-"""Checks on the arrays that users pass in."""
+"""Arrays: their type names, the check on those that users pass in, and aligned ones."""
 
+import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError
 
+Array = NDArray[Any]
+Shape = tuple[int, ...]
 
-def real_array(value: ArrayLike, name: str) -> NDArray[Any]:
+_CACHE_LINE = 64
+
+
+def real_array(value: ArrayLike, name: str) -> Array:
     """`value` as an array of real numbers in native byte order. It may share the user's memory."""
     try:
         array = np.asarray(value)
@@ -19,5 +25,12 @@ def real_array(value: ArrayLike, name: str) -> NDArray[Any]:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def shape_text(shape: tuple[int, ...]) -> str:
+def shape_text(shape: Shape) -> str:
     return " x ".join(map(str, shape)) or "a single number"
+
+
+def aligned_empty(shape: Shape, dtype: DTypeLike) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)

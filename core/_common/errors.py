@@ -1,8 +1,11 @@
 """The errors and warnings that users are meant to see."""
 
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from types import ModuleType
+from types import FrameType, ModuleType
 
 
 class InputError(ValueError):
@@ -19,7 +22,22 @@ class ProxvisionWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn the user; the commands print this as one line."""
-    warnings.warn(message, ProxvisionWarning, stacklevel=3)
+    # Python shows, and filters by, the line that is named: that must be the user's own call.
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("proxvision."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ProxvisionWarning, stacklevel=level)
+
+
+@contextmanager
+def naming(*sources: object) -> Iterator[None]:
+    """Put the files' names before an error about their arrays. The error keeps its type."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{' with '.join(map(str, sources))}: {error}",)
+        raise
 
 
 def require(module: str, extra: str) -> ModuleType:

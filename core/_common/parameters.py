@@ -4,6 +4,7 @@ Nothing here imports NumPy, and neither may the modules that declare parameters:
 loads them.
 """
 
+import contextlib
 import dataclasses
 import difflib
 import inspect
@@ -27,8 +28,8 @@ class Spec:
     """The type, range and help of one parameter."""
 
     kind: type
-    default: Any
-    help: str
+    default: Any = None
+    help: str = ""
     metavar: str | None = None
     minimum: float = -math.inf
     maximum: float = math.inf
@@ -50,11 +51,14 @@ class Spec:
             words += f" of {self.minimum:g} or more"
         return words + ", or inf" * self.infinite + ", or auto" * self.auto
 
-    def check(self, name: str, value: Any) -> Any:
-        """The value as its declared type; ``auto`` becomes None. Numbers may come as text."""
+    def check(self, name: str, value: Any, *, option: bool = True) -> Any:
+        """The value as its declared type; ``auto`` becomes None. Numbers may come as text.
+
+        An error names the command-line `option` too, unless there is none.
+        """
         if self.auto and isinstance(value, str) and value == AUTO:
             return None
-        label = f"{name} (--{option_name(name)})"
+        label = f"{name} (--{option_name(name)})" if option else name
         try:
             return self.convert(value) if self.convert else self._parse(value)
         except (ValueError, TypeError, OverflowError) as error:
@@ -91,6 +95,27 @@ def parameter(kind: type, default: Any, help: str, **details: Any) -> Any:
     details.setdefault("auto", default == AUTO)
     spec = Spec(kind=kind, default=default, help=help, **details)
     return dataclasses.field(default=None if default == AUTO else default, metadata={"spec": spec})
+
+
+def several(minimum: float, maximum: float) -> Callable[[Any], tuple[float, ...]]:
+    """A `convert` for one number or several: a sequence, or text with commas."""
+    spec = Spec(kind=float, minimum=minimum, maximum=maximum)
+
+    def convert(value: Any) -> tuple[float, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        items = value.split(",") if isinstance(value, str) else value
+        items = items if isinstance(items, list | tuple) else [items]
+        with contextlib.suppress(ParameterError):
+            if items:
+                return tuple(spec.check("", each) for each in items)
+        raise ValueError(f"expected numbers from {minimum:g} to {maximum:g}, not {value!r:.60}")
+
+    return convert
+
+
+def rounded(value: float) -> float:
+    """An automatic value, short enough to read in a report and to type again."""
+    return float(f"{value:.3g}")
 
 
 def option_name(name: str) -> str:

@@ -7,7 +7,6 @@
 from .header import Header
 from .image import Image, display_rgb, read_image, read_mask, write_image
 from .maps import (
-    label_palette,
     read_disparity,
     write_disparity,
     write_labels,
@@ -26,7 +25,6 @@ __all__ = [
     "check_format",
     "check_output",
     "display_rgb",
-    "label_palette",
     "read_disparity",
     "read_header",
     "read_image",

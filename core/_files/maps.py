@@ -7,6 +7,7 @@ import numpy as np
 
 from .._common.arrays import shape_text
 from .._common.errors import InputError
+from .._common.palette import label_palette
 from . import formats
 from .header import Array, Header, to_channels_last
 from .image import Image
@@ -15,13 +16,6 @@ from .writing import check_format, write_array
 
 _KITTI_SCALE = 256
 _WORD_MAX = 65_535
-
-
-def label_palette() -> Array:
-    """The 256 colours of PASCAL VOC: the bits of a label are dealt to R, G and B, highest first."""
-    bits = np.arange(256)[:, None, None] >> np.arange(9).reshape(3, 3) & 1
-    palette: Array = (bits << np.array([7, 6, 5])[:, None]).sum(axis=1).astype(np.uint8)
-    return palette
 
 
 def write_labels(

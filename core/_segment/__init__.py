@@ -1,5 +1,5 @@
 """Everything between the user's arrays and the dense-CRF solvers.
 
 `layout` and `recognition` find out what the unary is, `defaults` chooses what the user left open,
-and `model` builds the energy from `costs`, `scribbles` and `features`.
+and `call` minimises the energy that comes from `costs` and `picture`.
 """

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arrays import real_array, shape_text
+from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
@@ -17,10 +17,10 @@ from .._crf.minimise import labelling_energy, minimise
 from .costs import build_unary
 from .defaults import choose
 from .evidence import LabelMap, ScoreMap
-from .features import Picture
-from .layout import Array, ChannelAxis
+from .layout import ChannelAxis
 from .model import Inputs, build_kernels, read_inputs
 from .parameters import SegmentParameters
+from .picture import Picture
 from .result import SegmentResult
 
 
@@ -31,7 +31,6 @@ def segment(
     *,
     config: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
-    spacing: ArrayLike | None = None,
     kernels: Sequence[Kernel] = (),
     progress: ProgressCallback | None = None,
     **options: Any,
@@ -55,8 +54,6 @@ def segment(
     channel_axis : int, None or "auto"
         The image's axis of channels. With "auto", a last axis of up to 4 is channels, and
         otherwise the unary's shape decides.
-    spacing : sequence of float, optional
-        The distance between pixels along each spatial axis. Lengths are then in the finest pixels.
     kernels : sequence of Kernel
         Further terms of K, such as one over depth, with features in the image's spatial shape.
     progress : callable, optional
@@ -73,7 +70,7 @@ def segment(
     """
     monitor = Monitor(progress)
     given = SegmentParameters.resolve(config, options)
-    inputs = read_inputs(image, unary, given, channel_axis, spacing)
+    inputs = read_inputs(image, unary, given, channel_axis)
     chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
     return solve(inputs.picture, inputs.evidence, chosen, monitor, kernels)
 
@@ -87,7 +84,6 @@ def segment_energy(
     exact: bool = False,
     config: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
-    spacing: ArrayLike | None = None,
     kernels: Sequence[Kernel] = (),
     **options: Any,
 ) -> float:
@@ -97,7 +93,7 @@ def segment_energy(
     over all pairs of pixels; that is slow, and not comparable with a result's lattice energy.
     """
     given = SegmentParameters.resolve(config, options)
-    inputs = read_inputs(image, unary, given, channel_axis, spacing)
+    inputs = read_inputs(image, unary, given, channel_axis)
     return energy_of(inputs, real_array(labels, "labels"), exact, kernels)
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._crf.filtering import PermutohedralLattice
-from .features import Picture
 from .guide import COLOUR_SHARPNESS
-from .layout import Array
-from .resample import blur
+from .picture import Picture
+from .resample import gaussian_blur
 
 # The area that colours are learned from, as a standard deviation in units of the coarseness.
 _REACH = 5
@@ -35,6 +35,6 @@ def color_costs(
         group = prior[first : first + _LABELS_AT_ONCE]
         sums = np.moveaxis(lattice.filter(np.moveaxis(group, 0, -1)), -1, 0)
         for cost, plane, alike in zip(costs[first:], group, sums, strict=False):
-            nearby = np.log(blur(plane, picture.pixels(std)) + _RARE)
+            nearby = np.log(gaussian_blur(plane, picture.pixels(std)) + _RARE)
             np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
     return costs

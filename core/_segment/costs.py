@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._crf.unary import Unary
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap
-from .features import Picture
 from .guide import guide_costs
-from .layout import Array
 from .parameters import SegmentParameters
+from .picture import Picture
 from .prior import GridCosts, as_unary, shares_around, upsampled
 from .resample import nearest
 from .scribbles import scribble_probabilities

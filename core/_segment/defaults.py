@@ -6,9 +6,10 @@ docs/segment-parameters.md states these rules for users.
 from dataclasses import replace
 from typing import Any
 
+from .._common.parameters import rounded
 from .evidence import LabelMap, ScoreMap
-from .features import Picture
 from .parameters import SegmentParameters
+from .picture import Picture
 from .roughness import fragmentation, map_coarseness
 
 # The coarseness of soft scores as a share of the image's size, and that of a unary learned from
@@ -23,7 +24,7 @@ def choose(
     chosen = _filled(given, **_weights(evidence, given))
     if chosen.color_std is None:
         chosen = _filled(chosen, color_std=max(picture.contrast / 8, 0.6 * picture.noise, 0.01))
-    coarseness = chosen.coarseness or _rounded(_coarseness(picture, evidence, chosen))
+    coarseness = chosen.coarseness or rounded(_coarseness(picture, evidence, chosen))
     # Narrower kernels would gain little, and have many more lattice points.
     return _filled(
         chosen,
@@ -59,11 +60,6 @@ def _coarseness(
 
 def _filled(parameters: SegmentParameters, **values: float) -> SegmentParameters:
     unset: dict[str, Any] = {
-        name: _rounded(value) for name, value in values.items() if getattr(parameters, name) is None
+        name: rounded(value) for name, value in values.items() if getattr(parameters, name) is None
     }
     return replace(parameters, **unset)
-
-
-def _rounded(value: float) -> float:
-    """Short enough to read in a report and to type again."""
-    return float(f"{value:.3g}")

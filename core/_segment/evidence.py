@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .layout import Array, Shape, sample
+from .._common.arrays import Array, Shape
+from .sampling import sample
 
-MAX_LABELS = 4096
 NO_LABEL = -1
 Region = tuple[slice, ...]
 

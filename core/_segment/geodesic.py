@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._common.arrays import Array
 from ..pyx.geodesic import sweep
-from .layout import Array
 
 FAR = 1e9
 # To the neighbours in the order of the kernel's `steps`, as (z, y, x).

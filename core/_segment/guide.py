@@ -6,11 +6,12 @@ nearby, and every path from those crosses an edge.
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._crf.filtering import PermutohedralLattice
-from .features import Picture
 from .geodesic import distances, edge_steps, even_steps
-from .layout import Array, at, sample
-from .resample import blur, nearest, resample
+from .picture import Picture
+from .resample import gaussian_blur, nearest, resample
+from .sampling import at, sample
 
 _COLOUR_WEIGHT, _PATH_WEIGHT = np.float32(2), np.float32(4)
 # A pixel is sure with this share of the probability that its label usually wins with.
@@ -43,7 +44,7 @@ def guide_costs(
     for plane, mask, shares, alike in zip(costs, sure, prior, support, strict=True):
         colour = np.where(mask, np.float32(0), -np.log(_RARE))
         # Relative to the label's share of the area, or thin parts would lose to their surround.
-        colour[near] = np.log((blur(shares, stds)[near] + _ABSENT) / (alike + _RARE))
+        colour[near] = np.log((gaussian_blur(shares, stds)[near] + _ABSENT) / (alike + _RARE))
         plane += _COLOUR_WEIGHT * colour
     return costs
 
@@ -63,7 +64,9 @@ def _sure_pixels(prior: Array) -> Array:
 def _path_costs(picture: Picture, sure: Array, coarseness: float, edge: float) -> Array:
     """From the distance to each label's sure pixels, where a step of `edge` in colour counts 1."""
     small = picture.reduced(coarseness / _FINEST)
-    steps = edge_steps([blur(plane, small.pixels(0.8)) for plane in small.colours], small.spacing)
+    steps = edge_steps(
+        [gaussian_blur(plane, small.pixels(0.8)) for plane in small.colours], small.spacing
+    )
     steps *= np.float32(edge**-2)
     steps += 0.1 * even_steps(small.spacing)
     costs = np.empty(sure.shape, np.float32)

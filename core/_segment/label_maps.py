@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._common.errors import InputError, warn
-from .._files import label_palette
-from .evidence import MAX_LABELS, NO_LABEL, LabelMap
-from .layout import Array
+from .._common.palette import label_palette
+from .._crf.unary import MAX_LABELS
+from .evidence import NO_LABEL, LabelMap
 
 # None is automatic.
 VoidLabel = int | Literal["none"] | None

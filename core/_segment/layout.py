@@ -4,16 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError, ParameterError
+from .sampling import at, sample, sample_positions
 
-Array = NDArray[Any]
-Shape = tuple[int, ...]
 ChannelAxis = int | Literal["auto"] | None
 
 _MOST_COLOUR_CHANNELS = 4
@@ -77,25 +75,6 @@ def arrange(
         )
     worst = Fit.EXACT if best == Fit.EXACT else Fit.SQUARE
     return _by_content(sorted((o for o in options if o.fit <= worst), key=lambda o: o.fit))
-
-
-def at(planes: Array, positions: tuple[Array, ...]) -> Array:
-    """Those pixels of (channels, *shape), as (channels, pixels)."""
-    return np.moveaxis(planes, 0, -1)[positions].T
-
-
-def sample(planes: Array, count: int = 4096) -> Array:
-    """At most `count` pixels of (channels, *shape), spread evenly, as (channels, pixels)."""
-    return at(planes, sample_positions(planes.shape[1:], count))
-
-
-def sample_positions(shape: Shape, count: int) -> tuple[Array, ...]:
-    pixels = math.prod(shape)
-    if pixels <= count:
-        return np.unravel_index(np.arange(pixels), shape)
-    # Steps of the golden ratio never fall in step with the rows.
-    fractions = np.arange(count) * ((math.sqrt(5) - 1) / 2) % 1
-    return np.unravel_index(np.sort(fractions * pixels).astype(np.intp), shape)
 
 
 def _image_views(image: Array, channel_axis: ChannelAxis) -> list[Array]:

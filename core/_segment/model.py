@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from .._common.arrays import real_array
 from .._common.errors import ParameterError
 from .._crf.kernel import Kernel
-from . import features
+from .colours import colours, intensity_range
 from .evidence import LabelMap, ScoreMap, Source
-from .features import Picture
 from .layout import ChannelAxis, arrange
 from .parameters import MAX_CHANNELS, SegmentParameters
+from .picture import Picture, relative_spacing
 from .recognition import recognise
 
 # Each further feature multiplies the lattice's points.
@@ -33,7 +33,7 @@ def read_inputs(
     unary: ArrayLike,
     given: SegmentParameters,
     channel_axis: ChannelAxis = "auto",
-    spacing: ArrayLike | None = None,
+    file_spacing: Sequence[float] | None = None,
     source: Source | None = None,
 ) -> Inputs:
     arranged = arrange(
@@ -43,12 +43,17 @@ def read_inputs(
     bands = len(arranged.image)
     most = MAX_CHANNELS if given.weights_given else _USUAL_CHANNELS
     channels = given.max_channels or min(bands, most)
-    span = given.intensity_range or features.intensity_range(arranged.image)
-    picture = Picture(
-        features.colours(arranged.image, span, channels),
-        features.relative_spacing(spacing, arranged.image.ndim - 1),
+    span = given.intensity_range or intensity_range(arranged.image)
+    axes = arranged.image.ndim - 1
+    spacing = tuple(given.spacing or file_spacing or (1.0,) * axes)
+    picture = Picture(colours(arranged.image, span, channels), relative_spacing(spacing, axes))
+    read = replace(
+        given,
+        unary_kind=evidence.kind,
+        spacing=spacing,
+        intensity_range=span,
+        max_channels=channels,
     )
-    read = replace(given, unary_kind=evidence.kind, intensity_range=span, max_channels=channels)
     if isinstance(evidence, LabelMap):
         read = replace(read, void_label="none" if evidence.void is None else evidence.void)
     elif evidence.kind == "probabilities":

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .layout import Array
-from .roughness import outline
+from .._common.arrays import Array
+from .outlines import outline
 
 _OPACITY = 0.45
 
@@ -14,8 +14,7 @@ def draw_overlay(picture: Array, indices: Array, colours: Array) -> Array:
     if visible.sum() == 1 and colours[visible].min() == 255:
         # A white veil is hard to see, and most masks are white.
         colours = visible[:, None] * np.array([255, 48, 48], np.uint8)
-    opacity = (np.where(outline(indices), 255, round(255 * _OPACITY)) * visible[indices]).astype(
-        np.uint16
-    )
+    opacity = np.where(outline(indices), 255, round(255 * _OPACITY)).astype(np.uint16)
+    opacity *= visible[indices]
     blend = picture * (255 - opacity[..., None]) + colours[indices] * opacity[..., None]
     return (blend // 255).astype(np.uint8)

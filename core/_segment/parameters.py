@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._common.parameters import AUTO, Spec, parameter
+from .._common.parameters import AUTO, Spec, parameter, several
 from .._crf.parameters import MAX_WEIGHT, SolverParameters
 
 # The lattice takes 64 features, and three may be positions.
 MAX_CHANNELS = 61
-_ID = Spec(kind=int, default=None, help="")
+_ID = Spec(kind=int)
 
 
 def _void_label(value: Any) -> int | Literal["none"]:
@@ -69,6 +69,14 @@ class ModelParameters:
     color_model_weight: float | None = _weight(
         "Strength of each label's colours, learned from the unary over a wide area. Larger lets "
         "them settle more of its doubts. 0 is the choice when both kernels' weights are given."
+    )
+    spacing: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "The distance between samples along each axis; lengths then count in the finest pixels. "
+        "Auto is the file's own, or else equal.",
+        metavar="Z,Y,X",
+        convert=several(1e-30, 1e30),
     )
     intensity_range: float | None = parameter(
         float,

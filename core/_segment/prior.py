@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._common.arrays import Array, Shape
 from .._common.memory import require_memory
 from .._crf.unary import Unary
 from ..pyx.unary_costs import FORBIDDEN
 from .evidence import ScoreMap
-from .features import Picture
-from .layout import Array, Shape
+from .picture import Picture
 from .resample import box_mean, resample
 
 # Float32 planes of the image's size that each label takes, here and in the solver.

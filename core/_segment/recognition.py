@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._common.errors import InputError, warn
-from .._files import label_palette
-from .evidence import MAX_LABELS, LabelMap, ScoreMap, Source
+from .._common.palette import label_palette
+from .._crf.unary import MAX_LABELS
+from .evidence import LabelMap, ScoreMap, Source
 from .label_maps import from_colours, from_ids, from_one_hot, is_graded
-from .layout import Array, sample
 from .parameters import ModelParameters
+from .sampling import sample
 
 _MAPS = ("labels", "scribbles")
 _BLACK_AND_WHITE = np.array([[0, 0, 0], [255, 255, 255]], np.uint8)

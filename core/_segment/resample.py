@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .layout import Array, Shape
+from .._common.arrays import Array, Shape
 
 # In cells. A wider blur is done on a coarser grid.
 _WIDEST_BLUR = 3.0
@@ -56,7 +56,7 @@ def shrink(plane: Array, grid: Shape) -> Array:
     return np.asarray(plane, np.float32)
 
 
-def blur(plane: Array, stds: Sequence[float]) -> Array:
+def gaussian_blur(plane: Array, stds: Sequence[float]) -> Array:
     """A Gaussian blur with one standard deviation an axis, as float32. The border is mirrored."""
     shape = plane.shape
     grid = coarser(shape, [1 if std <= _WIDEST_BLUR else std / 1.5 for std in stds])

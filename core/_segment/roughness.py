@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from .._common.arrays import Array
 from .evidence import LabelMap, ScoreMap
-from .features import Picture
 from .geodesic import distances, even_steps
 from .guide import guide_costs
-from .layout import Array, at
+from .outlines import edge_strength, outline
+from .picture import Picture
 from .prior import shares_around
-from .resample import blur, nearest
+from .resample import gaussian_blur, nearest
 
 # The coarseness of the trial, and the most that is chosen, as a share of the image's size.
 _WIDEST = 0.07
@@ -59,11 +60,11 @@ def map_coarseness(
     masks = (own == label for label in present)
     prior = shares_around(small, masks, len(present), small.shape, widest / cell)
     costs = guide_costs(small, prior, widest / cell, color_std, threads)
-    snapped = np.argmin([blur(plane, small.pixels(1)) for plane in costs], axis=0)
+    snapped = np.argmin([gaussian_blur(plane, small.pixels(1)) for plane in costs], axis=0)
     if snapped.min() == snapped.max():
         return stride
 
-    present_edges, better_edges = (_edge_strength(small, each) for each in (own, snapped))
+    present_edges, better_edges = (edge_strength(small, each) for each in (own, snapped))
     if present_edges >= _ON_EDGES * better_edges:
         return stride
     moved = cell * distances(outline(own), even_steps(small.spacing))[outline(snapped)].mean()
@@ -72,27 +73,6 @@ def map_coarseness(
     estimate = (1 - present_edges / better_edges) * max(_PER_PIXEL_MOVED * float(moved), least)
     blocks = _block_size(picture, indices) if evidence.grid == picture.shape else None
     return blocks or min(max(stride, estimate), widest)
-
-
-def outline(indices: Array) -> Array:
-    """The pixels with a neighbour of another label."""
-    found = np.zeros(indices.shape, bool)
-    for axis in range(indices.ndim):
-        along = np.moveaxis(indices, axis, 0)
-        change = along[1:] != along[:-1]
-        np.moveaxis(found, axis, 0)[1:] |= change
-        np.moveaxis(found, axis, 0)[:-1] |= change
-    return found
-
-
-def _edge_strength(picture: Picture, indices: Array) -> float:
-    """The mean step in colour between neighbours of different labels."""
-    steps = []
-    for axis in range(indices.ndim):
-        here = np.nonzero(np.diff(indices, axis=axis))
-        there = (*here[:axis], here[axis] + 1, *here[axis + 1 :])
-        steps.append(np.linalg.norm(at(picture.colours, here) - at(picture.colours, there), axis=0))
-    return float(np.concatenate(steps).mean(dtype=np.float64))
 
 
 def _block_size(picture: Picture, indices: Array) -> float | None:

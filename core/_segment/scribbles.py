@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from .._common.arrays import Array, Shape
 from .._crf.filtering import PermutohedralLattice
+from .colours import principal_axes
 from .evidence import NO_LABEL
-from .features import Picture, principal_axes
 from .geodesic import distances, edge_steps, even_steps
-from .layout import Array, Shape, sample
-from .resample import blur
+from .picture import Picture
+from .resample import gaussian_blur
+from .sampling import sample
 
 # The bandwidth of the colour models, where the image's colours have unit variance.
 _BANDWIDTH = 0.12
@@ -29,7 +31,9 @@ def scribble_probabilities(picture: Picture, marks: Array, labels: int, threads:
 
     def edges(planes: Array, std: float) -> Array:
         """Steps with a mean of 1."""
-        steps = edge_steps([blur(each, small.pixels(std)) for each in planes], small.spacing)
+        steps = edge_steps(
+            [gaussian_blur(each, small.pixels(std)) for each in planes], small.spacing
+        )
         return steps / np.float32(steps.mean(dtype=np.float64) + 1e-12)
 
     # Paths pay most where the likeliest label changes, and a little for any edge and for length.

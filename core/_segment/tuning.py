@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require, warn
+from .._common.parameters import rounded
 from .._common.result import Monitor
 from .call import solve
 from .defaults import choose
-from .layout import Array
 from .metrics import Tally
 from .model import Inputs
 
@@ -87,7 +88,7 @@ def tune(
         values = {}
         for name, middle in start.items():
             low = max(middle / _SPAN, min(middle, 0.01))
-            values[name] = float(f"{trial.suggest_float(name, low, middle * _SPAN, log=True):.3g}")
+            values[name] = rounded(trial.suggest_float(name, low, middle * _SPAN, log=True))
         score = _mean_iou(searching, values)
         study.tell(trial, score)
         if score > best:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._common.errors import InputError, ParameterError, warn
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback, Result
+from .geometry import depth_of
 from .matching import match
 from .parameters import StereoParameters
 from .survey import Survey
@@ -99,7 +100,7 @@ def stereo(
         disparity=disparity,
         confidence=certainty,
         occluded=estimate.occluded,
-        depth=_depth(disparity, settings),
+        depth=depth_of(disparity, settings),
         vertical_offset=survey.offset.size if survey.offset else None,
         parameters=settings.as_dict(),
         energy=solution.energy,
@@ -131,13 +132,3 @@ def _within_width(disparities: range, width: int) -> range:
             f"images {width} pixels wide. Correct --min-disparity and --max-disparity."
         )
     return kept
-
-
-def _depth(disparity: Floats, settings: StereoParameters) -> Floats | None:
-    if settings.focal_length is None or settings.baseline is None:
-        return None
-    shift = disparity.astype(np.float64) + (settings.disparity_offset or 0)
-    # A point at or beyond infinity has no depth.
-    shift[shift <= 0] = np.nan
-    with np.errstate(over="ignore"):
-        return (settings.focal_length * settings.baseline / shift).astype(np.float32)

@@ -1,11 +1,10 @@
 """A disparity map, with how far each of its pixels can be trusted."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._common.arrays import Array
 from .consistency import Checked
 from .views import Bytes, Floats, Mask
 
@@ -51,5 +50,5 @@ def _interpolated(disparity: Floats, height: int) -> Floats:
     return result
 
 
-def _repeated(values: NDArray[Any], height: int) -> NDArray[Any]:
+def _repeated(values: Array, height: int) -> Array:
     return values.take(np.arange(height) // 2, axis=0, mode="clip")

@@ -5,11 +5,11 @@ has lost, nor the noise of a dark one.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.arrays import Array
 from ..pyx.disparity_filters import smooth
 
 _SAMPLES = 3_000
@@ -20,7 +20,7 @@ _QUIET, _NOISY = 1.5, 2.3
 _RUN = 24
 
 
-def clipped_alike(one: NDArray[Any], other: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def clipped_alike(one: Array, other: Array) -> tuple[Array, Array]:
     """Cut from each channel of the darker view the share of highlights that the other has lost."""
     if one.shape != other.shape or one.size < _SAMPLES:
         return one, other

@@ -1,13 +1,12 @@
 """The paper's solver: a primal-dual method on the decomposition into rows and columns."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._common.arrays import Array
 from .._common.result import Monitor
 from ..pyx.matching_chains import solve_chains
-from .model import MARGIN, Model, Solution, blank_planes, turned, whole_tiles
+from .layout import MARGIN, blank_planes, turned, whole_tiles
+from .model import Model, Solution
 from .views import Bytes, Floats
 
 
@@ -42,7 +41,7 @@ class Chains:
         )
         return np.ascontiguousarray((solution.T if self._along_rows else solution)[:height, :width])
 
-    def _lay(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _lay(self, values: Array) -> Array:
         width = self._model.shape[1]
         if self._along_rows:
             return turned(values, width)

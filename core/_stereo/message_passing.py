@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.arrays import aligned_empty
 from .._common.memory import require_memory
 from .._common.result import Iteration, Monitor
 from ..pyx import grid_messages, stereo_energy
 from ..pyx.cost_volume import fill_costs
-from .model import SLICE, TILE, Model, Solution, look_up, turned, whole_tiles
+from .layout import SLICE, TILE, look_up, turned, whole_tiles
+from .model import Model, Solution
 from .views import Bytes
 
 Labels = NDArray[np.int16]
@@ -19,7 +21,6 @@ Labels = NDArray[np.int16]
 VOLUME_BYTES = 3 << 29
 _SCRATCH_BYTES = 1 << 29
 _LEAST_STRIP_TILES = 4
-_CACHE_LINE = 64
 
 
 class Workspace:
@@ -44,8 +45,8 @@ class Workspace:
                 "Reduce the images, or "
                 + ("lower --planes." if whole else "narrow the range, or use --solver lagrangian."),
             )
-        self.costs, self.unary = _aligned(volumes)
-        self.scratch = _aligned(scratch)
+        self.costs, self.unary = aligned_empty(volumes, np.uint8)
+        self.scratch = aligned_empty(scratch, np.uint8)
 
     def strips(self, height: int) -> Iterator[tuple[slice, slice]]:
         """The rows of each strip, and those among them whose result is kept."""
@@ -55,12 +56,6 @@ class Workspace:
             keep = height if stop == height else stop - TILE
             yield slice(start, stop), slice(done, keep)
             start, done = keep - TILE, keep
-
-
-def _aligned(shape: tuple[int, ...]) -> Bytes:
-    size = math.prod(shape)
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    return memory[-memory.ctypes.data % _CACHE_LINE :][:size].reshape(shape)
 
 
 class Sweeps:

@@ -1,16 +1,13 @@
 """The energy that both solvers minimise: matching costs plus weighted, truncated TV."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..pyx import stereo_energy, view_planes
-from ..pyx.cost_volume import LAYOUT
+from .layout import MARGIN, blank_planes, look_up
 from .views import Bytes, Floats, Mask, View
-
-TILE, MARGIN, SLICE = LAYOUT
 
 # On the 0-255 scale of a view.
 _GRADIENT_SOFTNESS = 4.0
@@ -18,21 +15,6 @@ _EDGE_CONTRAST = 5.0
 _WINDOW_CONTRAST = 20
 # What is left of the weight at a strong colour edge, relative to the part that fades.
 _EDGE_FLOOR = 0.3
-
-
-def whole_tiles(pixels: int) -> int:
-    return -(-pixels // TILE) * TILE
-
-
-def blank_planes(count: int, shape: tuple[int, ...]) -> Bytes:
-    return np.zeros((count, whole_tiles(shape[0]) + 2 * MARGIN, whole_tiles(shape[1])), np.uint8)
-
-
-def turned(values: NDArray[Any], width: int) -> NDArray[Any]:
-    """The transpose of the first `width` columns, with its rows padded to whole tiles."""
-    result = np.zeros((width, whole_tiles(len(values))), values.dtype)
-    result[:, : len(values)] = values[:, :width].T
-    return result
 
 
 @dataclass(frozen=True)
@@ -98,7 +80,7 @@ class Model:
         links = self._links[window] = blank_planes(2 * levels, self.shape)
         for level in range(levels):
             for axis, offset in enumerate([(0, 1 << level), (1 << level, 0)]):
-                steps = colour_steps(self.colours, self.shape, *offset)
+                steps = _colour_steps(self.colours, self.shape, *offset)
                 np.negative((steps <= _WINDOW_CONTRAST).view(np.uint8), out=links[2 * level + axis])
         return links
 
@@ -140,12 +122,7 @@ class Model:
         return float(self.costs(disparity).sum(dtype=np.float64)) + self.variation(disparity)
 
 
-def look_up(table: bytes, indices: Bytes) -> Bytes:
-    """table[indices]. NumPy would widen every index to eight bytes first."""
-    return np.frombuffer(indices.tobytes().translate(table), np.uint8).reshape(indices.shape)
-
-
-def colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
+def _colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
     steps = np.empty(colours.shape[1:], np.uint8)
     view_planes.colour_steps(colours, *shape, dy, dx, steps)
     return steps
@@ -157,7 +134,7 @@ def _edge_weights(
     fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
     table = np.rint(weight * (floor + fading)).astype(np.uint8).tobytes()
     across, down = (
-        look_up(table, colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]])
+        look_up(table, _colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]])
         for offset in ((0, 1), (1, 0))
     )
     return across, down

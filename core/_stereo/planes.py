@@ -6,16 +6,16 @@ right view is warped onto the plane before matching, so that windows lie in the 
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._common.arrays import Array
 from ..pyx import plane_costs, view_planes
 from ..pyx.cost_volume import fill_costs
 from .consistency import Checked, smoothed
+from .layout import SLICE, TILE, blank_planes, whole_tiles
 from .message_passing import Sweeps, Workspace
-from .model import SLICE, TILE, Model, blank_planes, whole_tiles
+from .model import Model
 from .plane_fitting import fit_planes
 from .views import Bytes, Floats, View
 
@@ -117,7 +117,7 @@ class PlanePass:
         evidence[:, :, 3] = self._tiled(pull)
         return evidence.reshape(*self._tiles, 4, TILE * TILE)
 
-    def _tiled(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _tiled(self, values: Array) -> Array:
         rows, columns = self._tiles
         padded = np.zeros((rows * TILE, columns * TILE), values.dtype)
         padded[: values.shape[0], : values.shape[1]] = values

@@ -1,12 +1,11 @@
 """A colour picture of a disparity map, with its scale."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from .._common.arrays import Array
 from .views import Bytes, Floats
 
 # From far to near. Lightness rises all the way, so that the picture also reads in grey.
@@ -37,7 +36,7 @@ def preview(disparity: Floats) -> Bytes:
     return picture
 
 
-def _colours(shares: NDArray[Any]) -> Bytes:
+def _colours(shares: Array) -> Bytes:
     stops, levels = np.linspace(0, 1, len(_RAMP)), np.linspace(0, 1, 1024)
     table = np.stack([np.interp(levels, stops, channel) for channel in _RAMP.T], axis=-1)
     return np.rint(table).astype(np.uint8)[np.rint(shares.clip(0, 1) * 1023).astype(np.intp)]

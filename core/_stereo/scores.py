@@ -1,24 +1,22 @@
 """Compare a disparity map with the truth."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 
 THRESHOLDS = (0.5, 1, 2, 3, 4)
 
 
-def scored_pixels(mask: NDArray[Any]) -> NDArray[np.bool_]:
+def scored_pixels(mask: Array) -> NDArray[np.bool_]:
     """The pixels at a mask's highest value: Middlebury's 255, or the 1 of a binary mask."""
     grey = mask[..., :3].min(axis=-1) if mask.ndim == 3 else mask
     return (grey == grey.max()) & (grey > 0)
 
 
 def disparity_scores(
-    result: NDArray[Any], truth: NDArray[Any], mask: NDArray[Any] | None = None
+    result: Array, truth: Array, mask: Array | None = None
 ) -> dict[str, float | None]:
     """Error rates in percent, over the pixels whose truth is finite. A missing result is wrong.
 

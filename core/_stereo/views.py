@@ -1,12 +1,11 @@
 """The two images, checked and brought to one form."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.arrays import real_array, shape_text
+from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError
 from ..pyx.view_planes import halve, split_view
 from . import exposure
@@ -37,7 +36,7 @@ class View:
 
     @classmethod
     def of(
-        cls, pixels: NDArray[Any], missing: Mask | None, black: float, gain: float, threads: int
+        cls, pixels: Array, missing: Mask | None, black: float, gain: float, threads: int
     ) -> "View":
         height, width, channels = pixels.shape
         grey, colours = (
@@ -97,7 +96,7 @@ def view_pair(
     return views[0], views[1]
 
 
-def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
+def _checked(value: ArrayLike, name: str) -> Array:
     array = real_array(value, f"the {name} view")
     channels_first = array.ndim == 3 and array.shape[0] <= _MAX_COLOURS < min(array.shape[1:])
     if array.ndim not in (2, 3) or not array.size or channels_first:
@@ -115,7 +114,7 @@ def _checked(value: ArrayLike, name: str) -> NDArray[Any]:
     return array
 
 
-def _pixels(pixels: NDArray[Any], name: str) -> tuple[NDArray[Any], Mask | None]:
+def _pixels(pixels: Array, name: str) -> tuple[Array, Mask | None]:
     """One or three channels of uint8 or float32, and the mask of missing pixels."""
     if pixels.shape[2] in (2, 4) and (pixels[..., -1] == pixels[0, 0, -1]).all():
         # An opaque alpha channel.
@@ -130,22 +129,22 @@ def _pixels(pixels: NDArray[Any], name: str) -> tuple[NDArray[Any], Mask | None]
     return pixels, missing
 
 
-def _view(pixels: NDArray[Any], missing: Mask | None, threads: int) -> View:
+def _view(pixels: Array, missing: Mask | None, threads: int) -> View:
     black, white = _levels(pixels)
     return View.of(pixels, missing, black, 255 / max(white - black, 1e-20), threads)
 
 
-def _unit_range(pixels: NDArray[Any], name: str) -> tuple[Floats, Mask | None]:
+def _unit_range(pixels: Array, name: str) -> tuple[Floats, Mask | None]:
     """Move wide types to where float32 resolves them, and stand in for what is not finite."""
     finite = np.isfinite(pixels)
-    missing = None if finite.all() else ~finite.all(axis=2)
+    missing = None if finite.all() else np.asarray(~finite.all(axis=2))
     if missing is not None and missing.all():
         raise InputError(f"the {name} view has no finite pixel. Check how it was made.")
     black, white = _levels(pixels if missing is None else pixels[~missing])
     wide = np.float32 if pixels.dtype.kind == "f" and pixels.itemsize <= 4 else np.float64
     with np.errstate(all="ignore"):
         # Halves cannot overflow when they are subtracted.
-        values: NDArray[Any] = np.multiply(pixels, 0.5, dtype=wide, order="C")
+        values: Array = np.multiply(pixels, 0.5, dtype=wide, order="C")
         values -= black / 2
         values /= max(white / 2 - black / 2, float(np.finfo(wide).tiny))
     if missing is not None:
@@ -153,7 +152,7 @@ def _unit_range(pixels: NDArray[Any], name: str) -> tuple[Floats, Mask | None]:
     return values.clip(-1e6, 1e6, out=values).astype(np.float32, copy=False), missing
 
 
-def _levels(values: NDArray[Any]) -> tuple[float, float]:
+def _levels(values: Array) -> tuple[float, float]:
     """Black and white, ignoring a few extreme pixels. They always differ."""
     # This stride visits every one of three channels, and seldom falls in step with the rows.
     sample = np.sort(values.flat[:: values.size // _SAMPLES // 6 * 6 + 1], kind="stable")

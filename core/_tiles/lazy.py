@@ -94,7 +94,7 @@ def segment_tiled(
     The unary is scores, or a map with one id a pixel, and may be smaller than the image. The other
     parameters are as in `denoise_tiled` and `segment`.
     """
-    from .._segment.features import relative_spacing
+    from .._segment.picture import relative_spacing
     from .segmenting import make_plan
 
     given = SegmentParameters.resolve(config, {"threads": 1} | options)

@@ -17,11 +17,12 @@ from .._files.maps import derived_header
 from .._files.scores import Scores
 from .._segment import evidence as kinds
 from .._segment.call import solve
+from .._segment.colours import colours
 from .._segment.defaults import choose
-from .._segment.features import Picture, colours
 from .._segment.layout import arrange
 from .._segment.model import read_inputs
 from .._segment.parameters import SegmentParameters
+from .._segment.picture import Picture
 from .._segment.recognition import recognise
 from .._segment.result import SegmentResult
 from .grid import MOSAIC_PIXELS, Shape, Tile, core_shape, extent, mosaic_spans

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.threads import thread_count
 from ..pyx.quadratic_chains import pass_messages, taut_string
@@ -152,7 +152,7 @@ class _Layout:
         self._axis = axis % len(shape)
         self._others = shape[: self._axis] + shape[self._axis + 1 :]
 
-    def rows(self, array: NDArray[Any], name: str, *, edges: bool = False) -> NDArray[Any]:
+    def rows(self, array: Array, name: str, *, edges: bool = False) -> Array:
         """Two axes, of which one that the array does not vary along may have length 1."""
         width = max(self.length - edges, 0)
         if array.ndim <= 1 and array.size in (1, width):
@@ -170,7 +170,7 @@ class _Layout:
         spread = np.broadcast_to(moved, (*self._others, moved.shape[-1]))
         return spread.reshape(int(np.prod(self._others)), moved.shape[-1])
 
-    def restore(self, rows: NDArray[Any]) -> NDArray[Any]:
+    def restore(self, rows: Array) -> Array:
         return np.moveaxis(rows.reshape(*self._others, self.length), -1, self._axis)
 
 
@@ -189,12 +189,12 @@ def _for_each(work: Callable[[slice], None], groups: list[slice], threads: int |
         pool.shutdown(cancel_futures=True)
 
 
-def _widened(rows: NDArray[Any], width: int, dtype: Any = np.float64) -> NDArray[Any]:
+def _widened(rows: Array, width: int, dtype: Any = np.float64) -> Array:
     with np.errstate(over="ignore"):
         return np.require(np.broadcast_to(rows, (len(rows), width)), dtype, ["C", "A"])
 
 
-def _taut_string(chains: NDArray[Any], weights: NDArray[Any], solution: NDArray[Any]) -> bool:
+def _taut_string(chains: Array, weights: Array, solution: Array) -> bool:
     length = chains.shape[1]
     samples = _widened(chains, length, solution.dtype)
     weight = weights.item() if weights.size == 1 else _widened(weights, length - 1, solution.dtype)
@@ -202,10 +202,10 @@ def _taut_string(chains: NDArray[Any], weights: NDArray[Any], solution: NDArray[
 
 
 def _pass_messages(
-    chains: NDArray[Any],
+    chains: Array,
     trust: Floats,
-    rise: NDArray[Any],
-    fall: NDArray[Any],
+    rise: Array,
+    fall: Array,
     model: str,
     truncation: float | None,
 ) -> Floats:

@@ -1,11 +1,9 @@
 """Checks on the numbers that define a problem."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.arrays import real_array
+from .._common.arrays import Array, real_array
 from .._common.errors import InputError, ParameterError
 
 Floats = NDArray[np.float64]
@@ -17,7 +15,7 @@ LARGEST = 1e100
 HEAVIEST = 1e150
 
 
-def samples_of(value: ArrayLike, name: str) -> NDArray[Any]:
+def samples_of(value: ArrayLike, name: str) -> Array:
     """An array of real numbers, with NaN for those that a masked array hides."""
     array = real_array(value, name)
     return np.where(np.ma.getmask(value), np.nan, array) if hasattr(value, "_mask") else array
@@ -37,14 +35,14 @@ def finite(value: ArrayLike, name: str, *, missing: bool = False) -> Floats:
     return array
 
 
-def as_float64(array: NDArray[Any]) -> Floats:
+def as_float64(array: Array) -> Floats:
     if array.dtype == np.float64 and array.flags.aligned:
         return array
     with np.errstate(over="ignore"):
         return array.astype(np.float64)
 
 
-def not_negative(value: ArrayLike, name: str) -> NDArray[Any]:
+def not_negative(value: ArrayLike, name: str) -> Array:
     try:
         array = real_array(value, name)
     except InputError as error:

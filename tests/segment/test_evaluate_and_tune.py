@@ -9,7 +9,8 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from proxvision._files import label_palette, write_labels
+from proxvision._common.palette import label_palette
+from proxvision._files import write_labels
 from support.scenes import scene
 
 TRUTH = scene()[1]

@@ -8,7 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from proxvision._segment.geodesic import distances, edge_steps, even_steps
-from proxvision._segment.resample import blur, resample, shrink
+from proxvision._segment.resample import gaussian_blur, resample, shrink
 
 
 @pytest.mark.parametrize(("grid", "shape"), [((5, 7), (33, 50)), ((1, 9, 4), (3, 4, 17))])
@@ -27,7 +27,9 @@ def test_shrink_takes_means(rng):
 @pytest.mark.parametrize("stds", [(0.8, 2), (0, 1), (9, 6)])
 def test_blur(stds):
     plane = np.pad(np.ones((30, 40)), 25)
-    np.testing.assert_allclose(blur(plane, stds), ndimage.gaussian_filter(plane, stds), atol=0.05)
+    np.testing.assert_allclose(
+        gaussian_blur(plane, stds), ndimage.gaussian_filter(plane, stds), atol=0.05
+    )
 
 
 @pytest.mark.parametrize(

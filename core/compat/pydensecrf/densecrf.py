@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._common.arrays import real_array, shape_text
-from ..._common.errors import InputError, ParameterError
+from ..._common.errors import InputError
 from ..._common.parameters import Spec
 from ..._common.threads import thread_count
 from ..._crf.kernel import Kernel
@@ -224,11 +224,7 @@ def _y_first(sxy: ArrayLike) -> NDArray[Any]:
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:
-    spec = Spec(kind=int, default=None, help="", minimum=least, maximum=most)
-    try:
-        return int(spec.check(name, value))
-    except ParameterError:
-        raise ParameterError(f"{name} must be {spec.allowed()}, not {value!r:.60}") from None
+    return int(Spec(kind=int, minimum=least, maximum=most).check(name, value, option=False))
 
 
 def _unsupported(what: str) -> NoReturn:

@@ -1,4 +1,4 @@
-"""From pixels of any type to colours on the 0-255 scale, and from those to the two kernels."""
+"""The image as the model sees it: its colours, its lengths, and the kernels' features."""
 
 import math
 from dataclasses import dataclass
@@ -8,16 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arrays import real_array
-from .._common.errors import InputError, ParameterError
-from .layout import Array, Shape, at, sample, sample_positions
+from .._common.arrays import Array, Shape, real_array
+from .._common.errors import ParameterError
 from .resample import coarser, shrink
-
-_LEVELS = 255
-# Their covariance takes seconds.
-_MOST_BANDS = 1024
-# A hot pixel or a no-data value is held this many levels from the median.
-_FARTHEST = 4096
+from .sampling import at, sample, sample_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,66 +91,7 @@ def relative_spacing(spacing: ArrayLike | None, axes: int) -> tuple[float, ...]:
     steps = real_array(spacing, "spacing").astype(np.float64)
     if steps.shape != (axes,) or not 0 < steps.max() <= 1e6 * steps.min() < math.inf:
         raise ParameterError(
-            f"spacing must be {axes} positive numbers within a factor of a million, one for each "
-            f"spatial axis of the image, not {spacing!r:.60}"
+            f"spacing (--spacing) must be {axes} positive numbers within a factor of a million, "
+            f"one for each spatial axis of the image, not {spacing!r:.60}"
         )
     return tuple((steps / steps.min()).tolist())
-
-
-def intensity_range(image: Array) -> float:
-    """1 or a whole number of bits where the values make fair use of that, else their own spread."""
-    if image.dtype.itemsize == 1:
-        return 1.0 if image.dtype == bool else float(_LEVELS)
-    values = sample(image).astype(np.float64)
-    values = values[np.isfinite(values) & (np.abs(values) < 1e30)]
-    low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0, 0)
-    spread = float(high - low)
-    if spread < 1e-30:
-        return 1.0 if image.dtype.kind == "f" and high <= 1 else float(_LEVELS)
-    nominal = next((top for top in (1, 255, 1023, 4095, 16383, 65535) if high <= top), math.inf)
-    return float(nominal) if low >= 0 and spread > nominal / 16 else spread
-
-
-def colours(image: Array, span: float, max_channels: int) -> Array:
-    """(channels, *shape) with `span` scaled to 255. A pixel that is NaN takes the median colour."""
-    if image.dtype == np.uint8 and span == _LEVELS and len(image) <= max_channels:
-        return image
-    if len(image) > _MOST_BANDS:
-        raise InputError(
-            f"the image has {len(image):,} bands, and the limit is {_MOST_BANDS:,}; average "
-            "neighbouring ones, or name the right axis with channel_axis (--axes)"
-        )
-    samples = sample(image).astype(np.float64)
-    samples = samples[:, np.isfinite(samples).all(axis=0)]
-    middle = np.median(samples, axis=1) if samples.size else np.zeros(len(image))
-    # Values that start at zero stay put, so that every type gives the same lattice.
-    origins = np.where(np.abs(middle) > 2 * span, middle, 0)
-    axes = None
-    if len(image) > max_channels:
-        samples = np.clip((samples - middle[:, None]) / span, -16, 16)
-        axes = principal_axes(samples)[0][:max_channels].astype(np.float32)
-    result = np.zeros((min(len(image), max_channels), *image.shape[1:]), np.float32)
-    for band, (plane, origin) in enumerate(zip(image, origins, strict=True)):
-        with np.errstate(over="ignore"):
-            levels = ((plane - origin if origin else plane) * np.float64(_LEVELS / span)).astype(
-                "f4"
-            )
-        if image.dtype.kind == "f":
-            levels[np.isnan(levels)] = (middle[band] - origin) * _LEVELS / span
-        np.clip(levels, -_FARTHEST, _FARTHEST, out=levels)
-        if axes is None:
-            result[band] = levels
-        else:
-            for component, share in zip(result, axes[:, band], strict=False):
-                component += share * levels
-    return result
-
-
-def principal_axes(samples: Array) -> tuple[Array, Array]:
-    """Of (channels, pixels): unit vectors as rows, and the variance along each, largest first."""
-    if samples.shape[1] < 2:
-        return np.eye(len(samples)), np.zeros(len(samples))
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    # BLAS would sum in an order that depends on its threads.
-    variances, axes = np.linalg.eigh(np.einsum("ap,bp->ab", centred, centred) / centred.shape[1])
-    return axes.T[::-1], np.maximum(variances[::-1], 0)
