@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ._options import PATH
+
 if TYPE_CHECKING:
     from .._files.header import Array
 
@@ -24,7 +26,7 @@ def demo_command(help: str, show: Callable[[Path], None]) -> click.Command:
 
     folder = click.Option(
         ["-o", "--output"],
-        type=click.Path(path_type=Path),
+        type=PATH,
         metavar="FOLDER",
         required=True,
         help="Where the inputs and the results go.",

@@ -4,28 +4,32 @@ import os
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._batch.folders import check_distinct, files_by_stem, is_folder, partner
+from .._batch.folders import files_by_stem, is_folder, partner
 from .._batch.journal import journal
 from .._batch.outcome import Outcome
 from .._common.errors import InputError, ParameterError, warn
 from .._common.result import Progress
-from .._files import check_output, formats
+from .._files import STANDARD_STREAM, check_distinct, check_output, formats
 from .._files.output import remove_partials
 from .._files.writing import default_extension
-from ._dispatch import BatchOptions, dispatch, portable
+from ._dispatch import dispatch
 from ._progress import progress_bar
-from ._task import Task, Work
+from ._report import report_files
+from ._task import BatchOptions, Task, Work
 
 
 def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | None) -> None:
     """`folders` is the command line as a task whose paths are folders."""
+    if STANDARD_STREAM in folders.outputs.values():
+        raise ParameterError("the results of a folder cannot go to standard output; name a folder")
     if options.scheduler:
-        folders = portable(work, folders)
+        folders = work.portable(folders)
     tasks, unpaired = _plan(work, folders, options.format)
     _check(work, folders, tasks, report)
     skipped = [task for task in tasks if options.skip_existing and task.is_done()]
@@ -40,7 +44,7 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
         for task in skipped:
             record(_names(task) | {"status": "skipped"})
         try:
-            with closing(dispatch(work.run, pending, work, options)) as outcomes:
+            with closing(dispatch(partial(_run, work), pending, work, options)) as outcomes:
                 if progress:
                     progress(Progress("files", 0, len(pending)))
                 for done, (task, outcome) in enumerate(outcomes, 1):
@@ -51,12 +55,26 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
                         progress(Progress("files", done, len(pending)))
         finally:
             written = [path for task in tasks for path in task.outputs.values()]
-            remove_partials(written + _report_file(report))
+            remove_partials(written + report_files(report))
     if failures:
         raise InputError(
             f"{failures} of {len(tasks) + len(unpaired)} files failed; once they are fixed, "
             "--skip-existing does only those"
         )
+
+
+def _run(work: Work, task: Task) -> dict[str, Any]:
+    """In a worker. Files run in parallel, so the tiles of one take turns."""
+    if not work.in_tiles(task):
+        return work.run(task)
+    from ._tiled import run_tiles
+
+    return run_tiles(work, task, None, None)
+
+
+def _listing(work: Work, folders: Task, folder: Path) -> dict[Path, list[Path]]:
+    extensions = work.table_extensions or formats.EXTENSIONS
+    return files_by_stem(folder, skip=list(folders.outputs.values()), extensions=extensions)
 
 
 def _plan(
@@ -68,14 +86,14 @@ def _plan(
             if not os.path.exists(path):
                 raise InputError(f"{path}: no such folder. Check the name.")
             raise ParameterError(f"{path} is a file; give folders for all inputs, or for none")
-    skip = list(folders.outputs.values())
-    first, *others = (files_by_stem(path, skip=skip) for path in folders.inputs)
+    first, *others = (_listing(work, folders, path) for path in folders.inputs)
     if not first:
-        raise InputError(f"{folders.inputs[0]}: no images in or below this folder. Check the name.")
+        what = "tables" if work.table_extensions else "images"
+        raise InputError(f"{folders.inputs[0]}: no {what} in or below this folder. Check the name.")
     partners = list(zip(folders.inputs[1:], others, strict=True))
     # A side input is one file for all, or a folder with a file for each.
     sides = {
-        name: files_by_stem(path, skip=skip, any_extension=True)
+        name: files_by_stem(path, skip=list(folders.outputs.values()), extensions=None)
         for name, path in folders.side_inputs.items()
         if is_folder(path)
     }
@@ -109,28 +127,25 @@ def _extension(work: Work, output: str, source: Path, format: str | None) -> str
     if format and output == "output":
         return "." + format.lstrip(".")
     kind = work.kinds[output]
-    return default_extension(kind, source) if isinstance(kind, str) else kind[0]
+    if isinstance(kind, str):
+        return default_extension(kind, source)
+    return source.suffix if output == "output" and source.suffix.lower() in kind else kind[0]
 
 
 def _check(work: Work, folders: Task, tasks: Sequence[Task], report: str | None) -> None:
     for folder in folders.outputs.values():
         check_output(folder, folder=True)
-    for path in _report_file(report):
+    for path in report_files(report):
         check_output(path)
     for task in {formats.extension(task.inputs[0]): task for task in tasks}.values():
         work.check_formats(task)
-    written: list[tuple[Path, object]] = [(path, "--report") for path in _report_file(report)]
+    written: list[tuple[Path, object]] = [(path, "--report") for path in report_files(report)]
     written += [(path, task.inputs[0]) for task in tasks for path in task.outputs.values()]
     # Files without a partner are inputs all the same.
-    skip = list(folders.outputs.values())
     read = {path for task in tasks for path in task.files_read()}
     for folder in folders.inputs:
-        read.update(path for paths in files_by_stem(folder, skip=skip).values() for path in paths)
+        read.update(path for paths in _listing(work, folders, folder).values() for path in paths)
     check_distinct(written, read)
-
-
-def _report_file(report: str | None) -> list[Path]:
-    return [] if report is None or report == "-" else [Path(report)]
 
 
 def _names(task: Task) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from .._batch.outcome import describe
 from .._common.errors import ParameterError, ProxvisionWarning
 from .._common.threads import thread_count
 from .._common.version import VERSION
@@ -90,6 +89,8 @@ class CommandGroup(click.Group):
         except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
             raise
         except Exception as error:
+            from .._batch.outcome import describe
+
             if ctx.meta.get("verbose"):
                 import traceback
 

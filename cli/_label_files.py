@@ -1,11 +1,11 @@
 """Read label maps that are to be compared, whatever way each file spells its labels."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from .._batch.folders import files_by_stem, is_folder, partner
 from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError, ParameterError, naming, warn
 from .._common.palette import label_palette
@@ -19,27 +19,6 @@ from ._segment_files import source_of
 
 # Added to a colour's 24 bits, to make an id that no label has.
 _COLOUR = 1 << 40
-
-
-def paired_files(*paths: Path) -> list[tuple[Path, ...]]:
-    """The files themselves, or each file of the first folder with its partners in the others."""
-    folders = [is_folder(path) for path in paths]
-    if not any(folders):
-        return [paths]
-    if not all(folders):
-        odd = paths[folders.index(False)]
-        cause = "is no folder" if odd.exists() else "does not exist"
-        raise InputError(f"{odd} {cause}; give only files or only folders")
-    listings = [files_by_stem(path) for path in paths]
-    if not listings[0]:
-        raise InputError(f"{paths[0]}: there are no images or arrays in this folder")
-    pairs = []
-    for stem, files in listings[0].items():
-        with naming(files[0]):
-            pairs.append(tuple(map(partner, [stem] * len(paths), paths, listings)))
-    if left_out := sorted(listings[-1].keys() - listings[0].keys()):
-        warn(f"{len(left_out)} files of {paths[-1]} have no partner, such as {left_out[0]}")
-    return pairs
 
 
 def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap | LabelMap]:
@@ -122,8 +101,12 @@ def class_name(label: int) -> str:
 
 
 def _colour_id(code: int) -> int:
-    standard = np.flatnonzero(pack_colours(label_palette().T) == code)
-    return 255 if code == 0xFFFFFF else int(standard[0]) if standard.size else _COLOUR + code
+    return 255 if code == 0xFFFFFF else _standard_ids().get(code, _COLOUR + code)
+
+
+@cache
+def _standard_ids() -> dict[int, int]:
+    return {code: label for label, code in enumerate(pack_colours(label_palette().T).tolist())}
 
 
 def _label_of(text: str) -> int:

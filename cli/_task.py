@@ -3,10 +3,11 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._common.config import preset_files
 from .._common.errors import ParameterError, warn
 from .._common.parameters import Parameters, option_name
 from .._common.result import ProgressCallback, Result
@@ -14,6 +15,15 @@ from .._common.result import ProgressCallback, Result
 if TYPE_CHECKING:
     from .._files import Header
     from .._files.writing import Kind
+
+
+class BatchOptions(NamedTuple):
+    """How a batch is run, as opposed to what it computes."""
+
+    format: str | None = None
+    jobs: int | None = None
+    skip_existing: bool = False
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,16 +56,17 @@ class Work:
     """What a command does with a task. It is sent to workers, so its functions are module-level.
 
     `process` reads, solves and writes. `kinds` says for each output what it holds, or lists its
-    extensions; a command that gives it takes images, and folders of them. `memory` estimates the
-    peak bytes from the inputs' headers and the resolved parameters. `tiled` names the module of
-    `proxvision._tiles` that does the work where the output is Zarr.
+    extensions. `memory` estimates the peak bytes from the inputs' headers and the resolved
+    parameters. `tiled` names the module of `proxvision._tiles` that does the work where the output
+    is Zarr. The inputs are images, unless `table_extensions` names those of a folder's tables.
     """
 
     parameters: type[Parameters]
     process: Callable[[Task, ProgressCallback | None], Result]
-    kinds: Mapping[str, "Kind | tuple[str, ...]"] = field(default_factory=dict)
+    kinds: Mapping[str, "Kind | tuple[str, ...]"]
     memory: Callable[[Sequence["Header"], Any], float] | None = None
     tiled: str | None = None
+    table_extensions: tuple[str, ...] = ()
 
     def in_tiles(self, task: Task) -> bool:
         return self.tiled is not None and task.outputs["output"].suffix.lower() == ".zarr"
@@ -64,28 +75,39 @@ class Work:
         options = dict(keywords)
         return self.parameters.resolve(options.pop("config", None), options)
 
+    def portable(self, task: Task) -> Task:
+        """The task with absolute paths, for workers that have another working folder."""
+        keywords = dict(task.keywords)
+        if keywords.get("config", "default") not in preset_files(self.parameters):
+            keywords["config"] = os.path.abspath(keywords["config"])
+        return replace(
+            task,
+            inputs=tuple(path.absolute() for path in task.inputs),
+            outputs={name: path.absolute() for name, path in task.outputs.items()},
+            side_inputs={name: path.absolute() for name, path in task.side_inputs.items()},
+            keywords=keywords,
+        )
+
     def run(self, task: Task, progress: ProgressCallback | None = None) -> dict[str, Any]:
         """Check all that can be known from the headers, process the task and give its report."""
-        if self.in_tiles(task):
-            from ._tiled import run_tiles
-
-            return run_tiles(self, task, None, progress)
-        if self.kinds:
+        if not self.table_extensions:
             self._check_headers(task)
         return self.process(task, progress).report()
 
     def check_formats(self, task: Task, like: "Header | None" = None) -> None:
-        from .._files import check_format
+        from .._files import STANDARD_STREAM, check_format
 
         if self.in_tiles(task):
             return
         if task.tile_size or task.tile_overlap:
             raise ParameterError("--tile-size and --tile-overlap need an output that ends in .zarr")
         for name, path in task.outputs.items():
-            kind = self.kinds.get(name)
+            kind = self.kinds[name]
             if isinstance(kind, str):
                 check_format(path, kind, like=like)
-            elif kind and not path.name.lower().endswith(kind):
+            elif path == STANDARD_STREAM and ".csv" in kind:
+                continue
+            elif not path.name.lower().endswith(kind):
                 extensions = " or ".join(kind)
                 raise ParameterError(f"{path}: --{option_name(name)} must end in {extensions}.")
 

@@ -22,8 +22,8 @@ from .._files.regions import read_region
 from .._tiles.grid import Tile, extent
 from .._tiles.plan import Plan, Source, Summary, Tiling, stored_region
 from .._tiles.store import Stores, check_store
-from ._dispatch import BatchOptions, dispatch
-from ._task import Task, Work
+from ._dispatch import dispatch
+from ._task import BatchOptions, Task, Work
 
 # Python and its libraries, before any pixel.
 _WORKER_BYTES = 100 * 2**20
@@ -58,7 +58,7 @@ def run_tiles(
     )
     fitting = available_memory() / (tile_bytes + _WORKER_BYTES)
     if options and options.jobs is None and fitting < available_cpus():
-        options = replace(options, jobs=max(int(fitting), 1))
+        options = options._replace(jobs=max(int(fitting), 1))
 
     stores = Stores(task.outputs)
     job = _identity(task, plan, paths)

@@ -9,15 +9,15 @@ from typing import Any
 import click
 
 from .._common.errors import InputError, ParameterError
+from ._options import PATH
 from ._progress import progress_bar
 
-_PATH = click.Path(path_type=Path, readable=False)
 Scores = Mapping[str, float | None]
 
 
 @click.command("evaluate")
-@click.argument("result", type=_PATH)
-@click.argument("truth", type=_PATH)
+@click.argument("result", type=PATH)
+@click.argument("truth", type=PATH)
 @click.option(
     "--kind",
     type=click.Choice(["auto", "image", "disparity"]),
@@ -27,7 +27,7 @@ Scores = Mapping[str, float | None]
 )
 @click.option(
     "--mask",
-    type=_PATH,
+    type=PATH,
     metavar="FILE|FOLDER",
     help="Score only the pixels at the mask's highest value.",
 )
@@ -53,9 +53,8 @@ def command(
       tvdp evaluate disparity.pfm disp0GT.pfm --mask mask0nocc.png
       tvdp evaluate results/ truth/ --json
     """
-    from .._batch.folders import is_folder
+    from .._batch.folders import is_folder, paired_files
     from .._common.result import Monitor, json_ready
-    from ._label_files import paired_files
 
     if data_range is not None and not 0 < data_range < math.inf:
         raise ParameterError(f"--data-range must be a number above 0, not {data_range}")

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from ._options import PATH, ignore_option
 from ._progress import progress_bar
-from ._truth_options import ignore_option
 
 _COLUMNS = {
     "iou": "IoU",
@@ -18,8 +18,8 @@ _COLUMNS = {
 
 
 @click.command("evaluate")
-@click.argument("predicted", type=click.Path(path_type=Path, readable=False))
-@click.argument("truth", type=click.Path(path_type=Path, readable=False))
+@click.argument("predicted", type=PATH)
+@click.argument("truth", type=PATH)
 @ignore_option
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool) -> None:
@@ -34,9 +34,10 @@ def command(predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json
       densecrf evaluate labels.png truth.png
       densecrf evaluate results/ truth/ --ignore-label 128 --json
     """
+    from .._batch.folders import paired_files
     from .._common.result import Monitor
     from .._segment.metrics import Tally
-    from ._label_files import class_name, paired_files, read_comparable
+    from ._label_files import class_name, read_comparable
 
     pairs = paired_files(predicted, truth)
     tally = Tally()

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from .._common.errors import InputError, ParameterError, require
 from .._common.parameters import AUTO, parameter
 from .._common.result import ProgressCallback, Result
@@ -13,11 +11,10 @@ from .._tv.parameters import SignalParameters
 from ._job import Job, Task
 
 if TYPE_CHECKING:
-    from .._files.table import Table
+    from .._files.tables.reading import Table
     from .._tv.call import SignalResult
 
 _TEXT = (".csv", ".tsv", ".txt")
-_EXTENSIONS = {"output": (*_TEXT, ".npy"), "segments": _TEXT, "plot": (".png", ".svg", ".pdf")}
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
@@ -52,8 +49,8 @@ class TableParameters(SignalParameters):
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
-    from .._files.table import read_table
-    from .._files.table_columns import id_column, parent_rows, signal_column
+    from .._files.tables.columns import id_column, parent_rows, signal_column
+    from .._files.tables.reading import read_table
     from .._tv.call import fit_signal
     from .._tv.forest import CycleError
 
@@ -103,12 +100,6 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 def _check_outputs(task: Task, given: TableParameters) -> None:
     if given.id_column is not None and given.parent_column is None:
         raise ParameterError("--id-column needs --parent-column.")
-    for name, path in task.outputs.items():
-        if str(path) == "-" and name != "plot":
-            if click.get_current_context().params["report"] == "-":
-                raise ParameterError(f"--{name} and --report cannot both go to standard output.")
-        elif path.suffix.lower() not in _EXTENSIONS[name]:
-            raise ParameterError(f"{path}: --{name} must end in {' or '.join(_EXTENSIONS[name])}.")
     if "plot" in task.outputs:
         require("matplotlib", "plot")
 
@@ -117,8 +108,8 @@ def _write_fit(path: Path, table: "Table", result: "SignalResult") -> None:
     import numpy as np
 
     from .._files import atomic_write
-    from .._files.table_layout import folded
-    from .._files.table_writing import portable_columns, write_table
+    from .._files.tables.layout import folded
+    from .._files.tables.writing import portable_columns, write_table
 
     if path.suffix.lower() == ".npy":
         with atomic_write(path) as stream:
@@ -137,7 +128,7 @@ def _write_fit(path: Path, table: "Table", result: "SignalResult") -> None:
 def _write_segments(path: Path, result: "SignalResult", *, on_tree: bool) -> None:
     import numpy as np
 
-    from .._files.table_writing import write_table
+    from .._files.tables.writing import write_table
 
     starts, sizes = np.unique(result.segments, return_counts=True)
     if on_tree:
@@ -169,6 +160,7 @@ JOB = Job(
       tvdp signal trace.csv -o fitted.csv --column current --plot fit.png
       tvdp signal trace.csv -o fit.npy --model truncated --segments steps.csv
       tvdp signal neuron.csv -o fitted.csv --column radius --parent-column parent
+      tvdp signal traces/ -o fitted/ --column current
       cut -f2 log.tsv | tvdp signal - -o - --model l1 --weight 5
     """,
     parameters=TableParameters,
@@ -179,6 +171,8 @@ JOB = Job(
         "segments": "Write each segment's first and last row (from 0) and level: .csv, .tsv, .txt.",
         "plot": "Draw the data and the fit: .png, .svg or .pdf.",
     },
+    kinds={"output": (*_TEXT, ".npy"), "segments": _TEXT, "plot": (".png", ".svg", ".pdf")},
+    table_extensions=(*_TEXT, ".npy"),
     process=process,
 )
 command = JOB.command()

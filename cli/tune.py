@@ -11,22 +11,19 @@ from .._common.errors import ParameterError, require, warn
 from .._common.parameters import option_name
 from .._common.result import Monitor
 from .._segment.parameters import SegmentParameters
-from ._options import parameter_options
+from ._options import PATH, ignore_option, parameter_options, report_option
 from ._progress import progress_bar
-from ._truth_options import ignore_option
 
 if TYPE_CHECKING:
     from .._segment.tuning import Example, Tuning
 
-_FOLDER = click.Path(path_type=Path, readable=False)
-
 
 @click.command("tune")
-@click.argument("images", type=_FOLDER)
-@click.argument("unaries", type=_FOLDER)
-@click.argument("truth", type=_FOLDER)
+@click.argument("images", type=PATH)
+@click.argument("unaries", type=PATH)
+@click.argument("truth", type=PATH)
 @click.option(
-    "-o", "--output", type=_FOLDER, required=True, metavar="CONFIG.toml", help="For --config."
+    "-o", "--output", type=PATH, required=True, metavar="CONFIG.toml", help="For --config."
 )
 @click.option(
     "--trials",
@@ -53,9 +50,6 @@ _FOLDER = click.Path(path_type=Path, readable=False)
     help="Fixes which images are held out, and the search.",
 )
 @ignore_option
-@click.option(
-    "--report", metavar="FILE.json", help="Write the scores as JSON; - is standard output."
-)
 def command(
     images: Path,
     unaries: Path,
@@ -79,12 +73,11 @@ def command(
       densecrf tune photos/ scores/ truth/ -o tuned.toml --trials 60
       densecrf segment new.jpg new.npy -o labels.png --config tuned.toml
     """
-    from .._batch.folders import check_distinct
+    from .._batch.folders import paired_files
     from .._common.version import VERSION
-    from .._files import atomic_write, check_output
+    from .._files import atomic_write, check_distinct, check_output
     from .._segment.tuning import tune
-    from ._job import write_report
-    from ._label_files import paired_files
+    from ._report import report_files, write_report
 
     config = options.pop("config")
     given = SegmentParameters.resolve(config, options)
@@ -92,9 +85,7 @@ def command(
         raise ParameterError(f"{output}: the config's name must end in .toml")
     require("optuna", "tune")
     triples = paired_files(images, unaries, truth)
-    written = [(output, "--output")]
-    if report is not None and report != "-":
-        written.append((Path(report), "--report"))
+    written = [(output, "--output"), *((path, "--report") for path in report_files(report))]
     read = [path for triple in triples for path in triple] + ([Path(config)] if config else [])
     check_distinct(written, read)
     for path, _ in written:
@@ -130,7 +121,7 @@ def command(
     write_report(summary, report)
 
 
-command.params += parameter_options(SegmentParameters)
+command.params += [report_option("Write the scores"), *parameter_options(SegmentParameters)]
 
 
 def _read_examples(

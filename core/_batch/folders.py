@@ -1,11 +1,10 @@
-"""Find the inputs in a folder, and name the outputs."""
+"""Find the inputs in a folder, and pair them with those of others."""
 
 import os
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from .._common.errors import InputError, ParameterError
+from .._common.errors import InputError, naming, warn
 from .._files import formats
 
 # What archivers and file servers leave beside the data. Hidden names are passed over too.
@@ -18,16 +17,19 @@ def is_folder(path: Path) -> bool:
 
 
 def files_by_stem(
-    folder: Path, *, skip: Sequence[Path] = (), any_extension: bool = False
+    folder: Path,
+    *,
+    skip: Sequence[Path] = (),
+    extensions: Collection[str] | None = formats.EXTENSIONS,
 ) -> dict[Path, list[Path]]:
     """The inputs in and below `folder`, by their relative path without the extension.
 
-    `skip` are the output folders, which may lie inside.
+    `skip` are the output folders, which may lie inside. None for `extensions` allows any.
     """
     found: dict[Path, list[Path]] = {}
     for path in _walk(folder, {os.path.realpath(each) for each in skip}):
         extension = formats.extension(path)
-        if any_extension or extension in formats.EXTENSIONS:
+        if extensions is None or extension in extensions:
             stem = path.name[: len(path.name) - len(extension)]
             found.setdefault(path.parent.relative_to(folder) / stem, []).append(path)
     return found
@@ -49,36 +51,6 @@ def _walk(folder: Path, barred: set[str]) -> Iterator[Path]:
             yield from _walk(entry, barred)
 
 
-def check_distinct(outputs: Iterable[tuple[Path, object]], inputs: Iterable[Path]) -> None:
-    """Refuse outputs, each given with what it comes from, that meet each other or an input."""
-    sources = {_identity(path): path for path in inputs}
-    taken: dict[object, object] = {}
-    for path, origin in outputs:
-        identity = _identity(path)
-        if identity in sources:
-            raise ParameterError(
-                f"{path}: the output would replace the input {sources[identity]}. "
-                "Choose another name."
-            )
-        if identity in taken:
-            raise ParameterError(
-                f"{path}: both {taken[identity]} and {origin} would be written there. "
-                "Rename one of them."
-            )
-        taken[identity] = origin
-
-
-def _identity(path: Path) -> object:
-    """Equal for two paths to one file, through any links, whether or not it exists yet."""
-    # Resolved first, as writing does: absent/../input cannot be opened, but would be replaced.
-    real = os.path.realpath(path)
-    try:
-        status = os.stat(real)
-    except OSError:
-        return real.casefold() if sys.platform in ("darwin", "win32") else real
-    return status.st_dev, status.st_ino
-
-
 def partner(stem: Path, folder: Path, files: Mapping[Path, Sequence[Path]]) -> Path:
     """The one file of `folder` with this stem."""
     candidates = files.get(stem, ())
@@ -88,3 +60,24 @@ def partner(stem: Path, folder: Path, files: Mapping[Path, Sequence[Path]]) -> P
         names = " and ".join(map(str, candidates))
         raise InputError(f"it could be paired with {names}; keep only one of them there")
     return candidates[0]
+
+
+def paired_files(*paths: Path) -> list[tuple[Path, ...]]:
+    """The files themselves, or each file of the first folder with its partners in the others."""
+    folders = [is_folder(path) for path in paths]
+    if not any(folders):
+        return [paths]
+    if not all(folders):
+        odd = paths[folders.index(False)]
+        cause = "is no folder" if odd.exists() else "does not exist"
+        raise InputError(f"{odd} {cause}; give only files or only folders")
+    listings = [files_by_stem(path) for path in paths]
+    if not listings[0]:
+        raise InputError(f"{paths[0]}: there are no images or arrays in this folder")
+    pairs = []
+    for stem, files in listings[0].items():
+        with naming(files[0]):
+            pairs.append(tuple(map(partner, [stem] * len(paths), paths, listings)))
+    if left_out := sorted(listings[-1].keys() - listings[0].keys()):
+        warn(f"{len(left_out)} files of {paths[-1]} have no partner, such as {left_out[0]}")
+    return pairs

@@ -12,16 +12,18 @@ from .maps import (
     write_labels,
     write_map,
 )
-from .output import atomic_write, check_output
-from .reading import read_header, reading
+from .output import STANDARD_STREAM, atomic_write, check_distinct, check_output
+from .reading import read_header
 from .scores import Scores, read_scores
 from .writing import check_format
 
 __all__ = [
+    "STANDARD_STREAM",
     "Header",
     "Image",
     "Scores",
     "atomic_write",
+    "check_distinct",
     "check_format",
     "check_output",
     "display_rgb",
@@ -30,7 +32,6 @@ __all__ = [
     "read_image",
     "read_mask",
     "read_scores",
-    "reading",
     "write_disparity",
     "write_image",
     "write_labels",

@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import BinaryIO
 
 from .._common.errors import InputError, ParameterError
 
+# Standard input or output, for tables and reports.
+STANDARD_STREAM = Path("-")
 # A temporary name keeps only so much of the output's, to stay within a file system's 255 bytes.
 _NAME_KEPT = 48
 _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{12}\.partial", re.DOTALL)
@@ -33,6 +36,36 @@ def check_output(path: Path, *, folder: bool = False) -> None:
         raise InputError(f"{path}: {parent} is a file, not a folder. Choose another place.")
     if not os.access(parent, os.W_OK | os.X_OK):
         raise InputError(f"{path}: the folder {parent} is not writable. Choose another place.")
+
+
+def check_distinct(outputs: Iterable[tuple[Path, object]], inputs: Iterable[Path]) -> None:
+    """Refuse outputs, each given with what it comes from, that meet each other or an input."""
+    sources = {_identity(path): path for path in inputs}
+    taken: dict[object, object] = {}
+    for path, origin in outputs:
+        identity = _identity(path)
+        if identity in sources:
+            raise ParameterError(
+                f"{path}: the output would replace the input {sources[identity]}. "
+                "Choose another name."
+            )
+        if identity in taken:
+            raise ParameterError(
+                f"{path}: both {taken[identity]} and {origin} would be written there. "
+                "Rename one of them."
+            )
+        taken[identity] = origin
+
+
+def _identity(path: Path) -> object:
+    """Equal for two paths to one file, through any links, whether or not it exists yet."""
+    # Resolved first, as writing does: absent/../input cannot be opened, but would be replaced.
+    real = os.path.realpath(path)
+    try:
+        status = os.stat(real)
+    except OSError:
+        return real.casefold() if sys.platform in ("darwin", "win32") else real
+    return status.st_dev, status.st_ino
 
 
 def partial_path(target: Path) -> Path:

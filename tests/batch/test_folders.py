@@ -140,3 +140,18 @@ def test_workers_and_their_libraries_get_their_share_of_threads(pairs, mix, monk
     pairs("1.png", "2.png")
     for line in lines(mix("a b -o out --report -").stdout).values():
         assert line["parameters"] == {"threads": 3, "omp": "3"}
+
+
+def test_a_folder_of_tables(tmp_path, monkeypatch, run):
+    monkeypatch.chdir(tmp_path)
+    Path("in/sub").mkdir(parents=True)
+    Path("in/a.csv").write_text("value\n0\n0\n4\n4\n")
+    Path("in/sub/b.tsv").write_text("time\tvalue\n0\t0\n1\t6\n")
+    Path("in/plot.png").touch()
+    run("tvdp", "signal", "in", "-o", "out", "--weight", 1, "--segments", "steps")
+    assert contents(Path("out")) == {
+        "a.csv": b"value,fit\n0,0.5\n0,0.5\n4,3.5\n4,3.5\n",
+        "sub/b.tsv": b"time\tvalue\tfit\n0\t0\t1.0\n1\t6\t5.0\n",
+    }
+    assert contents(Path("steps")).keys() == {"a.csv", "sub/b.csv"}
+    assert "standard output" in run("tvdp", "signal", "in", "-o", "-", status=2).stderr

@@ -7,8 +7,7 @@ import stat
 import pytest
 
 from proxvision import InputError, ParameterError
-from proxvision._batch.folders import check_distinct
-from proxvision._files import atomic_write, check_output
+from proxvision._files import atomic_write, check_distinct, check_output
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["proxvision"]):
     from proxvision import InputError
     from proxvision._files.calibration import read_calibration
     from proxvision._files.formats import FormatError, netpbm, unary
-    from proxvision._files.table import read_table
+    from proxvision._files.tables.reading import read_table
 
 MEMORY_CAP = 1 << 30
 

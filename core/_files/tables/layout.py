@@ -5,10 +5,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
-from .._common.errors import warn
-from .formats import FormatError
-from .table_numbers import is_missing, is_number
-from .table_text import SAMPLE_ROWS, Row
+from ..._common.errors import warn
+from ..formats import FormatError
+from .numbers import is_missing, is_number
+from .text import SAMPLE_ROWS, Row
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 _FAILED_NUMBER = re.compile(r"[-+]?(inf(inity)?$|∞)|#\w|[-+<>~(]?\d+[.,]\d", re.IGNORECASE)

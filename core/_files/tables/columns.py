@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.errors import InputError
-from .table import Table
-from .table_layout import folded
-from .table_numbers import is_missing, is_number
-from .table_text import SAMPLE_ROWS
+from ..._common.errors import InputError
+from .layout import folded
+from .numbers import is_missing, is_number
+from .reading import Table
+from .text import SAMPLE_ROWS
 
 _ID_NAMES = ("id", "node", "nodeid")
 _AXIS_NAMES = (*_ID_NAMES, "", "#", "index", "t", "time", "date", "timestamp", "frame")

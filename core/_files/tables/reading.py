@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common.errors import InputError, warn
-from .._common.memory import require_memory
-from .._common.parameters import suggestion
-from .formats import FormatError
-from .formats.npy import array_header
-from .reading import reading
-from .table_layout import arrange, folded
-from .table_numbers import is_missing, plain_floats, plain_number, proven_mark
-from .table_text import NO_SEPARATOR, SAMPLE_ROWS, decode, split
+from ..._common.errors import InputError, warn
+from ..._common.memory import require_memory
+from ..._common.parameters import suggestion
+from ..formats import FormatError
+from ..formats.npy import array_header
+from ..output import STANDARD_STREAM
+from ..reading import reading
+from .layout import arrange, folded
+from .numbers import is_missing, plain_floats, plain_number, proven_mark
+from .text import NO_SEPARATOR, SAMPLE_ROWS, decode, split
 
-STANDARD_STREAM = Path("-")
 MAX_TABLE_BYTES = 1 << 30
 # What a byte of text takes once its cells are Python strings.
 _TEXT_EXPANSION = 40

@@ -9,9 +9,9 @@ from contextlib import suppress
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from .._common.errors import ParameterError, warn
-from .formats import FormatError
-from .table_numbers import is_missing, is_number
+from ..._common.errors import ParameterError, warn
+from ..formats import FormatError
+from .numbers import is_missing, is_number
 
 SAMPLE_ROWS = 1000
 SPACES, NO_SEPARATOR = " ", "\0"

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._common.errors import InputError
-from .output import atomic_write
-from .table import STANDARD_STREAM, Column, Table
-from .table_numbers import is_number, plain_floats
+from ..._common.errors import InputError
+from ..output import STANDARD_STREAM, atomic_write
+from .numbers import is_number, plain_floats
+from .reading import Column, Table
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
