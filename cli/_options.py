@@ -32,8 +32,8 @@ def parameter_options(
     config = click.Option(
         ["--config"],
         metavar="NAME|FILE",
-        help=f"A preset ({', '.join(presets)}), or a TOML file whose keys are these options' long "
-        "names. Options on the command line win.",
+        help=f"A preset ({', '.join(presets)}), a TOML file whose keys are these options' long "
+        "names, or a JSON report, to repeat its run. Options on the command line win.",
         shell_complete=lambda _, __, typed: _words_or_files(presets, typed),
     )
     specs = parameters.specs()

@@ -1,10 +1,10 @@
-"""``tvdp denoise``."""
+"""``tvdp denoise``: a noisy image in, a clean one out."""
 
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .._common.errors import InputError
+from .._common.errors import naming
 from .._common.result import ProgressCallback, Result
 from .._denoise.parameters import DenoiseParameters
 from ._job import Job, Task
@@ -20,10 +20,9 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     image = read_image(task.inputs[0], axes=task.axes)
     mask = read_mask(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
     keywords = dict(task.keywords)
-    options = {name: value for name, value in keywords.items() if name != "config"}
-    if image.volume and DenoiseParameters.resolve(keywords.get("config"), options).spacing is None:
+    if image.volume and JOB.resolve(keywords).as_dict()["spacing"] is None:
         keywords["spacing"] = image.spacing
-    try:
+    with naming(task.inputs[0]):
         result = denoise(
             image.pixels,
             mask=mask,
@@ -33,18 +32,16 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
             progress=progress,
             **keywords,
         )
-    except InputError as error:
-        raise InputError(f"{task.inputs[0]}: {error}") from error
     write_image(task.outputs["output"], result.image, like=image)
     return result
 
 
-def estimate_memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
+def _memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
     samples = math.prod(headers[0].spatial_shape) * headers[0].channels
     return headers[0].nbytes + 8 * samples * (8 if parameters.tolerance < 1e-6 else 4)
 
 
-command = Job(
+JOB = Job(
     name="denoise",
     help="""Remove the noise from an image or a volume.
 
@@ -64,6 +61,7 @@ command = Job(
     outputs={"output": "The denoised image."},
     side_inputs={"mask": "An image of the same size. Pixels where it is not zero are filled in."},
     kinds={"output": "image"},
-    memory=estimate_memory,
+    memory=_memory,
     tiled="denoising",
-).command()
+)
+command = JOB.command()

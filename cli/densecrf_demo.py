@@ -75,9 +75,10 @@ def _segment(
 
 
 command = demo_command(
-    """Segment two sample pictures, from a coarse label map and from scribbles.
+    """Segment two sample pictures.
 
-    Each command line is printed, ready to be copied. No network is needed.
+    One starts from a coarse label map, and one from scribbles. Each command line is printed, ready
+    to be copied. No network is needed.
 
     \b
     Example:

@@ -7,10 +7,12 @@ import click
 
 from .._common.errors import naming
 from .._segment.parameters import SegmentParameters
-from ._options import parameter_options
+from ._options import PATH, axes_option, parameter_options
 
-_HELP = """Print the energy of LABELS, under the model that `densecrf segment` builds from
-IMAGE, UNARY and the same options.
+_HELP = """Print the energy of any label map.
+
+LABELS is scored under the model that `densecrf segment` builds from IMAGE, UNARY and the same
+options.
 
 \b
 Examples:
@@ -19,13 +21,15 @@ Examples:
 """
 
 
-def _run(image: Path, unary: Path, labels: Path, exact: bool, **options: Any) -> None:
+def _run(
+    image: Path, unary: Path, labels: Path, exact: bool, axes: str | None, **options: Any
+) -> None:
     from .._segment.call import energy_of
     from ._label_files import in_ids_of, read_labels
     from ._segment_files import read_files, recognise_files
 
     given = SegmentParameters.resolve(options.pop("config"), options)
-    files = read_files(image, unary)
+    files = read_files(image, unary, axes=axes)
     _, inputs = recognise_files(files, given)
     labelling = in_ids_of(inputs.evidence, *read_labels(labels, inputs.picture.shape))
     with naming(unary, labels):
@@ -36,10 +40,7 @@ command = click.Command(
     "energy",
     help=_HELP,
     params=[
-        *(
-            click.Argument([name], type=click.Path(path_type=Path, readable=False))
-            for name in ("image", "unary", "labels")
-        ),
+        *(click.Argument([name], type=PATH) for name in ("image", "unary", "labels")),
         click.Option(
             ["--exact"],
             is_flag=True,
@@ -47,6 +48,7 @@ command = click.Command(
             "and not comparable with a lattice energy.",
         ),
         *parameter_options(SegmentParameters, only=SegmentParameters.of_energy()),
+        axes_option(),
     ],
     callback=_run,
 )

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from .._common.errors import InputError, ParameterError
+from .._common.errors import ParameterError, naming
 from ._options import PATH
 from ._progress import progress_bar
 
@@ -42,10 +42,11 @@ Scores = Mapping[str, float | None]
 def command(
     result: Path, truth: Path, kind: str, mask: Path | None, data_range: float | None, as_json: bool
 ) -> None:
-    """Score an image (PSNR in dB, SSIM) or a disparity map (bad pixels in percent).
+    """Score images or disparity maps against the truth.
 
-    RESULT and TRUTH are two files, or two folders whose files are paired by stem. The scores of
-    folders are the means over their files.
+    An image gets PSNR in dB and SSIM, and a disparity map its bad pixels in percent. RESULT and
+    TRUTH are two files, or two folders whose files are paired by stem. The scores of folders are
+    the means over their files.
 
     \b
     Examples:
@@ -125,10 +126,11 @@ def _score(
         grey = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
         # A mask means its stored values, even where the file shows zero as white.
         grey = ~grey if marks.header.inverted else grey
+        # Middlebury marks with 255, beside 128 for occlusions, and a binary mask with 1.
         scored = (grey == grey.max()) & (grey > 0)
     read: Any = read_disparity if kind == "disparity" else read_image
     ours, theirs = read(result), read(truth)
-    try:
+    with naming(result, truth):
         if kind == "disparity":
             return disparity_scores(ours, theirs, scored)
         return image_scores(
@@ -138,5 +140,3 @@ def _score(
             data_range=data_range,
             mask=scored,
         )
-    except InputError as error:
-        raise InputError(f"{result} against {truth}: {error}") from error

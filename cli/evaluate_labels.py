@@ -23,11 +23,11 @@ _COLUMNS = {
 @ignore_option
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool) -> None:
-    """Score label maps against the truth: pixel accuracy, IoU and boundary IoU, in percent.
+    """Score label maps against the truth.
 
-    PREDICTED and TRUTH are two files, or two folders whose files are paired by stem. Counts are
-    pooled over the images; "by image" is the mean of each image's own score. Scores in place of
-    labels count by their best label.
+    It prints pixel accuracy, IoU and boundary IoU, in percent. PREDICTED and TRUTH are two files,
+    or two folders whose files are paired by stem. Counts are pooled over the images; "by image" is
+    the mean of each image's own score. Scores in place of labels count by their best label.
 
     \b
     Examples:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # Beside the files' own arrays, with two labels.
 _BYTES_A_PIXEL = 120
 
-_HELP = """Refine UNARY, rough scores or labels for IMAGE, into a label map that follows its edges.
+_HELP = """Snap rough scores or labels to an image's edges.
 
 IMAGE is grey, colour or many-band, in 2-D or 3-D. UNARY is probabilities, logits, a mask, a label
 map or scribbles, at the image's size or smaller. What it is and the values to use are found from

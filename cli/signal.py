@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._common.errors import InputError, ParameterError, require
-from .._common.parameters import AUTO, parameter
+from .._common.parameters import AUTO, option_name, parameter
 from .._common.result import ProgressCallback, Result
 from .._tv.parameters import SignalParameters
 from ._job import Job, Task
@@ -18,24 +18,22 @@ _TEXT = (".csv", ".tsv", ".txt")
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
-def _column(default: str | None, help: str) -> Any:
-    return parameter(str, default, help, metavar="NAME", convert=str)
+def _column(help: str) -> Any:
+    return parameter(str, None, help, metavar="NAME", convert=str)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableParameters(SignalParameters):
     column: str | None = _column(
-        None,
         "The column to fit, by name or by number from 1. Needed if more than one column of "
         "numbers is left beside an index or a time axis.",
     )
     parent_column: str | None = _column(
-        None,
         "Fit on a tree. This column has each row's parent: an id, or a row number from 0; empty "
         "or -1 for a root.",
     )
     id_column: str | None = _column(
-        None, "The column of ids that the parents refer to, if it is not named id, node or name."
+        "The column of ids that the parents refer to, if it is not named id, node or name."
     )
     header_line: int | None = parameter(
         int, AUTO, "The line with the columns' names; 0 if there is none.", metavar="N", minimum=0
@@ -66,7 +64,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
         wanted=[name for name in asked.values() if name],
     )
     column, parent, ids = (
-        None if name is None else table.find(name, f"--{option.replace('_', '-')}")
+        None if name is None else table.find(name, f"--{option_name(option)}")
         for option, name in asked.items()
     )
     parents = None
@@ -150,10 +148,10 @@ def _write_plot(path: Path, signal: Any, fit: Any, parents: Any, name: str) -> N
 
 JOB = Job(
     name="signal",
-    help="""Fit a piecewise-constant function to a column of TABLE, exactly.
+    help="""Fit exact steps to a column of a table.
 
-    TABLE is CSV, TSV, plain text or NPY; - is standard input. An empty cell is a missing sample,
-    and is filled.
+    The fit is piecewise constant. TABLE is CSV, TSV, plain text or NPY; - is standard input. An
+    empty cell is a missing sample, and is filled.
 
     \b
     Examples:

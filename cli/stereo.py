@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._common.errors import InputError, ParameterError
+from .._common.errors import InputError, ParameterError, naming
 from .._common.parameters import option_name
 from .._common.result import ProgressCallback, Result
 from .._stereo.parameters import StereoParameters
@@ -30,7 +30,8 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     _check_pair(task, left, right)
     keywords, centre = _with_geometry(task, left)
     pixels = [display_rgb(each) if each.colour == "cmyk" else each.pixels for each in (left, right)]
-    result = stereo(*pixels, progress=progress, **keywords)
+    with naming(*task.inputs):
+        result = stereo(*pixels, progress=progress, **keywords)
 
     outputs = task.outputs
     if "confidence" in outputs:
@@ -87,15 +88,15 @@ def _with_geometry(task: Task, left: "Image") -> tuple[dict[str, Any], tuple[flo
     return keywords, centre
 
 
-def estimate(headers: Sequence["Header"], parameters: StereoParameters) -> float:
+def _memory(headers: Sequence["Header"], parameters: StereoParameters) -> float:
     return _BYTES_A_PIXEL * math.prod(headers[0].spatial_shape)
 
 
 JOB = Job(
     name="stereo",
-    help="""Find the disparity of each pixel of LEFT, from a rectified pair.
+    help="""Find the disparities of a rectified pair.
 
-    Disparity is x_left - x_right in pixels: dense, sub-pixel, and over the full width.
+    Disparity is x_left - x_right for each pixel of LEFT: dense, sub-pixel, and over the full width.
 
     \b
     Examples:
@@ -122,7 +123,7 @@ JOB = Job(
         "depth": "map",
         "point_cloud": (".ply",),
     },
-    memory=estimate,
+    memory=_memory,
     process=process,
 )
 command = JOB.command()

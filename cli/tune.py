@@ -11,7 +11,7 @@ from .._common.errors import ParameterError, require, warn
 from .._common.parameters import option_name
 from .._common.result import Monitor
 from .._segment.parameters import SegmentParameters
-from ._options import PATH, ignore_option, parameter_options, report_option
+from ._options import PATH, axes_option, ignore_option, parameter_options, report_option
 from ._progress import progress_bar
 
 if TYPE_CHECKING:
@@ -59,14 +59,16 @@ def command(
     hold_out: float,
     seed: int,
     ignore_label: tuple[str, ...],
+    axes: str | None,
     report: str | None,
     **options: Any,
 ) -> None:
-    """Search for the bandwidths and weights with the best mean IoU, and write them as a config.
+    """Find the parameters that suit a labelled set.
 
-    IMAGES, UNARIES and TRUTH are folders whose files are paired by stem. Some images are held out
-    of the search and only scored. Options of `densecrf segment` that are given here stay fixed, and
-    go into the config too.
+    The bandwidths and weights with the best mean IoU are written as a config. IMAGES, UNARIES and
+    TRUTH are folders whose files are paired by stem. Some images are held out of the search and
+    only scored. Options of `densecrf segment` that are given here stay fixed, and go into the
+    config too.
 
     \b
     Example:
@@ -93,7 +95,7 @@ def command(
 
     with progress_bar() as progress:
         monitor = Monitor(progress)
-        examples = _read_examples(triples, given, ignore_label, monitor)
+        examples = _read_examples(triples, given, axes, ignore_label, monitor)
         tuning = tune(examples, trials, hold_out, seed, monitor)
 
     values = _config_values(given, examples, tuning)
@@ -121,12 +123,17 @@ def command(
     write_report(summary, report)
 
 
-command.params += [report_option("Write the scores"), *parameter_options(SegmentParameters)]
+command.params += [
+    axes_option(),
+    report_option("Write the scores"),
+    *parameter_options(SegmentParameters),
+]
 
 
 def _read_examples(
     triples: Sequence[Sequence[Path]],
     given: SegmentParameters,
+    axes: str | None,
     ignore: Sequence[str],
     monitor: Monitor,
 ) -> list["Example"]:
@@ -137,7 +144,7 @@ def _read_examples(
     monitor.stage("reading", len(triples))
     examples = []
     for image, unary, truth in triples:
-        _, inputs = recognise_files(read_files(image, unary), given)
+        _, inputs = recognise_files(read_files(image, unary, axes=axes), given)
         labels, file = read_labels(truth, inputs.picture.shape)
         scored = scored_pixels(
             truth, by_colour(labels, file) if file.in_colours else labels, ignore
@@ -163,4 +170,6 @@ def _table(tuning: "Tuning", images: int) -> list[str]:
     held_out = len(tuning.held_out)
     columns = (f"searched ({images - held_out})", f"held out ({held_out})")
     lines = [f"{'mean IoU':<10}{columns[0]:>16}{columns[1]:>16}"]
-    return lines + [f"{name:<10}{a:>16.2f}{b:>16.2f}" for name, (a, b) in tuning.scores.items()]
+    for name, (searched, checked) in tuning.scores.items():
+        lines.append(f"{name.replace('no_crf', 'no CRF'):<10}{searched:>16.2f}{checked:>16.2f}")
+    return lines

@@ -57,7 +57,7 @@ def _stereo(folder: Path) -> None:
 
 
 command = demo_command(
-    """Denoise two sample pictures and match a sample stereo pair.
+    """Denoise sample pictures and match a sample pair.
 
     Each command line is printed, ready to be copied. No network is needed.
 

@@ -1,4 +1,4 @@
-"""Arrays: their type names, the check on those that users pass in, and aligned ones."""
+"""Arrays: their type names, the check on those that users pass in, and small helpers."""
 
 import math
 from typing import Any
@@ -27,6 +27,18 @@ def real_array(value: ArrayLike, name: str) -> Array:
 
 def shape_text(shape: Shape) -> str:
     return " x ".join(map(str, shape)) or "a single number"
+
+
+def quantile(values: Array, share: float) -> float:
+    """`np.quantile` of values without NaN. That and `np.median` spend 25 ms importing numpy.ma."""
+    position = share * (values.size - 1)
+    ranks = [math.floor(position), math.ceil(position)]
+    below, above = map(float, np.partition(values, ranks, axis=None)[ranks])
+    return below + (above - below) * (position - ranks[0])
+
+
+def median(values: Array) -> float:
+    return quantile(values, 0.5)
 
 
 def aligned_empty(shape: Shape, dtype: DTypeLike) -> Array:

@@ -1,8 +1,7 @@
-"""Presets and TOML config files, whose keys are the long option names."""
+"""Presets and TOML config files, whose keys are the long option names; and reports as configs."""
 
 import codecs
 import os
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,8 @@ from .errors import ParameterError
 from .parameters import Parameters, option_name, suggestion
 
 MAX_CONFIG_BYTES = 1 << 20
+# A report's history has a few lines for each of up to 100,000 iterations.
+MAX_REPORT_BYTES = 1 << 24
 
 
 def preset_files(parameters: type[Parameters]) -> dict[str, Path]:
@@ -30,9 +31,10 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
             + suggestion(str(config), presets)
         )
     known = {option_name(name): name for name in parameters.specs()}
+    read = _read_report if path.suffix.lower() in (".json", ".jsonl") else _read_toml
     try:
         values = {}
-        for key, value in _read_toml(path).items():
+        for key, value in read(path).items():
             name = known.get(option_name(key))
             if name is None:
                 raise ValueError(f"unknown key {key!r}: {suggestion(key, known)}")
@@ -45,14 +47,41 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        data = file.read(MAX_CONFIG_BYTES + 1)
-    if len(data) > MAX_CONFIG_BYTES:
-        raise ValueError(f"a config may hold at most {MAX_CONFIG_BYTES >> 20} MiB")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = _read_text(path, "a config", MAX_CONFIG_BYTES)
+    # Most runs read a default preset, which is only a comment, and can skip importing the parser.
+    if text.startswith("#") and text.rstrip().isprintable():
+        return {}
+    import tomllib
+
     try:
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeDecodeError:
-        raise ValueError("not UTF-8 text; save it as UTF-8") from None
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid TOML: {error}") from None
+
+
+def _read_report(path: Path) -> dict[str, Any]:
+    """The values that a run used. Its threads suited that machine, and changed nothing."""
+    import json
+
+    try:
+        report = json.loads(_read_text(path, "a report", MAX_REPORT_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(
+            f"not valid JSON ({error}); of a batch's report, save one line as a file"
+        ) from None
+    used = report.get("parameters") if isinstance(report, dict) else None
+    if not isinstance(used, dict):
+        raise ValueError("this is no report, as it has no 'parameters'; write a config as TOML")
+    return {key: value for key, value in used.items() if value is not None and key != "threads"}
+
+
+def _read_text(path: Path, what: str, limit: int) -> str:
+    with path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise ValueError(f"{what} may hold at most {limit >> 20} MiB")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise ValueError("not UTF-8 text; save it as UTF-8") from None

@@ -11,7 +11,7 @@ from .version import VERSION
 
 @dataclass(frozen=True)
 class Iteration:
-    """The energy after one iteration, and the seconds since the call began."""
+    """An entry of ``history``: the energy after an iteration, and the seconds since the start."""
 
     energy: float
     seconds: float
@@ -19,7 +19,17 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Progress:
-    """Handed to a call's ``progress`` function. `total` is None where it is not known."""
+    """Handed to a call's ``progress`` function: `done` steps of a `stage`, out of `total`.
+
+    `total` is None where it is not known. The stages' names are for people, and may change.
+
+    Examples
+    --------
+    >>> import proxvision
+    >>> _ = proxvision.fit_signal([0, 1, 5], weight=1, progress=print)
+    Progress(stage='fitting', done=0, total=1)
+    Progress(stage='fitting', done=1, total=1)
+    """
 
     stage: str
     done: int

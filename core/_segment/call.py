@@ -38,9 +38,8 @@ def segment(
     """Refine rough scores or labels into a label map that follows the image's edges.
 
     Minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where φ comes from the unary and K is
-    a spatial plus a bilateral Gaussian kernel, by the method of Ajanthan et al., "Efficient Linear
-    Programming for Dense CRFs" (2017). What is not given is chosen from the inputs, and comes back
-    in the result's ``parameters``.
+    a spatial plus a bilateral Gaussian kernel. What is not given is chosen from the inputs, and
+    comes back in the result's ``parameters``.
 
     Parameters
     ----------
@@ -50,7 +49,7 @@ def segment(
         Probabilities, logits or energies with the labels first or last; one sigmoid channel; or a
         mask, a label map or scribbles. It may be smaller than the image.
     config : str or path, optional
-        A preset or a TOML file. Keywords win over it.
+        A preset, a TOML file or an earlier run's JSON report. Keywords win over it.
     channel_axis : int, None or "auto"
         The image's axis of channels. With "auto", a last axis of up to 4 is channels, and
         otherwise the unary's shape decides.
@@ -58,6 +57,15 @@ def segment(
         Further terms of K, such as one over depth, with features in the image's spatial shape.
     progress : callable, optional
         Called with a `Progress` after each step.
+
+    Returns
+    -------
+    SegmentResult
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
 
     Examples
     --------
@@ -89,8 +97,22 @@ def segment_energy(
 ) -> float:
     """The energy of `labels` under the model that `segment` builds from the same arguments.
 
-    It is infinite if the unary forbids one of the labels. With `exact`, true Gaussians are summed
-    over all pairs of pixels; that is slow, and not comparable with a result's lattice energy.
+    That is Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], and infinite if the unary forbids one of the
+    labels. With `exact`, true Gaussians are summed over all pairs of pixels; that is slow, and not
+    comparable with a result's lattice energy.
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> image, logits = np.zeros((8, 8)), np.random.default_rng(0).normal(size=(8, 8, 3))
+    >>> found = proxvision.segment(image, logits)
+    >>> found.energy < proxvision.segment_energy(image, logits, logits.argmax(axis=-1))
+    True
     """
     given = SegmentParameters.resolve(config, options)
     inputs = read_inputs(image, unary, given, channel_axis)

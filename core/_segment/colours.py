@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._common.arrays import Array
+from .._common.arrays import Array, median, quantile
 from .._common.errors import InputError
 from .sampling import sample
 
@@ -21,7 +21,7 @@ def intensity_range(image: Array) -> float:
         return 1.0 if image.dtype == bool else float(_LEVELS)
     values = sample(image).astype(np.float64)
     values = values[np.isfinite(values) & (np.abs(values) < 1e30)]
-    low, high = np.quantile(values, (0.001, 0.999)) if values.size else (0, 0)
+    low, high = (quantile(values, share) if values.size else 0 for share in (0.001, 0.999))
     spread = float(high - low)
     if spread < 1e-30:
         return 1.0 if image.dtype.kind == "f" and high <= 1 else float(_LEVELS)
@@ -40,7 +40,7 @@ def colours(image: Array, span: float, max_channels: int) -> Array:
         )
     samples = sample(image).astype(np.float64)
     samples = samples[:, np.isfinite(samples).all(axis=0)]
-    middle = np.median(samples, axis=1) if samples.size else np.zeros(len(image))
+    middle = np.array([median(band) if band.size else 0.0 for band in samples])
     # Values that start at zero stay put, so that every type gives the same lattice.
     origins = np.where(np.abs(middle) > 2 * span, middle, 0)
     axes = None

@@ -9,6 +9,7 @@ from .._crf.unary import Unary
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap
 from .guide import guide_costs
+from .label_maps import distinct
 from .parameters import SegmentParameters
 from .picture import Picture
 from .prior import GridCosts, as_unary, shares_around, upsampled
@@ -44,7 +45,7 @@ def build_unary(
     grid = GridCosts(evidence, chosen.threads)
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
     if reshaped:
-        kept = np.union1d(grid.winners, needed)
+        kept = _union(grid.winners, needed)
         coarseness = _softening(evidence, chosen)
         prior = shares_around(
             picture, grid.probabilities(kept), len(kept), evidence.grid, coarseness
@@ -57,12 +58,16 @@ def build_unary(
 
     costs = grid.of(every)
     best = costs.min(axis=0)
-    kept = np.union1d(every[[(plane - best).min() <= _HOPELESS for plane in costs]], needed)
+    kept = _union(every[[(plane - best).min() <= _HOPELESS for plane in costs]], needed)
     if evidence.kind == "probabilities":
         planes, kind = np.exp(-costs[kept]), "probabilities"
     else:
         planes, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
     return as_unary(upsampled(planes, len(kept), picture.shape), kind), kept
+
+
+def _union(labels: Array, more: Array) -> Array:
+    return distinct(np.concatenate([labels, more]))[0]
 
 
 def _softening(evidence: ScoreMap | LabelMap, chosen: SegmentParameters) -> float:

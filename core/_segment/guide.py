@@ -6,7 +6,7 @@ nearby, and every path from those crosses an edge.
 
 import numpy as np
 
-from .._common.arrays import Array
+from .._common.arrays import Array, quantile
 from .._crf.filtering import PermutohedralLattice
 from .geodesic import distances, edge_steps, even_steps
 from .picture import Picture
@@ -55,7 +55,7 @@ def _sure_pixels(prior: Array) -> Array:
     for plane, mask in zip(prior, sure, strict=True):
         np.equal(plane, best, out=mask)
         wins = sample(plane[mask][None])
-        mask &= (plane >= _SURE * np.quantile(wins, 0.75)) if wins.size else False
+        mask &= (plane >= _SURE * quantile(wins, 0.75)) if wins.size else False
     # A tie, as in the middle of a void, is sure of nothing.
     sure &= sure.sum(axis=0, dtype=np.int16) == 1
     return sure

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._common.arrays import Array
+from .._common.arrays import Array, median
 from .._common.errors import InputError, warn
 from .._common.palette import label_palette
 from .._crf.unary import MAX_LABELS
@@ -55,13 +55,13 @@ def is_graded(values: Array) -> bool:
         if len(steps) > 1:
             onward.append(np.mean((steps[1:] > 0) == (steps[:-1] > 0)))
             single.append(np.mean(np.abs(steps) == 1))
-    thinness = np.median(np.bincount(ranks[border], minlength=len(ids)) / areas)
+    thinness = median(np.bincount(ranks[border], minlength=len(ids)) / areas)
     if len(ids) >= _SURELY_LEVELS and ids[-1] > 200 and ids[-2] > 160 and thinness > 0.6:
         return True
     # A faint map has as few levels as a label map, but it rises and falls in ramps from a plateau.
     gradual = min(onward, default=0) > 0.5 or min(single, default=0) > 0.6
     scattered = len(ids) >= 4 * _SURELY_LEVELS and thinness > 0.9
-    ramps = (gradual or scattered) and thinness > 0.3 and areas.max() > 4 * np.median(areas)
+    ramps = (gradual or scattered) and thinness > 0.3 and areas.max() > 4 * median(areas)
     if ramps and len(ids) < _SURELY_LEVELS and ids[-1] < 200:
         warn(
             "the unary is read as a label map, but could be faint probabilities from 0 to 255; "

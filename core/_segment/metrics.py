@@ -64,8 +64,15 @@ def _overlap(ours: Array, theirs: Array, classes: int) -> list[Array]:
 
 def _band(indices: Array) -> Array:
     """The pixels near another label, an ignored pixel or the border."""
-    from scipy import ndimage
-
-    window = 2 * max(1, round(BAND_SHARE * math.hypot(*indices.shape))) + 1
-    lowest = ndimage.minimum_filter(indices, window, mode="constant", cval=-1)
-    return lowest != ndimage.maximum_filter(indices, window, mode="nearest")
+    radius = max(1, round(BAND_SHARE * math.hypot(*indices.shape)))
+    lowest = highest = np.pad(indices, radius, constant_values=-1)
+    for axis in range(indices.ndim):
+        lowest, highest = np.swapaxes(lowest, 0, axis), np.swapaxes(highest, 0, axis)
+        # Each pass joins two windows into one of up to twice the width.
+        width = 1
+        while step := min(width, 2 * radius + 1 - width):
+            lowest = np.minimum(lowest[:-step], lowest[step:])
+            highest = np.maximum(highest[:-step], highest[step:])
+            width += step
+        lowest, highest = np.swapaxes(lowest, 0, axis), np.swapaxes(highest, 0, axis)
+    return lowest != highest

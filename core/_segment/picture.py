@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arrays import Array, Shape, real_array
+from .._common.arrays import Array, Shape, median, real_array
 from .._common.errors import ParameterError
 from .resample import coarser, shrink
 from .sampling import at, sample, sample_positions
@@ -49,7 +49,7 @@ class Picture:
         here = sample_positions(self.shape, 4096)
         there = (*here[:axis], np.abs(here[axis] - 1) % self.shape[axis], *here[axis + 1 :])
         steps = at(self.colours, here).astype(np.float64) - at(self.colours, there)
-        return float(np.median(np.linalg.norm(steps, axis=0)))
+        return median(np.linalg.norm(steps, axis=0))
 
     def pixels(self, length: float) -> list[float]:
         """A length in the finest pixels, in those of each axis."""

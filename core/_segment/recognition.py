@@ -59,7 +59,7 @@ def _without_alpha(planes: Array, kind: str | None) -> Array:
     visible = colours[:, alpha[0] > 0]
     flat = bool((visible == visible[:, :1]).all())
     # One colour on a clear ground, or a cut-out photograph: the shape is in the alpha.
-    if flat or (kind is None and len(np.unique(sample(visible), axis=1).T) > 256):
+    if flat or (kind is None and _count_colours(sample(visible)) > 256):
         return alpha
     return np.where(alpha > alpha.max() // 2, colours, 0).astype(planes.dtype)
 
@@ -127,7 +127,7 @@ def _many_channels(
         if planes.dtype == np.uint8 and len(planes) in (3, 4):
             opaque = len(planes) == 4 and values[3].min() == 255
             # Many a label colour sums to 255 or 256, but a label map has few colours.
-            few = np.unique(values, axis=1).shape[1] <= _FEW_COLOURS
+            few = _count_colours(values) <= _FEW_COLOURS
             shares = sum_to_one.all() and not source.picture if few else normalised
             shares = shares or (one_hot and high == 1)
             if (len(planes) == 3 or opaque) and not (shares and (kind is None or high == 1)):
@@ -192,6 +192,10 @@ def _full_scale(values: Array, high: float) -> float:
 
 def _name(kind: str, scale: float) -> str:
     return f"probabilities from 0 to {scale:.0f}" if kind == "probabilities" and scale > 1 else kind
+
+
+def _count_colours(values: Array) -> int:
+    return len(set(zip(*values.tolist(), strict=True)))
 
 
 def _mostly(holds: Array) -> bool:

@@ -19,6 +19,8 @@ class SegmentResult(CRFResult):
     ----------
     labels : array of the image's spatial shape
         Channel numbers if the unary was scores, else the unary's own ids.
+    probabilities : float32 array, labels last
+        The soft solution. An LP solver's scores are not calibrated marginals.
     classes : array
         The label that each channel of `probabilities` stands for, in rising order.
     palette : (n, 3) uint8 array or None
@@ -27,6 +29,8 @@ class SegmentResult(CRFResult):
         Where the solver was unsure of the label.
     unary : mapping
         How the unary was read.
+    parameters, energy, lower_bound, iterations, converged, history, seconds
+        As in the report, which `report()` returns.
     """
 
     classes: NDArray[Any] = field(repr=False)

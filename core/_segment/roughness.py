@@ -54,7 +54,7 @@ def map_coarseness(
     cell = picture.reduced_cell
     small = picture.reduced(cell)
     own = nearest(indices, small.shape)
-    present = np.unique(own[own >= 0])
+    present = np.flatnonzero(np.bincount(own[own >= 0]))
     if len(present) < 2:
         return stride
     masks = (own == label for label in present)

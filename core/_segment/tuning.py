@@ -49,7 +49,7 @@ class Example:
 class Tuning:
     """`values` is empty if nothing beat the defaults.
 
-    `scores` has, for "no CRF", "defaults" and "tuned", the mean IoU on the images that were
+    `scores` has, for "no_crf", "defaults" and "tuned", the mean IoU on the images that were
     searched on and on the `held_out` ones.
     """
 
@@ -73,7 +73,7 @@ def tune(
     start = _automatic_values(searching)
     scores = {
         name: (_mean_iou(searching, values), _mean_iou(checking, values))
-        for name, values in (("no CRF", _NO_CRF), ("defaults", {}))
+        for name, values in (("no_crf", _NO_CRF), ("defaults", {}))
     }
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)

@@ -21,11 +21,20 @@ from .views import Floats, Mask, view_pair
 class StereoResult(Result):
     """What `stereo` returns. Every array has the left view's height and width.
 
-    disparity : x_left - x_right in pixels; NaN only where `min_confidence` says so
-    confidence : from 0 to 1; exactly 0 where `occluded`
-    occluded : the pixels that the right view does not show
-    depth : in the baseline's unit, NaN where unknown; None without a focal length and baseline
-    vertical_offset : the mean vertical offset of the views in pixels; None if not measurable
+    Attributes
+    ----------
+    disparity : float32 array
+        x_left - x_right in pixels; NaN only where `min_confidence` says so.
+    confidence : float32 array
+        From 0 to 1, and exactly 0 where `occluded`.
+    occluded : bool array
+        The pixels that the right view does not show.
+    depth : float32 array or None
+        In the baseline's unit, and NaN where unknown. It needs a focal length and a baseline.
+    vertical_offset : float or None
+        How far the views' rows were out of line, in pixels, if that could be measured.
+    parameters, energy, lower_bound, iterations, converged, history, seconds
+        As in the report, which `report()` returns.
     """
 
     disparity: Floats = field(repr=False)
@@ -50,15 +59,26 @@ def stereo(
     """Find the disparity of every pixel in the left view of a rectified pair.
 
     Minimises Σ cost_i(d_i) + Σ w_ij min(|d_i - d_j|, truncation) over 4-neighbour edges, by exact
-    solves on rows and columns (Kolmogorov, Pock and Rolinek, "Total variation on a tree", 2016).
-    The cost compares census codes and gradients, and w is `weight`, lowered at colour edges.
+    solves on rows and columns. The cost compares census codes and gradients, and w is `weight`,
+    lowered at colour edges.
 
     Parameters
     ----------
     left, right : arrays of rows x columns, or rows x columns x channels
         Their types, channels and exposures may differ. NaN pixels are missing data.
-    config : "fast", "default", "accurate", "paper", or the path of a TOML file
-    progress : called with a `Progress` as the work goes on
+    config : str or path, optional
+        A preset ("fast", "default", "accurate", "paper"), a TOML file or an earlier run's JSON
+        report. Keywords win over it.
+    progress : callable, optional
+        Called with a `Progress` after each step.
+
+    Returns
+    -------
+    StereoResult
+
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, section 5.
 
     Examples
     --------

@@ -95,8 +95,7 @@ def pass_messages(
     (height, width), first = model.shape, disparities.start
     links = model.links(window)
     parts = []
-    energies, seconds = np.zeros((2, iterations))
-    begun = monitor.seconds() if monitor else 0.0
+    history = _History(iterations, monitor) if monitor else None
     settled = True
     for rows, kept in workspace.strips(height):
         inner = slice(kept.start - rows.start, kept.stop - rows.start)
@@ -106,17 +105,34 @@ def pass_messages(
         for k in range(iterations):
             previous = labels.copy() if k else None
             sweeps.iterate(first=k == 0, last=k == iterations - 1)
-            if monitor:
-                energies[k] += _energy(model, costs, labels, rows, inner)
-                seconds[k] += monitor.seconds() - begun - seconds.sum()
-                monitor.step()
+            if history:
+                history.add(k, _energy(model, costs, labels, rows, inner))
         settled = settled and previous is not None and np.array_equal(previous, labels)
         parts.append((sweeps.refined[inner], sweeps.margins[inner]))
     disparity, margin = parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
     disparity += first
-    if monitor:
-        monitor.history += map(Iteration, energies.tolist(), (begun + seconds.cumsum()).tolist())
-    return Solution(disparity, margin, float(energies[-1]), settled)
+    return Solution(disparity, margin, history.finish() if history else math.nan, settled)
+
+
+class _History:
+    """Each strip runs all its iterations at once, so an iteration is summed over the strips."""
+
+    def __init__(self, iterations: int, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._energies, self._seconds = np.zeros((2, iterations))
+        self._begun = self._now = monitor.seconds()
+
+    def add(self, iteration: int, energy: float) -> None:
+        before, self._now = self._now, self._monitor.seconds()
+        self._energies[iteration] += energy
+        self._seconds[iteration] += self._now - before
+        self._monitor.step()
+
+    def finish(self) -> float:
+        """Hand the history to the monitor, and return the last energy."""
+        ends = self._begun + self._seconds.cumsum()
+        self._monitor.history += map(Iteration, self._energies.tolist(), ends.tolist())
+        return float(self._energies[-1])
 
 
 def _energy(model: Model, costs: Bytes, labels: Labels, rows: slice, inner: slice) -> float:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._common.arrays import Array
+from .._common.arrays import Array, median
 from ..pyx import plane_costs, view_planes
 from ..pyx.cost_volume import fill_costs
 from .consistency import Checked, smoothed
@@ -64,7 +64,7 @@ class PlanePass:
         evidence = self._evidence(present, margin)
         own_costs, trust = evidence[:, :, 1] - _OUT_OF_VIEW, evidence[:, :, 2]
         seen = own_costs[..., ::_SPARSE][trust[..., ::_SPARSE] > 0]
-        cap = _HEADROOM + (float(np.median(seen)) if len(seen) else 0)
+        cap = _HEADROOM + (median(seen) if len(seen) else 0)
         # A clear win among poor matches is luck.
         np.putmask(evidence[:, :, 3], (own_costs >= cap) & (trust > 0), _PULL_UNSURE)
         own_costs = np.minimum(own_costs, cap) * trust + (_DITHER + np.float32(_FREEDOM))

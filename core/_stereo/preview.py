@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .._common.arrays import Array
+from .._common.arrays import Array, quantile
 from .views import Bytes, Floats
 
 # From far to near. Lightness rises all the way, so that the picture also reads in grey.
@@ -27,7 +27,7 @@ def preview(disparity: Floats) -> Bytes:
     """The map at its own size, top left, over a colour bar in pixels. Invalid pixels are black."""
     height, width = disparity.shape
     known = np.isfinite(disparity)
-    low, high = np.percentile(disparity[known], (0.2, 99.8)) if known.any() else (0, 0)
+    low, high = (quantile(disparity[known], each) if known.any() else 0 for each in (0.002, 0.998))
     low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
     legend = _legend(low, high, max(width, _LEAST_WIDTH))
     picture = np.zeros((height + len(legend), legend.shape[1], 3), np.uint8)

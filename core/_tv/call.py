@@ -19,9 +19,16 @@ from .signal_model import SignalModel
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SignalResult(Result):
-    """`fit` has a value for each sample, and `segments` the index of its segment's first sample.
+    """What `fit_signal` returns. The fit is exact, so `lower_bound` is `energy`.
 
-    On a tree, that is the one nearest the root. The fit is exact, so `lower_bound` is `energy`.
+    Attributes
+    ----------
+    fit : float64 array
+        A value for each sample.
+    segments : integer array
+        For each sample, the index of its segment's first one; on a tree, that nearest the root.
+    parameters, energy, lower_bound, iterations, converged, history, seconds
+        As in the report, which `report()` returns.
     """
 
     fit: Floats = field(repr=False)
@@ -39,8 +46,30 @@ def fit_signal(
 ) -> SignalResult:
     """Fit a piecewise-constant function to one signal, choosing the weight unless it is given.
 
-    The models are those of `tv1d`. NaN is a missing sample, and is filled. With `parents` (-1 at
-    a root), the samples lie on a forest; a tree without any sample stays NaN.
+    With samples y, the fit x minimises exactly, over all pairs i, j of neighbours,
+
+    - ``l2``: ½ Σ (xᵢ − yᵢ)² + weight · Σ |xᵢ − xⱼ|
+    - ``l1``: Σ |xᵢ − yᵢ| + weight · Σ |xᵢ − xⱼ|
+    - ``truncated``: ½ Σ (xᵢ − yᵢ)² + weight · Σ min(|xᵢ − xⱼ|, truncation)
+
+    Parameters
+    ----------
+    signal : (n,) array
+        NaN is a missing sample, and is filled.
+    parents : (n,) array, optional
+        The parent of each sample on a forest; -1 at a root. A tree without any sample stays NaN.
+    config : str or path, optional
+        A preset, a TOML file or an earlier run's JSON report. Keywords win over it.
+    progress : callable, optional
+        Called with a `Progress` after each step.
+
+    Returns
+    -------
+    SignalResult
+
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, sections 3 and 4.
 
     Examples
     --------

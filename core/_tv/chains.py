@@ -58,7 +58,7 @@ def tv1d(
         or as many axes as the signal, and is then broadcast to its edges.
     truncation : number, optional
         By default, each edge of each chain gets the one at which a jump costs
-        noise**2 * log(n), with the noise level estimated from that chain.
+        1.5 * noise**2 * log(n), with the noise level estimated from that chain.
     sample_weight : number or array, optional
         Shaped like `weight`, with n along the axis. A sample of weight 0 is missing.
     fall_weight : number or array, optional
@@ -72,7 +72,7 @@ def tv1d(
 
     References
     ----------
-    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree". See also `tv_tree`.
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, sections 3 and 4.
 
     Examples
     --------

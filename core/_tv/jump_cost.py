@@ -31,6 +31,10 @@ class JumpCost:
 
     An argument without the axis of edges is shared by all edges.
 
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, section 3.
+
     Examples
     --------
     >>> from proxvision import JumpCost

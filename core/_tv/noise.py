@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._common.arrays import median
 from .checks import Floats
 
 MAD_TO_STD = 1.482602218505602
@@ -18,7 +19,7 @@ def noise_level(jumps: Floats) -> float:
     sizes = np.abs(jumps[~np.isnan(jumps)])
     if not sizes.any():
         return 0.0
-    spread = MAD_TO_STD * float(np.median(sizes))
+    spread = MAD_TO_STD * median(sizes)
     if spread == 0 and np.count_nonzero(sizes) > len(sizes) / 5:
         spread = float(sizes[sizes > 0].min())
     return math.sqrt(float(np.mean(sizes[sizes <= 3.5 * spread] ** 2)) / 2)

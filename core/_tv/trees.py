@@ -48,7 +48,7 @@ def tv_tree(
 
     References
     ----------
-    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", sections 3 and 4.
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, sections 3 and 4.
 
     Examples
     --------
@@ -80,7 +80,11 @@ def tv_tree_energy(
     *,
     fall_weight: JumpCost | ArrayLike | None = None,
 ) -> float:
-    """What `tv_tree` minimises, for these values of the nodes.
+    """What `tv_tree` minimises: Σ unary[i](values[i]) plus the cost of every edge's jump.
+
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, eq. 1.
 
     Examples
     --------

@@ -31,6 +31,10 @@ class UnaryCost:
     An argument without the axis of n is shared by all nodes. Each function must have a minimum:
     its two outer pieces may not fall for ever. To repeat a breakpoint pads a shorter row.
 
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, sections 3.3 and 4.2.
+
     Examples
     --------
     Huber's loss around three samples:

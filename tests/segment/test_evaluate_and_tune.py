@@ -121,7 +121,7 @@ def test_tune_writes_a_config_that_reproduces_its_score(run, evaluate):
     report = json.loads(reports[0].stdout)
     scores = report["mean_iou"]
     assert (
-        scores["no CRF"]["searched"] < scores["defaults"]["searched"] < scores["tuned"]["searched"]
+        scores["no_crf"]["searched"] < scores["defaults"]["searched"] < scores["tuned"]["searched"]
     )
     [stem] = (Path(each).stem for each in report["held_out"])
     inputs = f"images/{stem}.png", f"unaries/{stem}.npy"
@@ -140,3 +140,16 @@ def test_tune_refuses_what_it_cannot_do(run):
     ]:
         assert message in run("densecrf", "tune", *arguments, status=status).stderr
     assert not Path("c.toml").exists()
+
+
+def test_energy_takes_the_axes_and_spacing_that_segment_took(run, rng):
+    # Left to itself, a last axis of 3 would be colour.
+    np.save("volume.npy", rng.random((20, 24, 3)))
+    np.save("logits.npy", rng.normal(size=(20, 24, 3)) * 3)
+    inputs = ["volume.npy", "logits.npy"]
+    options = ["--axes", "YXZ", "--spacing", "1,1,4"]
+    printed = run("densecrf", "segment", *inputs, "-o", "out.npy", *options, "--report", "-").stdout
+    report = json.loads(printed)
+    assert report["parameters"]["spacing"] == [1, 1, 4]
+    energy = float(run("densecrf", "energy", *inputs, "out.npy", *options).stdout)
+    assert energy == pytest.approx(report["energy"], rel=1e-5)

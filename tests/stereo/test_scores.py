@@ -1,5 +1,7 @@
 """Disparity scores, on values worked out by hand."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -29,12 +31,17 @@ def test_a_missing_result_is_wrong_and_an_unknown_truth_is_skipped():
 @pytest.mark.parametrize(
     "mask", [[255, 255, 128, 0, 0, 255], [True, True, False, False, False, True]]
 )
-def test_a_mask_scores_its_highest_value(mask):
-    assert disparity_scores(RESULT, TRUTH, np.array([mask]))["bad_1"] == 50
+def test_a_mask_scores_its_highest_value(mask, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, values in {"result": RESULT, "truth": TRUTH, "mask": [mask]}.items():
+        np.save(name, values)
+    options = ["--kind", "disparity", "--mask", "mask.npy", "--json"]
+    printed = run("tvdp", "evaluate", "result.npy", "truth.npy", *options).stdout
+    assert json.loads(printed)["bad_1"] == 50
 
 
 def test_nothing_to_score_and_other_sizes_are_errors():
     with pytest.raises(InputError, match="no pixel"):
-        disparity_scores(RESULT, TRUTH, np.zeros((1, 6)))
+        disparity_scores(RESULT, TRUTH, np.zeros((1, 6), bool))
     with pytest.raises(InputError, match="6 x 1"):
         disparity_scores(RESULT.T, TRUTH)

@@ -1,0 +1,92 @@
+"""Configs and reports that users have stored keep working. Never regenerate the fixtures."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import proxvision
+from support.example_runs import JOBS, solve, write_inputs
+
+STORED = sorted((Path(__file__).parent.parent / "fixtures").glob("*/*.*"))
+
+
+@pytest.fixture(autouse=True)
+def inputs(tmp_path, monkeypatch):
+    write_inputs(tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_each_job_has_a_stored_config_and_report():
+    kinds = {(path.stem.partition("-")[0], path.suffix) for path in STORED}
+    assert kinds == {(job, suffix) for job in JOBS for suffix in (".toml", ".json")}
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_stored_file_runs_with_the_values_that_it_holds(path):
+    text = path.read_text("utf-8")
+    stored = tomllib.loads(text) if path.suffix == ".toml" else json.loads(text)["parameters"]
+    expected = {
+        key.replace("-", "_"): "inf" if value == np.inf else value
+        for key, value in stored.items()
+        if value not in (None, "auto") and key != "threads"
+    }
+    _, report = solve(JOBS[path.stem.partition("-")[0]], "--config", path)
+    assert expected
+    assert {key: report["parameters"][key] for key in expected} == expected
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *JOBS.values(),
+        f"{JOBS['segment']} --config paper-msrc",
+        f"{JOBS['segment']} --solver mean-field --spacing 2,1 --label-tree 1,2=0.5",
+        "densecrf segment images/1.png mask.npy",
+        "densecrf segment images/1.png mask.npy --unary-kind scribbles",
+        f"{JOBS['denoise']} --model l1",
+        f"{JOBS['denoise']} --model truncated --nonconvex-sweeps 1",
+        f"{JOBS['denoise']} --config paper",
+        f"{JOBS['stereo']} --config paper --truncation inf --iterations 2",
+        f"{JOBS['stereo']} --config fast",
+        f"{JOBS['signal']} --model truncated",
+    ],
+)
+def test_a_report_repeats_its_run(line):
+    first, report = solve(line)
+    Path("out.json").rename("first.json")
+    again, repeated = solve(line.partition(" --")[0], "--config", "first.json")
+    np.testing.assert_array_equal(again, first)
+    assert repeated["parameters"] == report["parameters"]
+    assert repeated["energy"] == report["energy"]
+
+
+def test_a_results_parameters_repeat_its_call():
+    image = np.random.default_rng(0).normal(size=(40, 50)).cumsum(axis=1)
+    for call, arrays, field in [
+        (proxvision.segment, (image, image[::2, ::2] > 0), "labels"),
+        (proxvision.denoise, (image,), "image"),
+        (proxvision.stereo, (image[:, :-3], image[:, 3:]), "disparity"),
+        (proxvision.fit_signal, (image[0],), "fit"),
+    ]:
+        first = call(*arrays)
+        for parameters in (first.parameters, first.report()["parameters"]):
+            again = call(*arrays, **parameters)
+            np.testing.assert_array_equal(getattr(again, field), getattr(first, field))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"parameters": {}}\n{"parameters": {}}', "save one line"),
+        ('{"weight": 2}', "no report"),
+        ("[]", "no report"),
+        ('{"parameters": {"min_disparity": 0}}', "unknown key 'min_disparity'"),
+    ],
+)
+def test_other_json_is_refused(text, message):
+    Path("other.json").write_text(text)
+    with pytest.raises(proxvision.ParameterError, match=rf"other\.json.*{message}"):
+        proxvision.fit_signal([1, 2], config="other.json")
