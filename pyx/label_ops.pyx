@@ -6,27 +6,34 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint16_t
-from plane_tiles cimport TILE, prefetch_next_tile
+from plane_tiles cimport TILE
+from simd cimport f8, f8_add, f8_and, f8_less, f8_load, f8_max, f8_set, f8_store, pv_prefetch
 
 
 cdef void _argmax_tile(
     const float* values, Py_ssize_t labels, Py_ssize_t size, uint16_t* out
 ) noexcept nogil:
-    cdef float[TILE] tops
-    cdef int[TILE] best
-    cdef Py_ssize_t pixel
-    cdef int label
-    cdef float value
+    cdef f8[4] tops, best
+    cdef float[TILE] numbers
+    cdef f8 value, number
+    cdef Py_ssize_t half, label, group, pixel
+    # Half a tile fits the registers.
+    for half in range(0, TILE, 32):
+        for group in range(4):
+            tops[group], best[group] = f8_load(values + half + 8 * group), f8_set(0)
+        number = f8_set(0)
+        for label in range(1, labels):
+            pv_prefetch(values + label * size + half + TILE)
+            pv_prefetch(values + label * size + half + TILE + 16)
+            number = f8_add(number, f8_set(1))
+            for group in range(4):
+                value = f8_load(values + label * size + half + 8 * group)
+                best[group] = f8_max(best[group], f8_and(f8_less(tops[group], value), number))
+                tops[group] = f8_max(tops[group], value)
+        for group in range(4):
+            f8_store(&numbers[half + 8 * group], best[group])
     for pixel in range(TILE):
-        tops[pixel], best[pixel] = values[pixel], 0
-    for label in range(1, <int>labels):
-        prefetch_next_tile(values + label * size)
-        for pixel in range(TILE):
-            value = values[label * size + pixel]
-            best[pixel] = label if value > tops[pixel] else best[pixel]
-            tops[pixel] = max(tops[pixel], value)
-    for pixel in range(TILE):
-        out[pixel] = best[pixel]
+        out[pixel] = <int>numbers[pixel]
 
 
 def argmax(const float[:, ::1] values, int threads):

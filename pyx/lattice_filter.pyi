@@ -13,7 +13,9 @@ class LatticeFilter:
         self,
         classes: NDArray[np.uint16],
         table: NDArray[Any],
+        first: int,
         target: _Floats,
         symmetric: bool,
         threads: int,
     ) -> None: ...
+    def pair_sums(self, classes: NDArray[np.uint16], threads: int) -> NDArray[np.float64]: ...

@@ -1,7 +1,7 @@
 # build: vectorised
 """Splat, blur and slice on a sum of permutohedral lattices.
 
-A *sweep* carries 1, 8 or 16 channels as one contiguous row per lattice point. The channels are
+A *sweep* carries 1 or 8 channels as one contiguous row per lattice point. The channels are
 either planes, or the columns of a table that each pixel's class looks up; the second kind is the
 ordered filter of Ajanthan et al., with the H bins as classes.
 
@@ -12,20 +12,11 @@ collide, and their number changes no bit.
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from lattice_rows cimport (
-    f16,
-    line_continues,
-    line_point,
-    row_add,
-    row_load,
-    row_scale,
-    row_store,
-    row_t,
-)
+from lattice_rows cimport line_continues, line_point, row_add, row_load, row_scale, row_store, row_t
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 from plane_tiles cimport TILE, prefetch_next_tile
-from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_transpose, pv_prefetch
+from simd cimport f8, f8_set, f8_transpose, pv_prefetch
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
@@ -55,14 +46,17 @@ cdef struct Sweep:
     Py_ssize_t chunk
     bint symmetric
     float* target
-    # Either planes...
+    # Either some planes, which begin at `offsets` in the source and in the target...
     const float* source
+    const Py_ssize_t* offsets
     Py_ssize_t planes
-    # ...or classes, of which those from first_class on have their column in this sweep's table.
+    # ...or classes. A range of them splat their row of the table, and a range have a column in it.
     const uint16_t* classes
     const float* table
-    Py_ssize_t first_class
-    bint skip_class_zero
+    Py_ssize_t first_row
+    size_t row_count
+    Py_ssize_t first_column
+    size_t column_count
 
 
 cdef inline void _splat_pixel(
@@ -83,8 +77,8 @@ cdef inline void _splat_tile(
     cdef const uint16_t* slots = grid.slots + first * corners
     cdef const float* weights = grid.weights + first * corners
     cdef const uint16_t* classes = sweep.classes
-    cdef Py_ssize_t pixel
-    cdef int lowest = sweep.skip_class_zero
+    cdef Py_ssize_t pixel, first_row = sweep.first_row
+    cdef size_t row, row_count = sweep.row_count
     if classes == NULL:
         for pixel in range(TILE):
             _splat_pixel(
@@ -92,10 +86,10 @@ cdef inline void _splat_tile(
             )
         return
     for pixel in range(TILE):
-        if classes[first + pixel] >= lowest:
+        row = classes[first + pixel] - first_row
+        if row < row_count:
             _splat_pixel(
-                rows, slots + pixel * corners, weights + pixel * corners, corners,
-                values + classes[first + pixel],
+                rows, slots + pixel * corners, weights + pixel * corners, corners, values + row
             )
 
 
@@ -114,11 +108,11 @@ cdef void _splat_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
     for tile in range(index * sweep.chunk // TILE, end // TILE):
         first = tile * TILE
         if row_t is float:
-            values = sweep.source + first
+            values = sweep.source + sweep.offsets[0] + first
         elif sweep.classes == NULL:
             for plane in range(sweep.planes):
-                memcpy(&planes[plane * TILE], sweep.source + plane * sweep.size + first, 4 * TILE)
-                prefetch_next_tile(sweep.source + plane * sweep.size + first)
+                memcpy(&planes[plane * TILE], sweep.source + sweep.offsets[plane] + first, 4 * TILE)
+                prefetch_next_tile(sweep.source + sweep.offsets[plane] + first)
             for pixel in range(0, TILE, 8):
                 f8_transpose(&planes[pixel], TILE, &pixels[8 * pixel], 8)
             values = <const row_t*>pixels
@@ -158,17 +152,21 @@ cdef void _blur_lines(row_t* rows, const uint32_t* line, const uint32_t* end) no
         return
     cdef float[2] halves = [0, 0.5]
     cdef float link
-    cdef row_t* place = rows + line_point(line[0])
+    cdef uint32_t entry = line[0]
+    cdef row_t* place = rows + line_point(entry)
+    cdef row_t* following_place
     cdef row_t following, current = row_load(place), total = current
-    while line + 1 < end:
-        if row_t is not float:
-            pv_prefetch(rows + line_point(min(line + LOOKAHEAD, end - 1)[0]))
-        link = halves[line_continues(line[0])]
-        line += 1
-        following = row_load(rows + line_point(line[0]))
+    cdef Py_ssize_t at, length = end - line
+    for at in range(1, length):
+        if row_t is not float and at + LOOKAHEAD < length:
+            pv_prefetch(rows + line_point(line[at + LOOKAHEAD]))
+        link = halves[line_continues(entry)]
+        entry = line[at]
+        following_place = rows + line_point(entry)
+        following = row_load(following_place)
         row_store(place, row_add(total, row_scale(following, link)))
         total = row_add(following, row_scale(current, link))
-        place, current = rows + line_point(line[0]), following
+        place, current = following_place, following
     row_store(place, total)
 
 
@@ -213,34 +211,33 @@ cdef void _fetch(row_t* scratch, const Grid* grid, Py_ssize_t index) noexcept no
 
 cdef inline void _slice_tile(
     const row_t* rows, const Grid* grid, int corners, const Sweep* sweep, Py_ssize_t first,
-    float* sums,
+    row_t* sums,
 ) noexcept nogil:
+    """Add to the tile's `sums`; for classes, to the tile's part of the target."""
     cdef const uint16_t* slots = grid.slots + first * corners
     cdef const float* weights = grid.weights + first * corners
     cdef const uint16_t* classes = sweep.classes
-    cdef size_t column = 0, width = sizeof(row_t) // 4
-    cdef Py_ssize_t pixel, first_class = sweep.first_class
+    cdef size_t column, column_count = sweep.column_count
+    cdef Py_ssize_t pixel, first_column = sweep.first_column
     cdef int corner
     cdef float total
-    cdef f8 totals, row
-    if row_t is f8 and classes == NULL:
+    cdef row_t totals
+    if row_t is float or classes == NULL:
         for pixel in range(TILE):
-            totals = f8_load(sums + 8 * pixel)
+            totals = row_load(sums + pixel)
             for corner in range(corners):
-                row = f8_load(<const float*>(rows + slots[corner]))
-                totals = f8_add(totals, f8_mul(row, f8_set(weights[corner])))
-            f8_store(sums + 8 * pixel, totals)
+                totals = row_add(totals, row_scale(row_load(rows + slots[corner]), weights[corner]))
+            row_store(sums + pixel, totals)
             slots, weights = slots + corners, weights + corners
-        return
-    for pixel in range(TILE):
-        if row_t is not float:
-            column = classes[first + pixel] - first_class
-        if column < width:
-            total = sums[pixel]
-            for corner in range(corners):
-                total += (<const float*>(rows + slots[corner]))[column] * weights[corner]
-            sums[pixel] = total
-        slots, weights = slots + corners, weights + corners
+    else:
+        for pixel in range(first, first + TILE):
+            column = classes[pixel] - first_column
+            if column < column_count:
+                total = sweep.target[pixel]
+                for corner in range(corners):
+                    total += (<const float*>(rows + slots[corner]))[column] * weights[corner]
+                sweep.target[pixel] = total
+            slots, weights = slots + corners, weights + corners
 
 
 cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noexcept nogil:
@@ -248,38 +245,63 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
     cdef const Grid* grid
     cdef const row_t* rows
     cdef Py_ssize_t tile, first, plane, pixel, end = min(sweep.size, (index + 1) * sweep.chunk)
-    cdef bint wide = row_t is f8 and sweep.classes == NULL
     cdef int which
     for which in range(sweep.grid_count):
         _fetch(scratch, sweep.grids + which, index)
     for tile in range(index * sweep.chunk // TILE, end // TILE):
         first = tile * TILE
-        if sweep.first_class:
-            # An earlier sweep has filled in the pixels of the lower classes.
-            memcpy(sums, sweep.target + first, 4 * TILE)
-        else:
-            memset(sums, 0, sizeof(sums) if wide else 4 * TILE)
+        if sweep.classes == NULL:
+            memset(sums, 0, TILE * sizeof(row_t))
         for which in range(sweep.grid_count):
             grid = sweep.grids + which
             rows = scratch + grid.slot_rows + grid.starts[index]
             if grid.corners == 6:
-                _slice_tile(rows, grid, 6, sweep, first, sums)
+                _slice_tile(rows, grid, 6, sweep, first, <row_t*>sums)
             elif grid.corners == 3:
-                _slice_tile(rows, grid, 3, sweep, first, sums)
+                _slice_tile(rows, grid, 3, sweep, first, <row_t*>sums)
             else:
-                _slice_tile(rows, grid, grid.corners, sweep, first, sums)
-        if not wide:
-            memcpy(sweep.target + first, sums, 4 * TILE)
-            continue
-        for pixel in range(0, TILE, 8):
-            f8_transpose(&sums[8 * pixel], 8, &planes[pixel], TILE)
-        for plane in range(sweep.planes):
-            memcpy(sweep.target + plane * sweep.size + first, &planes[plane * TILE], 4 * TILE)
-            prefetch_next_tile(sweep.target + plane * sweep.size + first)
+                _slice_tile(rows, grid, grid.corners, sweep, first, <row_t*>sums)
+        if row_t is float:
+            memcpy(sweep.target + sweep.offsets[0] + first, sums, 4 * TILE)
+        elif sweep.classes == NULL:
+            for pixel in range(0, TILE, 8):
+                f8_transpose(&sums[8 * pixel], 8, &planes[pixel], TILE)
+            for plane in range(sweep.planes):
+                memcpy(sweep.target + sweep.offsets[plane] + first, &planes[plane * TILE], 4 * TILE)
+                prefetch_next_tile(sweep.target + sweep.offsets[plane] + first)
 
 
-cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
-    cdef Py_ssize_t index, chunks = (sweep.size + sweep.chunk - 1) // sweep.chunk
+cdef void _pair_chunk(
+    const f8* scratch, const Sweep* sweep, Py_ssize_t index, double* sums
+) noexcept nogil:
+    """sums[i, j] += Σ (what the chunk splatted in lane i) (the blurred lane j), over its slots."""
+    cdef const Grid* grid
+    cdef const float* splatted
+    cdef f8 blurred
+    cdef f8[8] totals
+    cdef Py_ssize_t which, run, slot, lane, end
+    for which in range(sweep.grid_count):
+        grid = sweep.grids + which
+        end = grid.starts[index + 1]
+        # Single precision serves for short runs only.
+        for run in range(grid.starts[index], end, 64):
+            for lane in range(8):
+                totals[lane] = f8_set(0)
+            for slot in range(run, min(run + 64, end)):
+                splatted = <const float*>(scratch + grid.slot_rows + slot)
+                blurred = row_load(scratch + grid.point_rows + grid.points[slot])
+                for lane in range(8):
+                    totals[lane] = row_add(totals[lane], row_scale(blurred, splatted[lane]))
+            for lane in range(64):
+                sums[lane] += (<const float*>totals)[lane]
+
+
+cdef inline Py_ssize_t _chunk_count(const Sweep* sweep) noexcept nogil:
+    return (sweep.size + sweep.chunk - 1) // sweep.chunk
+
+
+cdef void _splat_and_blur(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
+    cdef Py_ssize_t index, chunks = _chunk_count(sweep)
     cdef const Grid* grid
     cdef int which, part, team
     for index in prange(chunks, num_threads=threads, schedule="dynamic"):
@@ -297,43 +319,61 @@ cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
             _blur_both_ways(scratch + grid.point_rows, scratch + grid.slot_rows, grid, team)
         else:
             _blur(scratch + grid.point_rows, grid, False, team)
-    for index in prange(chunks, num_threads=threads, schedule="dynamic"):
+
+
+cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
+    cdef Py_ssize_t index
+    _splat_and_blur(scratch, sweep, threads)
+    for index in prange(_chunk_count(sweep), num_threads=threads, schedule="dynamic"):
         _slice_chunk(scratch, sweep, index)
 
 
-cdef bint _all_zero(const uint16_t* classes, Py_ssize_t size) noexcept nogil:
+cdef bint _any_splats(const Sweep* sweep) noexcept nogil:
     cdef Py_ssize_t pixel
-    cdef uint16_t bits = 0
-    for pixel in range(size):
-        bits |= classes[pixel]
-    return bits == 0
+    for pixel in range(sweep.size):
+        if <size_t>(sweep.classes[pixel] - sweep.first_row) < sweep.row_count:
+            return True
+    return False
 
 
 cdef void _run_item(
-    Sweep sweep, Py_ssize_t item, Py_ssize_t width, Py_ssize_t class_count, float* scratch,
-    int threads,
+    Sweep sweep, Py_ssize_t item, Py_ssize_t width, float* scratch, int threads
 ) noexcept nogil:
     """Filter the item'th group of `width` planes, or the item'th plane of classes."""
-    cdef Py_ssize_t block
+    cdef Py_ssize_t _block, end = sweep.first_column + sweep.column_count
     if sweep.classes == NULL:
-        sweep.source += item * width * sweep.size
-        sweep.target += item * width * sweep.size
+        sweep.offsets += item * width
         sweep.planes = min(width, sweep.planes - item * width)
-    else:
-        sweep.classes += item * sweep.size
-        sweep.target += item * sweep.size
-        if sweep.skip_class_zero and _all_zero(sweep.classes, sweep.size):
-            memset(sweep.target, 0, 4 * sweep.size)
-            return
-    for block in range((class_count + width - 1) // width):
-        sweep.first_class = block * width
         if width == 1:
             _run(scratch, &sweep, threads)
-        elif width == 8:
-            _run(<f8*>scratch, &sweep, threads)
         else:
-            _run(<f16*>scratch, &sweep, threads)
-        sweep.table += class_count * width
+            _run(<f8*>scratch, &sweep, threads)
+        return
+    sweep.classes += item * sweep.size
+    sweep.target += item * sweep.size
+    memset(sweep.target, 0, 4 * sweep.size)
+    if not _any_splats(&sweep):
+        return
+    for _block in range((end - sweep.first_column + 7) // 8):
+        sweep.column_count = min(8, end - sweep.first_column)
+        _run(<f8*>scratch, &sweep, threads)
+        sweep.table += 8 * sweep.row_count
+        sweep.first_column += 8
+
+
+cdef bint _is_zero(const float* plane, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t first, pixel
+    cdef int found = 0
+    for first in range(0, size, 64):
+        for pixel in range(first, first + 64):
+            found |= plane[pixel] != 0
+        if found:
+            return False
+    return True
+
+
+cdef float* _aligned(float[::1] memory) noexcept:
+    return <float*>((<size_t>&memory[0] + 63) & ~<size_t>63)
 
 
 cdef Grid _grid_of(lattice, Py_ssize_t first_row):
@@ -378,45 +418,83 @@ cdef class LatticeFilter:
         self.shared.chunk = self.lattices[0].chunk
 
     def planes(self, const float[:, ::1] source, float[:, ::1] target, bint symmetric, int threads):
-        """target[i, a] = Σ_b K_ab source[i, b]. The two may be the same array."""
+        """target[i, a] = Σ_b K_ab source[i, b]. The two may be the same array.
+
+        Planes of zeros take no lane. Those of hopeless labels soon are.
+        """
         cdef Sweep sweep = self.shared
-        cdef Py_ssize_t width = 1 if source.shape[0] <= 2 else 8
-        sweep.source, sweep.planes = &source[0, 0], source.shape[0]
+        cdef Py_ssize_t plane, width
+        cdef Py_ssize_t[::1] offsets = np.empty(source.shape[0], np.intp)
+        for plane in prange(source.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+            offsets[plane] = -1 if _is_zero(&source[plane, 0], sweep.size) else plane * sweep.size
+            if offsets[plane] < 0 and &source[0, 0] != &target[0, 0]:
+                memset(&target[plane, 0], 0, 4 * sweep.size)
+        for plane in range(source.shape[0]):
+            offsets[sweep.planes] = offsets[plane]
+            sweep.planes += offsets[plane] >= 0
+        sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
         sweep.target, sweep.symmetric = &target[0, 0], symmetric
-        self._run_all(sweep, (source.shape[0] + width - 1) // width, width, 1, threads)
+        width = 1 if sweep.planes <= 2 else 8
+        self._run_all(sweep, (sweep.planes + width - 1) // width, width, threads)
 
     def classes(
-        self, const uint16_t[:, ::1] classes, table, float[:, ::1] target, bint symmetric,
-        int threads,
+        self, const uint16_t[:, ::1] classes, table, Py_ssize_t first, float[:, ::1] target,
+        bint symmetric, int threads,
     ):
-        """target[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]], for a square table."""
-        cdef Sweep sweep = self.shared
-        cdef Py_ssize_t count = len(table), width = 8 if count <= 8 else 16
-        padded = np.zeros((count, (count + width - 1) // width * width), np.float32)
-        padded[:, :count] = table
-        cdef const float[:, :, ::1] blocks = padded.reshape(count, -1, width).swapaxes(0, 1).copy()
-        sweep.classes, sweep.table = &classes[0, 0], &blocks[0, 0, 0]
-        sweep.skip_class_zero = not padded[0].any()
-        sweep.target, sweep.symmetric = &target[0, 0], symmetric
-        self._run_all(sweep, classes.shape[0], width, count, threads)
+        """target[i, a] = Σ_b K_ab table[classes[i, b] - first, classes[i, a] - first].
 
-    cdef _run_all(
-        self, Sweep sweep, Py_ssize_t items, Py_ssize_t width, Py_ssize_t class_count, int threads
-    ):
+        The table is square, and zero beyond its edges. A first row of zeros costs nothing.
+        """
+        cdef Sweep sweep = self.shared
+        cdef Py_ssize_t count = len(table), skipped = count > 1 and not table[0].any()
+        padded = np.zeros((count - skipped, (count + 7) // 8 * 8), np.float32)
+        padded[:, :count] = table[skipped:]
+        cdef const float[:, :, ::1] blocks = (
+            padded.reshape(len(padded), -1, 8).swapaxes(0, 1).copy()
+        )
+        sweep.classes, sweep.table = &classes[0, 0], &blocks[0, 0, 0]
+        sweep.first_row, sweep.row_count = first + skipped, count - skipped
+        sweep.first_column, sweep.column_count = first, count
+        sweep.target, sweep.symmetric = &target[0, 0], symmetric
+        self._run_all(sweep, classes.shape[0], 8, threads)
+
+    def pair_sums(self, const uint16_t[::1] classes, int threads):
+        """[i, j] is Σ K_ab over the pixels a of class i and b of class j, for classes below 8.
+
+        The sums are taken on the lattice, which saves the slice.
+        """
+        cdef Sweep sweep = self.shared
+        cdef const float[:, ::1] identity = np.eye(8, dtype=np.float32)
+        sweep.classes, sweep.table, sweep.row_count = &classes[0], &identity[0, 0], 8
+        sums = np.zeros((_chunk_count(&sweep), 8, 8))
+        cdef double[:, :, ::1] parts = sums
+        cdef Py_ssize_t index
+        buffer = self._borrow(8 * self.rows)
+        cdef f8* scratch = <f8*>_aligned(buffer)
+        with nogil:
+            _splat_and_blur(scratch, &sweep, threads)
+            for index in prange(parts.shape[0], num_threads=threads, schedule="dynamic"):
+                _pair_chunk(scratch, &sweep, index, &parts[index, 0, 0])
+        self.spare.append(buffer)
+        return sums.sum(axis=0)
+
+    cdef _borrow(self, Py_ssize_t floats):
+        """Scratch is kept between calls, and taken out while in use, so that calls may overlap."""
+        buffer = self.spare.pop() if self.spare else ()
+        if len(buffer) >= floats + 16:
+            return buffer
+        buffer = None
+        return np.empty(floats + 16, np.float32)
+
+    cdef _run_all(self, Sweep sweep, Py_ssize_t items, Py_ssize_t width, int threads):
         cdef Py_ssize_t item, floats = (self.rows * width + 15) // 16 * 16, private = 0
         if 4 * floats * threads <= PRIVATE_SCRATCH_BYTES:
             private = items - items % threads
-        needed = floats * (threads if private else 1) + 16
-        # Scratch is kept between calls, and taken out while in use, so that callers may overlap.
-        buffer = self.spare.pop() if self.spare else ()
-        if len(buffer) < needed:
-            buffer = None
-            buffer = np.empty(needed, np.float32)
-        cdef float[::1] memory = buffer
-        cdef float* scratch = <float*>((<size_t>&memory[0] + 63) & ~<size_t>63)
+        buffer = self._borrow(floats * (threads if private else 1))
+        cdef float* scratch = _aligned(buffer)
         with nogil:
             for item in prange(private, num_threads=threads, schedule="dynamic"):
-                _run_item(sweep, item, width, class_count, scratch + threadid() * floats, 1)
+                _run_item(sweep, item, width, scratch + threadid() * floats, 1)
             for item in range(private, items):
-                _run_item(sweep, item, width, class_count, scratch, threads)
+                _run_item(sweep, item, width, scratch, threads)
         self.spare.append(buffer)

@@ -3,10 +3,6 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float32]
 
-def quantise(values: _Floats, bins: int, out: NDArray[np.uint16], threads: int) -> None: ...
-def subtract_where(
-    values: _Floats, mask: NDArray[np.uint16], amounts: _Floats, threads: int
-) -> None: ...
 def line_sums(
     start: _Floats, end: _Floats, gradient: _Floats, threads: int
 ) -> tuple[float, float]: ...

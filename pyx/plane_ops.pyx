@@ -4,29 +4,8 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport uint16_t
 from plane_tiles cimport TILE
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
-
-
-def quantise(const float[:, ::1] values, int bins, uint16_t[:, ::1] out, int threads):
-    """The nearest of `bins` levels from 0 to 1."""
-    cdef Py_ssize_t at, count = values.shape[0] * values.shape[1]
-    cdef const float* source = &values[0, 0]
-    cdef uint16_t* target = &out[0, 0]
-    cdef float top = bins - 1, zero = 0, half = 0.5
-    for at in prange(count, nogil=True, num_threads=threads, schedule="static"):
-        target[at] = <int>min(max(source[at] * top + half, zero), top)
-
-
-def subtract_where(
-    float[:, ::1] values, const uint16_t[:, ::1] mask, const float[::1] amounts, int threads
-):
-    """values[i, a] -= amounts[a] wherever mask[i, a] is not zero."""
-    cdef Py_ssize_t plane, pixel
-    for plane in range(values.shape[0]):
-        for pixel in prange(values.shape[1], nogil=True, num_threads=threads, schedule="static"):
-            values[plane, pixel] -= amounts[pixel] * (mask[plane, pixel] != 0)
 
 
 cdef void _line_tile(

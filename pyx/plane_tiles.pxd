@@ -22,6 +22,8 @@ from simd cimport (
 cdef enum:
     TILE = 64
     VECTORS = 8  # in a tile
+    # Below this, exp is taken as exactly zero, which keeps products clear of subnormals.
+    EXP_FLOOR = -40
 
 
 cdef inline void prefetch_next_tile(const float* tile) noexcept nogil:
@@ -36,9 +38,9 @@ cdef inline f8 f8_horner(f8 rest, f8 x, float coefficient) noexcept nogil:
 
 
 cdef inline f8 f8_exp_negative(f8 x) noexcept nogil:
-    """exp(x) for x <= 0. It is exactly zero below -40, which keeps products clear of subnormals."""
-    cdef f8 alive = f8_less(f8_set(-40), x)
-    x = f8_max(x, f8_set(-40))
+    """exp(x) for x <= 0."""
+    cdef f8 alive = f8_less(f8_set(EXP_FLOOR), x)
+    x = f8_max(x, f8_set(EXP_FLOOR))
     cdef f8 whole = f8_floor(f8_horner(f8_set(1.44269504), x, 0.5))
     # ln 2 in two parts, of which the first multiplies exactly.
     x = f8_sub(x, f8_mul(whole, f8_set(0.693359375)))

@@ -10,6 +10,8 @@ Labels = NDArray[np.uint16]
 Order = NDArray[np.int32]
 
 TILE = 64
+# The filter takes this many planes or classes in one sweep, so fewer are hardly faster.
+LANES = 8
 _CHUNK = 4096
 _WORTH_ASKING = 1 << 26
 

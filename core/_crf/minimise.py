@@ -15,7 +15,7 @@ from ..pyx.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
 from .kernel import Kernel
-from .layout import padded_size, pixel_order, require_planes
+from .layout import LANES, padded_size, pixel_order, require_planes
 from .model import DenseCRF
 from .pairwise import Pairwise
 from .parameters import LP_SOLVERS, SolverParameters
@@ -24,7 +24,7 @@ from .search import Search
 from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
 from .solvers.pruning import uncertain_pixels
 from .solvers.sg_lp import sg_lp
-from .solvers.start import LANES, relax
+from .solvers.start import relax
 from .solvers.subgradient import lower_bound
 from .unary import Unary
 

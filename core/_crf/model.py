@@ -44,18 +44,9 @@ class DenseCRF:
 
     def energy(self, labelling: Labels) -> float:
         present, classes = label_ops.compact(labelling, len(self.labels), self.threads)
-        table = self.compatibility.table(present)
-        sums = np.empty((1, len(labelling)), np.float32)
-        if len(present) == 2 and not table.diagonal().any():
-            # One plane holds it all: the weight from either label to the other.
-            np.copyto(sums[0], classes)
-            self.pairwise.product(sums, sums)
-            sums[0] = np.where(classes, self.pairwise.degree() - sums[0], sums[0])
-            sums *= table[0, 1]
-        else:
-            self.pairwise.lookup(classes[None], table, sums)
+        pairs = self.pairwise.total(classes, self.compatibility.table(present))
         unary = label_ops.pick(self.costs, labelling, self.threads).sum(dtype=np.float64)
-        return self.offset + float(unary + sums.sum(dtype=np.float64) / 2)
+        return self.offset + float(unary) + pairs / 2
 
     def attraction(self, scores: Planes, out: Planes, symmetric: bool = False) -> Planes:
         """Σ_b K_ab Σ_j (1 - μ_ij) scores[j, b], for scores that sum to 1. `out` may be `scores`."""

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx import lattice_build, plane_ops
+from ..pyx import lattice_build, score_bins
 from ..pyx.lattice_filter import LatticeFilter
 from ..pyx.sweep_filter import ordered_sweep
 from .lattice import Lattice
-from .layout import Planes
+from .layout import LANES, Planes
 from .pairwise import Pairwise
 
 # The exact filter stores the blur as a matrix, with up to several hundred entries a point.
@@ -35,16 +35,26 @@ class _Binned:
 
     def __init__(self, pairwise: Pairwise, bins: int) -> None:
         self._pairwise = pairwise
-        signs = np.sign(np.subtract.outer(np.arange(bins), np.arange(bins)))
-        # Most pixels are in bin 0. Relative to it they splat nothing, and the degree makes up.
-        self._table = signs - signs[0]
+        self._signs = np.sign(np.subtract.outer(np.arange(bins), np.arange(bins)))
 
     def __call__(self, scores: Planes, out: Planes, scale: float, symmetric: bool) -> None:
-        pairwise = self._pairwise
+        pairwise, signs, threads = self._pairwise, scale * self._signs, self._pairwise.threads
         levels = np.empty(scores.shape, np.uint16)
-        plane_ops.quantise(scores, len(self._table), levels, pairwise.threads)
-        pairwise.lookup(levels, scale * self._table, out, symmetric)
-        plane_ops.subtract_where(out, levels, scale * pairwise.degree(symmetric), pairwise.threads)
+        score_bins.quantise(scores, len(signs), levels, threads)
+        degree = scale * pairwise.degree(symmetric)
+        if len(signs) > LANES and len(signs) % LANES in (1, 2):
+            # The first and last bins would take another sweep for each plane. As masks, those of
+            # four planes share one.
+            ends = np.empty((2, *scores.shape), np.float32)
+            score_bins.mark_ends(levels, len(signs) - 1, scale, ends, threads)
+            masks = ends.reshape(-1, scores.shape[1])
+            pairwise.product(masks, masks, symmetric)
+            pairwise.lookup(levels, signs[1:-1, 1:-1], out, symmetric, first=1)
+            score_bins.add_ends(out, levels, len(signs) - 1, ends, degree, threads)
+        else:
+            # Most pixels are in bin 0. Relative to it they splat nothing, and the degree makes up.
+            pairwise.lookup(levels, signs - signs[0], out, symmetric)
+            score_bins.subtract_where(out, levels, degree, threads)
 
 
 class _Exact:

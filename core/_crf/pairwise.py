@@ -10,7 +10,16 @@ from ..pyx import lattice_build
 from ..pyx.lattice_filter import LatticeFilter
 from .kernel import Kernel
 from .lattice import Lattice
-from .layout import Labels, Order, Planes, chunk_length, padded_size, require_planes, take_pixels
+from .layout import (
+    LANES,
+    Labels,
+    Order,
+    Planes,
+    chunk_length,
+    padded_size,
+    require_planes,
+    take_pixels,
+)
 
 
 class Pairwise:
@@ -89,8 +98,30 @@ class Pairwise:
         return out
 
     def lookup(
-        self, classes: Labels, table: NDArray[Any], out: Planes, symmetric: bool = False
+        self,
+        classes: Labels,
+        table: NDArray[Any],
+        out: Planes,
+        symmetric: bool = False,
+        first: int = 0,
     ) -> Planes:
-        """out[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]]."""
-        self._filter.classes(classes, table, out, symmetric, self.threads)
+        """out[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]].
+
+        The table's rows and columns count from `first`, and it is zero for other classes.
+        """
+        self._filter.classes(classes, table, first, out, symmetric, self.threads)
         return out
+
+    def total(self, classes: Labels, table: NDArray[Any]) -> float:
+        """Σ_ab K_ab table[classes[b], classes[a]]."""
+        count = len(table)
+        if count == 2 and not table.diagonal().any():
+            # One plane holds it all: the weight from either class to the other.
+            sums = classes.astype(np.float32)[None]
+            self.product(sums, sums)
+            sums = np.where(classes, self.degree() - sums, sums) * table[0, 1]
+        elif count <= LANES:
+            sums = self._filter.pair_sums(classes, self.threads)[:count, :count] * table.T
+        else:
+            sums = self.lookup(classes[None], table, np.empty((1, len(classes)), np.float32))
+        return float(sums.sum(dtype=np.float64))

@@ -94,7 +94,7 @@ class SolverParameters(Parameters):
         float,
         0.01,
         "prox-lp-l, prox-lp-acc and sg-lp drop a label whose score is below this everywhere. "
-        "0 keeps every label.",
+        "mean-field drops one whose score has vanished. 0 keeps every label.",
         metavar="SCORE",
         minimum=0,
         maximum=1,

@@ -48,11 +48,10 @@ class Search:
         self.monitor.step(self.best_energy)
 
     def keep_labels(self, kept: NDArray[np.intp]) -> None:
-        """Go on with only those planes, among which are all that `best` uses."""
+        """Go on with only those planes, among which are all that `best` and `latest` use."""
         numbers = np.zeros(len(self.scores), np.uint16)
         numbers[kept] = np.arange(len(kept))
-        self.best = self.latest = numbers.take(self.best)
-        self.latest_energy = self.best_energy
+        self.best, self.latest = numbers.take(self.best), numbers.take(self.latest)
         self.scores = self.scores[kept]
         self.scores += (1 - self.scores.sum(axis=0)) / len(kept)
         self.crf = self.crf.with_labels(kept)

@@ -155,3 +155,22 @@ def test_bad_values_and_parameters_are_refused():
         lattice.ordered_filter([0, 1, 2, 3])
     with pytest.raises(ParameterError, match="weight"):
         Kernel(np.zeros((4, 2)), -1)
+
+
+@pytest.mark.parametrize("alive", [[], [4], [0, 10], [1, 2, 3, 5, 6, 7, 8, 9, 11]])
+def test_planes_of_zeros_change_no_other_plane(pairwise, rng, alive):
+    values = rng.random((12, padded_size(400)), np.float32)
+    expected = pairwise.product(values, np.empty_like(values))
+    dead = np.setdiff1d(np.arange(12), alive)
+    values[dead] = expected[dead] = 0
+    np.testing.assert_array_equal(pairwise.product(values, np.ones_like(values)), expected)
+    np.testing.assert_array_equal(pairwise.product(values, values), expected)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 9, 20])
+def test_the_total_over_a_table_is_the_dense_sum(pairwise, rng, count):
+    classes = rng.integers(count, size=padded_size(400), dtype=np.uint16)
+    table = rng.random((count, count))
+    pairs = table[classes[None, :400], classes[:400, None]]
+    expected = (_matrix_of(pairwise, False) * pairs).sum()
+    assert pairwise.total(classes, table) == pytest.approx(expected, rel=1e-6)

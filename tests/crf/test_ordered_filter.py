@@ -7,7 +7,7 @@ from support.dense_graphs import lattice_matrix
 pytestmark = pytest.mark.kernel
 
 
-@pytest.mark.parametrize("bins", [2, 8, 10, 16, 17, 40])
+@pytest.mark.parametrize("bins", [2, 8, 9, 10, 11, 16, 17, 18, 40])
 def test_the_binned_filter_equals_masked_plain_filters(rng, bins):
     lattice = PermutohedralLattice(rng.normal(size=(6000, 5)))
     levels = rng.integers(bins, size=(6000, 3)) * [1, 0, 1]

@@ -117,6 +117,17 @@ def test_mean_field_is_the_dense_update(rng, labels, general):
     assert result.energy == pytest.approx(expected, rel=1e-5)
 
 
+def test_mean_field_drops_only_labels_that_have_vanished():
+    problem = Problem.random(0, 90, 20)
+    problem.costs[:, 5:] += 60
+    problem.costs[:, 19] -= 50
+    pruned, whole = (problem.solve(solver="mean-field", label_threshold=each) for each in (0.01, 0))
+    assert pruned._soft.labels.tolist() == [0, 1, 2, 3, 4, 19]
+    assert len(whole._soft.labels) == 20
+    np.testing.assert_allclose(pruned.probabilities, whole.probabilities, rtol=1e-3, atol=1e-20)
+    assert pruned.energy == pytest.approx(whole.energy, rel=1e-6)
+
+
 def test_qp_reaches_the_minimum_of_the_convex_relaxation():
     problem = Problem.random(0, 12, 3, 0.3)
     matrix = problem.matrix()

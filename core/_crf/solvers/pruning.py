@@ -16,11 +16,12 @@ _WORTH_A_PART = 0.6
 
 
 def drop_labels(search: Search, threshold: float) -> None:
-    """Drop the labels that score under the threshold everywhere, unless `best` uses them."""
+    """Drop the labels that score under the threshold everywhere, unless a labelling uses them."""
     count = search.crf.pixel_count
     used = search.scores[:, :count].max(axis=1) >= threshold
     if not used.all():
-        used[label_ops.compact(search.best[:count], len(used), 1)[0]] = True
+        for labelling in (search.best, search.latest):
+            used[label_ops.compact(labelling[:count], len(used), 1)[0]] = True
     if not used.all():
         search.keep_labels(np.flatnonzero(used))
 
