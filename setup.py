@@ -6,11 +6,14 @@ between the two at run time.
 
 Switches, as environment variables:
 
+MAX_JOBS=N              compile N files at a time; by default one for each CPU that may be used
 PROXVISION_CHECKED=1    bounds checks, assertions and debug symbols
 PROXVISION_OPENMP=0     build single-threaded even where OpenMP is available
 """
 
+import gc
 import os
+import re
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -22,6 +25,8 @@ from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("PROXVISION_CHECKED") == "1"
 GENERATED = Path("build", "checked" if CHECKED else "cython")
+KERNELS = sorted(Path("pyx").glob("*.pyx"))
+HEADERS = sorted(header.as_posix() for header in Path("pyx").glob("*.h"))
 # Cython's memoryview support is compiled once, here, and not into every kernel.
 SHARED = "proxvision.pyx._shared"
 AVX2 = "proxvision.pyx.avx2"
@@ -32,35 +37,109 @@ FOLDERS = {
     "proxvision.configs": "configs",
 }
 
+GLUE_MACROS = """\
+#if defined(__clang__)
+#define PV_GLUE __attribute__((optnone, noinline))
+#define PV_GLUE_FOLLOWS _Pragma("clang optimize off")
+#elif defined(__GNUC__)
+#define PV_GLUE __attribute__((optimize("O0")))
+#define PV_GLUE_FOLLOWS _Pragma("GCC optimize (\\"O0\\")")
+#else
+#define PV_GLUE
+#define PV_GLUE_FOLLOWS
+#endif
+"""
+
+
+def with_plain_glue(code):
+    """Turn the optimiser off for Cython's argument parsers, module set-up and Python helpers.
+
+    They are most of the code, and no loop of a kernel runs them. Should a later Cython spell these
+    markers differently, the build only gets slower.
+    """
+    code = re.sub(r"^(?=static PyObject \*__pyx_(fuse_\w+)?pw_)", "PV_GLUE ", code, flags=re.M)
+    code = code.replace("/* #### Code section: module_exttypes ### */", "PV_GLUE_FOLLOWS")
+    return GLUE_MACROS + code
+
+
+def translate(jobs):
+    """Run Cython. Returns an extension with a C source for each kernel's name."""
+    # Cython makes millions of objects and hardly any garbage.
+    gc.set_threshold(200_000)
+    extensions = cythonize(
+        [Extension(f"proxvision.pyx.{kernel.stem}", [kernel.as_posix()]) for kernel in KERNELS]
+        + [Extension(SHARED, ["_shared.c"])],
+        build_dir=str(GENERATED),
+        include_path=["pyx"],
+        nthreads=jobs if jobs > 1 else 0,
+        shared_utility_qualified_name=SHARED,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
+            "show_performance_hints": not CHECKED,
+        },
+    )
+    return {extension.name.rpartition(".")[2]: extension for extension in extensions}
+
+
+def default_jobs():
+    if jobs := os.environ.get("MAX_JOBS"):
+        return int(jobs)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
 
 class BuildKernels(build_ext):
-    """Add the flags that depend on the compiler, and compile on every core."""
+    """Translate and compile on every core, with the flags that the compiler needs."""
 
     def finalize_options(self):
         super().finalize_options()
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = self.parallel or default_jobs()
 
     def build_extensions(self):
         if self.compiler.compiler_type == "msvc":
-            common, avx2 = ["/O2", "/fp:precise"], ["/arch:AVX2"]
+            common, avx2, shared = ["/O2", "/fp:precise"], ["/arch:AVX2"], []
             openmp_choices = [(["/openmp"], [])]
         else:
             # Without contraction into fused multiply-adds, every CPU computes the same bits.
             common = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
             common += ["-O1", "-g", "-UNDEBUG"] if CHECKED else ["-O3", "-g0"]
-            avx2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
+            common += ["-Wno-unused-function"]
+            avx2, shared = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], ["-O1"]
             openmp_choices = [(["-fopenmp"], ["-fopenmp"]), (["-Xclang", "-fopenmp"], ["-lomp"])]
         if os.environ.get("PROXVISION_OPENMP") == "0":
             openmp_choices = []
         openmp, link = next((flags for flags in openmp_choices if self._links(*flags)), ([], []))
+
+        translated = translate(self.parallel)
         for extension in self.extensions:
-            extension.extra_compile_args = common + openmp
+            package, _, name = extension.name.rpartition(".")
+            own = avx2 if package == AVX2 else shared if extension.name == SHARED else []
+            extension.extra_compile_args = common + openmp + own
             extension.extra_link_args = link
-            if extension.name.startswith(AVX2):
-                extension.extra_compile_args += avx2
-            elif extension.name == SHARED and self.compiler.compiler_type != "msvc":
-                extension.extra_compile_args += ["-O1"]
+            # Headers include each other, which Cython does not follow.
+            extension.depends = HEADERS if translated[name].depends else []
+            self._write_source(extension, Path(translated[name].sources[0]))
+        # The longest go first, so that no core is left alone with one of them at the end.
+        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
         super().build_extensions()
+
+    def _write_source(self, extension, translation):
+        """Give the extension a C file of its own, which changes when its compiler or flags do."""
+        command = [*getattr(self.compiler, "compiler_so", []), *extension.extra_compile_args]
+        code = translation.read_text(encoding="utf-8")
+        if extension.name != SHARED:
+            code = with_plain_glue(code)
+        code += f"// {' '.join(command)}\n"
+        source = GENERATED / "compiled" / f"{extension.name.removeprefix('proxvision.pyx.')}.c"
+        if not source.exists() or source.read_text(encoding="utf-8") != code:
+            source.parent.mkdir(exist_ok=True)
+            source.write_text(code, encoding="utf-8")
+        extension.sources = [source.as_posix()]
 
     def _links(self, compile_flags, link_flags):
         with tempfile.TemporaryDirectory() as folder:
@@ -74,58 +153,32 @@ class BuildKernels(build_ext):
         return True
 
 
-def avx2_twin(extension):
-    """The same C code under another file name, so that the two object files do not collide."""
-    source = Path(extension.sources[0])
-    twin = source.with_name(f"{source.stem}_avx2.c")
-    if not twin.exists():
-        twin.write_text(f'#include "{source.name}"\n')
-    depends = [str(source), *extension.depends]
-    return Extension(f"{AVX2}.{source.stem}", [str(twin)], include_dirs=["pyx"], depends=depends)
-
-
-def kernels():
-    sources = sorted(Path("pyx").glob("*.pyx"))
-    extensions = cythonize(
-        [
-            Extension(f"proxvision.pyx.{source.stem}", [source.as_posix()], include_dirs=["pyx"])
-            for source in sources
+def extensions():
+    """They get their sources when they are built, so that reading the metadata runs no Cython."""
+    names = [SHARED, *(f"proxvision.pyx.{kernel.stem}" for kernel in KERNELS)]
+    if sysconfig.get_platform().endswith(("x86_64", "amd64")):
+        names += [
+            f"{AVX2}.{kernel.stem}"
+            for kernel in KERNELS
+            if "# build: vectorised" in kernel.read_text(encoding="utf-8").splitlines()
         ]
-        + [Extension(SHARED, ["_shared.c"])],
-        build_dir=str(GENERATED),
-        include_path=["pyx"],
-        shared_utility_qualified_name=SHARED,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
+    return [Extension(name, [], include_dirs=["pyx"]) for name in names]
+
+
+# Where Cython's workers are spawned, they import this file.
+if __name__ == "__main__":
+    setup(
+        package_dir=FOLDERS,
+        packages=[
+            *FOLDERS,
+            *(f"{name}.{sub}" for name, folder in FOLDERS.items() for sub in find_packages(folder)),
+        ],
+        package_data={
+            "proxvision": ["py.typed", "*.pyi"],
+            "proxvision.pyx": ["*.pyi"],
+            "proxvision.configs": ["*/*.toml"],
         },
+        include_package_data=False,
+        ext_modules=extensions(),
+        cmdclass={"build_ext": BuildKernels},
     )
-    if not sysconfig.get_platform().endswith(("x86_64", "amd64")):
-        return extensions
-    vectorised = {
-        f"proxvision.pyx.{source.stem}"
-        for source in sources
-        if "# build: vectorised" in source.read_text(encoding="utf-8").splitlines()
-    }
-    return extensions + [avx2_twin(each) for each in extensions if each.name in vectorised]
-
-
-setup(
-    package_dir=FOLDERS,
-    packages=[
-        *FOLDERS,
-        *(f"{name}.{sub}" for name, folder in FOLDERS.items() for sub in find_packages(folder)),
-    ],
-    package_data={
-        "proxvision": ["py.typed"],
-        "proxvision.pyx": ["*.pyi"],
-        "proxvision.configs": ["*/*.toml"],
-    },
-    include_package_data=False,
-    ext_modules=kernels(),
-    cmdclass={"build_ext": BuildKernels},
-)

@@ -17,7 +17,15 @@
 #endif
 
 #ifdef __AVX2__
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ < 16
+/* The rest of <immintrin.h>, mostly AVX-512, takes a second to parse in each kernel. */
+#define _IMMINTRIN_H_INCLUDED
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#else
 #include <immintrin.h>
+#endif
 
 typedef __m256 f8;
 #define f8_load _mm256_loadu_ps
