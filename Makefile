@@ -1,19 +1,28 @@
 # Every target makes its own virtual environment in .venv and installs what it needs.
-# Set PROXVISION_DATA to the folder of evaluation data for the tests and benchmarks that use it.
+# DATA=FOLDER, or else PROXVISION_DATA, names the evaluation data for the benchmarks and tests.
 
 PYTHON ?= python3
 VENV ?= .venv
+export PYTHON
+# Many clusters have an environment variable called DATA, which is not meant for us.
+ifeq ($(origin DATA),command line)
+export PROXVISION_DATA := $(DATA)
+endif
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo test lint bench fuzz sanitize clean
+.PHONY: demo picture test lint bench fuzz sanitize dist clean
+.PHONY: check-wheel check-git check-clang check-lowest check-platforms
 
 demo: $(VENV)/installed
 	$(BIN)/densecrf demo -o demo
 	$(BIN)/tvdp demo -o demo
 	@echo "The pictures are in $(CURDIR)/demo"
+
+picture: demo
+	$(BIN)/python docs/picture.py demo docs/picture.jpg
 
 # The kernels' tests run twice, so that the portable build is tested on AVX2 machines too.
 test: $(VENV)/installed $(VENV)/extra-test
@@ -26,8 +35,9 @@ lint: $(VENV)/installed $(VENV)/extra-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard pyx/*.pyx pyx/*.pxd)
 	$(BIN)/mypy -p proxvision
 
-bench: $(VENV)/installed $(VENV)/extra-test
-	$(PIP) -r benchmarks/requirements.txt
+# Without BENCH, every page of docs/benchmarks is rewritten.
+BENCH ?= --write
+bench: $(VENV)/installed $(VENV)/extra-test $(VENV)/peers
 	$(BIN)/python -m benchmarks $(BENCH)
 
 # Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
@@ -52,19 +62,37 @@ sanitize: $(VENV)/installed $(VENV)/extra-test
 		$(BIN)/pytest -q --capture=sys $(TESTS) || exit 1; \
 	done
 
+# An sdist, and from it a wheel that carries the OpenMP runtime (Linux).
+dist: | $(BIN)/python
+	$(PIP) auditwheel build patchelf
+	rm -rf dist build/dist
+	$(BIN)/python -m build --quiet --outdir build/dist
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/dist/*.whl
+	mv build/dist/*.tar.gz dist
+
+check-wheel: dist
+	.ci/packaging wheel "$(CURDIR)"/dist/*.whl
+
+check-git check-clang check-lowest check-platforms:
+	.ci/packaging $(@:check-%=%)
+
 clean:
-	rm -rf $(VENV) build demo *.egg-info
+	rm -rf $(VENV) build demo dist *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # setuptools never removes a deleted module from its staging folder, so that goes first.
 $(VENV)/installed: $(SOURCES) | $(BIN)/python
-	@echo "Compiling and installing proxvision into $(VENV)"
+	@echo "Compiling and installing proxvision into $(VENV). The first time takes a few minutes."
 	find build -name '*.py' -path 'build/lib*' -delete 2>/dev/null || true
 	$(PIP) .
 	touch $@
 
 $(VENV)/extra-%: pyproject.toml | $(VENV)/installed
 	$(PIP) --no-compile 'proxvision[$*]'
+	touch $@
+
+$(VENV)/peers: benchmarks/requirements.txt | $(VENV)/installed
+	$(PIP) -r $< || { echo "prox-tv needs liblapacke-dev and libopenblas-dev to build."; exit 1; }
 	touch $@
