@@ -10,7 +10,7 @@ import click
 from ._options import PATH
 
 if TYPE_CHECKING:
-    from .._files.header import Array
+    from .._common.arrays import Array
 
 _CAPTION_HEIGHT = 26
 _GUTTER = 6

@@ -12,7 +12,7 @@ import click
 from .._common.errors import ParameterError, ProxvisionWarning
 from .._common.threads import thread_count
 from .._common.version import VERSION
-from ._interrupts import INTERRUPTED, end_soon_after_ctrl_c, say_interrupted
+from ._interrupts import INTERRUPTED, end_soon_after_signals, say_interrupted
 
 
 def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -60,7 +60,7 @@ class CommandGroup(click.Group):
         # Imports make many objects and no garbage, and at the exit none needs collecting.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
-        end_soon_after_ctrl_c()
+        end_soon_after_signals()
         return super().__call__(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

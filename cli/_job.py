@@ -9,6 +9,7 @@ import click
 
 from .._common.errors import ParameterError
 from .._common.parameters import option_name
+from ._help import SectionedCommand
 from ._options import (
     PATH,
     axes_option,
@@ -38,20 +39,21 @@ class Job(Work):
     side_inputs: Mapping[str, str] = field(default_factory=dict)
 
     def command(self) -> click.Command:
-        params: list[click.Parameter] = [click.Argument([name], type=PATH) for name in self.inputs]
+        files: list[click.Parameter] = [click.Argument([name], type=PATH) for name in self.inputs]
         for name, text in {**self.outputs, **self.side_inputs}.items():
             main = name == "output"
             flags = ["-o"] * main + [f"--{option_name(name)}"]
             text += " A folder, where the inputs are folders." * main
-            params.append(click.Option(flags, type=PATH, metavar="FILE", required=main, help=text))
-        params += parameter_options(self.parameters)
-        params.append(report_option("Write the values used, energies and times"))
+            files.append(click.Option(flags, type=PATH, metavar="FILE", required=main, help=text))
+        files.append(report_option("Write the values used, energies and times"))
         if not self.table_extensions:
-            params.append(axes_option())
-        params += batch_options("folders and tiles" if self.tiled else "folders")
+            files.append(axes_option())
+        sections = {"Files": files, "Parameters": parameter_options(self.parameters)}
         if self.tiled:
-            params += tile_options()
-        return click.Command(self.name, help=self.help, params=params, callback=self._run)
+            sections["Folders and tiles"] = batch_options() + tile_options()
+        else:
+            sections["Folders"] = batch_options()
+        return SectionedCommand(self.name, sections, help=self.help, callback=self._run)
 
     def _run(self, report: str | None, **values: Any) -> None:
         layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}

@@ -76,25 +76,24 @@ def axes_option() -> click.Option:
     )
 
 
-def batch_options(batches: str) -> list[click.Parameter]:
-    """`batches` says what the command runs in parallel."""
+def batch_options() -> list[click.Parameter]:
     return [
         click.Option(
             ["--format"],
             metavar="EXT",
-            help="For folders: the outputs' extension.  [default: one that suits each input]",
+            help="The extension of a folder's outputs.  [default: one that suits each input]",
         ),
         click.Option(
             ["--jobs"],
             type=click.IntRange(min=1),
             metavar="N",
-            help=f"For {batches}: how many to work on at once.  [default: one a CPU]",
+            help="How many to work on at once.  [default: one a CPU]",
         ),
         click.Option(["--skip-existing"], is_flag=True, help="Leave finished outputs as they are."),
         click.Option(
             ["--scheduler"],
             metavar="ADDRESS",
-            help=f"For {batches}: run on this Dask cluster, whose workers see the same paths.",
+            help="Run on this Dask cluster, whose workers see the same paths.",
         ),
     ]
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ._demo import demo_command, run_command, sample, say, write_comparison
 
 if TYPE_CHECKING:
-    from .._files.header import Array
+    from .._common.arrays import Array
 
 _STRIDE = 16
 # Corners (x, y, x, y, ...) on scikit-image's astronaut, by label: suit, flag, shuttle, hair, face.

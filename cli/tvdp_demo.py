@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ._demo import demo_command, run_command, sample, say, write_comparison
 
 if TYPE_CHECKING:
-    from .._files.header import Array
+    from .._common.arrays import Array
 
 
 def show(folder: Path) -> None:

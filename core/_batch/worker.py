@@ -64,7 +64,11 @@ class Worker:
         try:
             command = [sys.executable, "-P", "-m", __name__]
             pipe = subprocess.PIPE
-            return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=self._environment)
+            # On Windows, a group of its own does the same.
+            flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+            return subprocess.Popen(
+                command, stdin=pipe, stdout=pipe, env=self._environment, creationflags=flags
+            )
         finally:
             if block:
                 block(signal.SIG_SETMASK, mask)
@@ -87,6 +91,8 @@ def _obituary(status: int) -> str:
 
 
 def _serve() -> None:
+    from .._files.output import abandon_writes
+
     # Replies get a descriptor of their own, so that nothing that prints can corrupt them.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
@@ -100,6 +106,7 @@ def _serve() -> None:
                     calls.put(pickle.load(sys.stdin.buffer))
         except Exception:
             sys.excepthook(*sys.exc_info())
+        abandon_writes()
         os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()

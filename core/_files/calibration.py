@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .._common.arrays import Array
 from .formats import FormatError
-from .header import Array
 from .reading import read_array, reading
 
 MAX_CALIBRATION_BYTES = 1 << 20

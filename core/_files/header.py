@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .._common.arrays import Array
+from .units import METRES
+
 Region = tuple[slice, ...]
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
-
-METRES = {"m": 1.0, "inch": 0.0254, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +32,8 @@ class Header:
     premultiplied: bool = False
     # One RGB or RGBA row an index. The stored values are indices into it.
     palette: Array | None = None
-    # Zero is white.
-    inverted: bool = False
+    # Where zero is white, the value that is black.
+    black: int | None = None
     lossy: bool = False
     # The EXIF code of the turn that sets the stored array upright.
     orientation: int = 1
@@ -64,6 +63,10 @@ class Header:
     @property
     def volume(self) -> bool:
         return self.depth_axis is not None
+
+    @property
+    def inverted(self) -> bool:
+        return self.black is not None
 
     @property
     def has_alpha(self) -> bool:
@@ -109,15 +112,6 @@ def picture_header(
     }
     shape = (height, width) if samples == 1 else (height, width, samples)
     return Header(format, shape, np.dtype(dtype), "YXS"[: len(shape)], **(implied | metadata))
-
-
-def valid_spacing(**distances: float) -> dict[str, float]:
-    """Drop the zeros and NaNs that writers put where they know no spacing."""
-    return {axis: float(d) for axis, d in distances.items() if 0 < d < math.inf}
-
-
-def spacing_from_resolution(x: float, y: float) -> dict[str, float]:
-    return valid_spacing(X=1 / x, Y=1 / y) if x > 0 and y > 0 else {}
 
 
 def _channels_last_order(header: Header) -> list[int]:

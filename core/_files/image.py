@@ -5,16 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from . import formats
-from .header import (
-    Array,
-    Colour,
-    Header,
-    from_channels_last,
-    to_channels_last,
-)
+from .header import Colour, Header, from_channels_last, to_channels_last
 from .reading import MAX_CHANNELS, read_array
 from .writing import write_array
 
@@ -58,10 +52,10 @@ class Image:
 
         An axis whose spacing is unknown, or no length (time), gets the finest of the others.
         """
-        known = self.header.spacing
+        letters = [self.header.axes[i] for i in self.header.spatial_axes]
+        known = {axis: d for axis, d in self.header.spacing.items() if axis in letters}
         if not known:
             return None
-        letters = [self.header.axes[i] for i in self.header.spatial_axes]
         return tuple(known.get(letter, min(known.values())) for letter in letters)
 
 
@@ -74,7 +68,7 @@ def check_is_image(path: Path, header: Header) -> None:
     if len(header.spatial_axes) < 2 or header.channels > MAX_CHANNELS:
         raise InputError(
             f"{path}: an array of {shape_text(header.shape)} is no image. Save it with two or "
-            f"three spatial axes, then at most {MAX_CHANNELS:,} channels."
+            f"three spatial axes, then at most {MAX_CHANNELS:,} channels, or name its --axes."
         )
 
 
@@ -88,8 +82,7 @@ def as_image(path: Path, data: Array, header: Header) -> Image:
         samples = header.axes.index("S")
         alpha = to_channels_last(data.take([header.alpha_sample], samples), header)
         data = np.delete(data, header.alpha_sample, samples)
-    if header.inverted:
-        data = ~data
+    data = _inverted(data, header.black)
     return Image(np.ascontiguousarray(to_channels_last(data, header)), alpha, header)
 
 
@@ -100,7 +93,7 @@ def read_mask(path: Path) -> Array:
 
 def as_mask(path: Path, data: Array, header: Header) -> Array:
     # ImageJ and tifffile tag their masks as white-is-zero, and mean the stored values.
-    image = as_image(path, data, replace(header, inverted=False))
+    image = as_image(path, data, replace(header, black=None))
     return np.asarray(image.pixels.any(axis=-1) if image.channel_axis else image.pixels != 0)
 
 
@@ -123,12 +116,18 @@ def as_stored(pixels: Array, like: Image, *, may_invert: bool = False) -> tuple[
     """Undo `as_image`, for new pixels."""
     if pixels.shape != like.pixels.shape:
         raise ValueError(f"pixels of shape {pixels.shape} are not like {like.pixels.shape}")
-    header = replace(like.header, dtype=pixels.dtype, inverted=like.header.inverted and may_invert)
-    data = from_channels_last(~pixels if header.inverted else pixels, header)
+    header = replace(
+        like.header, dtype=pixels.dtype, black=like.header.black if may_invert else None
+    )
+    data = from_channels_last(_inverted(pixels, header.black), header)
     if like.alpha is not None and header.alpha_sample is not None:
         alpha = from_channels_last(like.alpha, header)
         data = np.insert(data, [header.alpha_sample], alpha, header.axes.index("S"))
     return data, header
+
+
+def _inverted(values: Array, black: int | None) -> Array:
+    return values if black is None else values ^ np.array(black, values.dtype)
 
 
 def display_rgb(image: Image) -> Array:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from .._common.palette import label_palette
 from . import formats
-from .header import Array, Header, to_channels_last
+from .header import Header, to_channels_last
 from .image import Image
 from .reading import read_array
 from .writing import check_format, write_array

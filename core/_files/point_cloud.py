@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .header import Array
+from .._common.arrays import Array
 from .output import atomic_write
 
 _VERTEX = np.dtype([("position", "<f4", 3), ("colour", "u1", 3)])

@@ -6,29 +6,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.memory import require_memory
 from . import formats
-from .header import Array, Colour, Header
+from .header import Colour, Header
+from .orientation import upright, upright_header
 
 # Of an image that is held whole. Tiled runs have no limit.
 MAX_PIXELS = 2**31 - 1
 MAX_CHANNELS = 65_536
-
-# EXIF orientation: (swap the axes, then reverse the rows, and reverse the columns).
-_TURNS = {
-    2: (False, False, True),
-    3: (False, True, True),
-    4: (False, True, False),
-    5: (True, False, False),
-    6: (True, False, True),
-    7: (True, True, True),
-    8: (True, True, False),
-}
-_NO_TURN = (False, False, False)
 
 
 @contextmanager
@@ -59,13 +46,13 @@ def reading(path: Path) -> Iterator[None]:
 
 def read_header(path: Path, *, axes: str | None = None) -> Header:
     """What the file holds, as it is once upright. Nothing is decoded."""
-    return _with_axes(path, _upright_header(_stored_header(path)), axes)
+    return _with_axes(path, upright_header(_stored_header(path)), axes)
 
 
 def read_array(path: Path, *, axes: str | None = None) -> tuple[Array, Header]:
     """The stored values, upright and in native byte order, with the header that describes them."""
     header = _stored_header(path)
-    described = _with_axes(path, _upright_header(header), axes)
+    described = _with_axes(path, upright_header(header), axes)
     check_size(path, described)
     # Decoding and rearranging hold up to two copies.
     require_memory(
@@ -77,7 +64,7 @@ def read_array(path: Path, *, axes: str | None = None) -> tuple[Array, Header]:
     with reading(path):
         data = formats.module(header.format).read_data(path, header)
         data = data.reshape(header.shape).astype(header.dtype, copy=False)
-    return _upright(data, header), described
+    return upright(data, header), described
 
 
 def check_size(path: Path, header: Header) -> None:
@@ -127,22 +114,3 @@ def _with_axes(path: Path, header: Header, axes: str | None) -> Header:
     rgb = "S" in letters and header.shape[letters.index("S")] == 3
     model: Colour = "rgb" if rgb else "grey"
     return replace(header, axes=letters, model=model, alpha_sample=None, premultiplied=False)
-
-
-def _upright_header(header: Header) -> Header:
-    if not _TURNS.get(header.orientation, _NO_TURN)[0]:
-        return header
-    y, x = header.axes.index("Y"), header.axes.index("X")
-    shape = list(header.shape)
-    shape[y], shape[x] = shape[x], shape[y]
-    spacing = {{"X": "Y", "Y": "X"}.get(a, a): d for a, d in header.spacing.items()}
-    return replace(header, shape=tuple(shape), spacing=spacing)
-
-
-def _upright(data: Array, header: Header) -> Array:
-    if header.orientation not in _TURNS:
-        return data
-    swap, reverse_rows, reverse_columns = _TURNS[header.orientation]
-    y, x = header.axes.index("Y"), header.axes.index("X")
-    turned = data.swapaxes(y, x) if swap else data
-    return np.flip(turned, (y,) * reverse_rows + (x,) * reverse_columns)

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._common.arrays import Array
 from . import formats
-from .header import Array, Header, Region
+from .header import Header, Region
 from .reading import read_array, reading
 
 

@@ -1,12 +1,13 @@
 """Score arrays, masks and label maps, with their values as stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from .._common.arrays import Array
 from . import formats
-from .header import Array, Header
+from .header import Header
 from .reading import read_array
 
 
@@ -51,4 +52,12 @@ class Scores:
 
 def read_scores(path: Path) -> Scores:
     """Read a unary, a mask or a label map."""
-    return Scores(*read_array(path))
+    values, header = read_array(path)
+    if header.format in ("nifti", "zarr"):
+        # These give each meaning a fixed place: ITK stores vectors as (i, j, k, 1, n), and a flat
+        # OME-Zarr image is (1, n, 1, y, x).
+        unused = [i for i, a in enumerate(header.axes) if i and a in "ZC" and values.shape[i] == 1]
+        values = values.squeeze(tuple(unused))
+        axes = "".join(a for i, a in enumerate(header.axes) if i not in unused)
+        header = replace(header, shape=values.shape, axes=axes)
+    return Scores(values, header)

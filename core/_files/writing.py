@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
+from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require
 from . import formats
-from .header import Array, Header
+from .header import Header
 from .output import atomic_write
 
 Kind = Literal["image", "labels", "map", "fraction", "disparity", "picture"]

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from .._denoise.call import denoise
 from .._denoise.canvas import Canvas
 from .._denoise.choices import choose
 from .._denoise.parameters import DenoiseParameters
-from .._files.header import Array, Header, Region
+from .._files.header import Header, Region
 from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
 from .grid import Tile, core_shape
 from .plan import Plan, Source, Summary, Tiling, stored_region, with_spatial_shape

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._files.header import Array, Region
-
-Shape = tuple[int, ...]
+from .._common.arrays import Array, Shape
+from .._files.header import Region
 
 # An image of up to this many pixels is its own mosaic.
 MOSAIC_PIXELS = 2**22

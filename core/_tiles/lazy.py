@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require
 from .._common.parameters import AUTO, keywords_from
 from .._denoise.parameters import DenoiseParameters
 from .._files.formats.npy import untagged_header
-from .._files.header import Array, Header
+from .._files.header import Header
 from .._segment.parameters import SegmentParameters
 from .grid import Tile, extent
 from .plan import Plan, Source, Tiling, stored_region

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._common.arrays import Array, Shape
 from .._common.parameters import Spec
-from .._files.header import Array, Header, Region
-from .grid import Shape, Tile, assemble, cut, mosaic_spans
+from .._files.header import Header, Region
+from .grid import Tile, assemble, cut, mosaic_spans
 
 _PIXELS = Spec(kind=int, default=None, help="", minimum=1, maximum=2**31)
 

@@ -8,10 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError
 from .._common.result import Monitor
-from .._files.header import Array, Header, Region, to_channels_last
+from .._files.header import Header, Region, to_channels_last
 from .._files.image import as_image, check_is_image
 from .._files.maps import derived_header
 from .._files.scores import Scores
@@ -25,7 +25,7 @@ from .._segment.parameters import SegmentParameters
 from .._segment.picture import Picture
 from .._segment.recognition import recognise
 from .._segment.result import SegmentResult
-from .grid import MOSAIC_PIXELS, Shape, Tile, core_shape, extent, mosaic_spans
+from .grid import MOSAIC_PIXELS, Tile, core_shape, extent, mosaic_spans
 from .plan import Plan, Source, Summary, Tiling, stored_region
 
 _PIXELS_A_TILE = 2**20

@@ -86,3 +86,24 @@ def test_a_killed_batch_resumes_to_the_same_outputs(pairs, mix, whole_group):
         assert finished.items() <= expected.items()
     mix("a b -o out --skip-existing")
     assert contents(Path("out")) == expected
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP], ids=["TERM", "HUP"])
+def test_being_told_to_end_leaves_no_hidden_file(pairs, number):
+    pairs("deaf.png")
+    line = command_line("mixer", "mix", "a/deaf.png", "b/deaf.png", "-o", "out/a.png")
+    with started(line, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as run:
+        wait_for(Path("a/.deaf").exists)
+        run.send_signal(number)
+        assert run.wait(30) == 128 + number
+    assert not os.listdir("out")
+
+
+def test_a_worker_that_loses_its_batch_leaves_no_hidden_file(pairs):
+    pairs("deaf.png")
+    with started(command_line("mixer", "mix", "a", "b", "-o", "out")) as batch:
+        wait_for(Path("a/.deaf").exists)
+        batch.kill()
+        # The pipe closes once the worker has ended too.
+        batch.stderr.read()
+    assert not os.listdir("out")

@@ -10,7 +10,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..header import Array, Header, picture_header, to_channels_last
+from ..._common.arrays import Array
+from ..._common.errors import warn
+from ..header import Header, picture_header, to_channels_last
 from . import damaged, extension, require_bytes
 
 _COMMENT = rb"#[^\r\n]*+"
@@ -26,8 +28,7 @@ _LONGEST_HEADER = 1 << 16
 
 
 def read_header(path: Path) -> Header:
-    with path.open("rb") as stream:
-        start = stream.read(_LONGEST_HEADER)
+    start = _bytes_from(path, 0)
     match = _HEADERS[0].match(start) or _HEADERS[1].match(start)
     if not match or not (match[2].isdigit() and match[3].isdigit()):
         raise damaged("the header gives no width and height")
@@ -59,8 +60,10 @@ def read_header(path: Path) -> Header:
         # A header written in text mode on Windows has one more byte before the values.
         if size == needed + 1 and start[match.end() - 1 : match.end() + 1] == b"\r\n":
             native["offset"] = match.end() + 1
-        elif size > needed and kind in "fF" and not _ends_in_white_space(path, needed):
+        elif size > needed and kind in "fF" and _bytes_from(path, needed) not in (b"\n", b"\r\n"):
             raise damaged(f"its header calls for {needed:,} bytes, and there are {size:,}")
+        elif size > needed and kind in "456":
+            native["end"] = needed
     require_bytes(size, needed)
     return picture_header("netpbm", height, width, samples, dtype, native=native)
 
@@ -69,6 +72,10 @@ def read_data(path: Path, header: Header) -> Array:
     kind, offset = header.native["kind"], header.native["offset"]
     height, width = header.shape[:2]
     count = math.prod(header.shape)
+    if "end" in header.native and re.match(
+        rb"\s*P[456]\s", _bytes_from(path, header.native["end"])
+    ):
+        warn(f"{path}: only the first of its images is read. Use a TIFF stack for all.")
     if kind == "4":
         rows = np.fromfile(path, np.uint8, height * ((width + 7) // 8), offset=offset)
         white: Array = np.unpackbits(rows.reshape(height, -1), axis=1, count=width) == 0
@@ -105,10 +112,10 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     stream.write(np.ascontiguousarray(values).data)
 
 
-def _ends_in_white_space(path: Path, offset: int) -> bool:
+def _bytes_from(path: Path, offset: int) -> bytes:
     with path.open("rb") as stream:
         stream.seek(offset)
-        return stream.read(_LONGEST_HEADER) in (b"\n", b"\r\n")
+        return stream.read(_LONGEST_HEADER)
 
 
 def _plain_values(text: bytes, count: int, *, bits: bool) -> Array:

@@ -10,8 +10,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
+from ..._common.arrays import Array
 from ..._common.errors import require
-from ..header import METRES, Array, Header, to_channels_last, valid_spacing
+from ..header import Header, to_channels_last
+from ..units import convert, valid_spacing
 from . import BEST_DEFLATE_RATIO, FormatError, extension, require_bytes
 from .library_log import library_log
 
@@ -134,10 +136,10 @@ def _arrange(data: Array, header: Header) -> Array:
 
 
 def _fresh_image(image_type: Any, data: Array, header: Header) -> Any:
-    scale = METRES.get(header.unit, 1e-3) / 1e-3
-    steps = [header.spacing.get(header.axes[i], 1 / scale) * scale for i in header.spatial_axes]
+    known = {axis: convert(d, header.unit, "mm") for axis, d in header.spacing.items()}
+    steps = [known.get(header.axes[i], 1.0) for i in header.spatial_axes]
     image = image_type(data, np.diag([*steps, 1, 1][:4]), dtype=data.dtype)
-    if header.unit in METRES:
+    if header.unit:
         image.header.set_xyzt_units("mm")
     return image
 

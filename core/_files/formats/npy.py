@@ -11,7 +11,8 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..header import Array, Header, Region
+from ..._common.arrays import Array
+from ..header import Header, Region
 from . import FormatError, extension, require_bytes
 
 _PICKLED = (
@@ -40,11 +41,18 @@ def read_header(path: Path) -> Header:
     with zipfile.ZipFile(path) as archive:
         if any(name.endswith(".pkl") for name in archive.namelist()):
             raise FormatError(_PICKLED)
-        arrays = {}
+        arrays, pickled = {}, False
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as content:
+                    # `savez` pickles a dictionary of settings that is saved beside the scores.
+                    if _read_fields(content)[2].hasobject:
+                        pickled = True
+                        continue
+                    content.seek(0)
                     arrays[member.filename[:-4]] = array_header(content, member.file_size)
+    if pickled and all(len(header.shape) < 2 for header in arrays.values()):
+        raise FormatError(_PICKLED)
     name = _choose(arrays)
     return replace(arrays[name], format="npz", native={"member": name})
 

@@ -1,22 +1,19 @@
 """JPEG, WebP, BMP and GIF, the 8-bit formats that Pillow codes."""
 
 import importlib
+import io
 import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import ExifTags, Image, ImageFile
+from PIL import ExifTags, Image, ImageFile, ImagePalette
 
+from ..._common.arrays import Array
 from ..._common.errors import warn
-from ..header import (
-    Array,
-    Header,
-    picture_header,
-    spacing_from_resolution,
-    to_channels_last,
-)
-from . import extension, recognise, require_bytes
+from ..header import Header, picture_header, to_channels_last
+from ..units import spacing_from_resolution
+from . import FormatError, extension, recognise, require_bytes
 
 _PLUGINS = {"jpeg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}
 # More than even a blank picture reaches. libjpeg would fill what is missing with grey.
@@ -57,7 +54,7 @@ def read_header(path: Path) -> Header:
             metadata |= {"spacing": spacing, "unit": "inch"}
         if picture.mode == "CMYK":
             metadata |= {"model": "cmyk", "alpha_sample": None}
-        if picture.mode == "P":
+        if picture.mode == "P" or (picture.mode == "L" and "transparency" in picture.info):
             metadata["palette"] = _palette(picture)
         dtype = bool if picture.mode == "1" else np.uint8
         samples = len(picture.getbands())
@@ -96,18 +93,44 @@ def _open(path: Path, format: str) -> ImageFile.ImageFile:
     """Open with the format's own class: `Image.open` would apply Pillow's pixel limit."""
     name = _PLUGINS[format]
     plugin = importlib.import_module(f"PIL.{name}ImagePlugin")
-    with warnings.catch_warnings(action="ignore"):
-        picture: ImageFile.ImageFile = getattr(plugin, f"{name}ImageFile")(path)
+    opener = getattr(plugin, f"{name}ImageFile")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            picture: ImageFile.ImageFile = opener(path)
+    except SyntaxError as error:
+        if "-bit layers" in str(error):
+            raise FormatError(
+                "a JPEG of more than 8 bits is not read. Convert it to TIFF."
+            ) from None
+        raise
+    if format == "bmp" and picture.mode in ("1", "L"):
+        picture.close()
+        return _open_grey_bmp(path.read_bytes(), 1 if picture.mode == "1" else 8, opener)
+    return picture
+
+
+def _open_grey_bmp(content: bytes, assumed_bits: int, opener: Any) -> ImageFile.ImageFile:
+    """Pillow drops a grey palette, and then unpacks the rows at a depth that may not be theirs."""
+    palette_start = 14 + int.from_bytes(content[14:18], "little")
+    if content[24 if palette_start == 26 else 28] == assumed_bits:
+        return opener(io.BytesIO(content))
+    # With a tint in its first colour, which is black, the palette is kept.
+    picture = opener(io.BytesIO(content[:palette_start] + b"\1" + content[palette_start + 1 :]))
+    raw_mode, entries = picture.palette.getdata()
+    picture.palette = ImagePalette.raw(raw_mode, b"\0" + entries[1:])
     return picture
 
 
 def _palette(picture: Image.Image) -> Array:
-    # `getpalette` decodes the pixels first, so it is asked of a picture that has only one.
-    probe = Image.new("P", (1, 1))
-    assert picture.palette is not None
-    raw_mode, entries = picture.palette.getdata()
-    probe.putpalette(entries, raw_mode)
-    palette = np.array(probe.getpalette("RGB"), np.uint8).reshape(-1, 3)
+    if picture.mode == "L":
+        palette = np.arange(256, dtype=np.uint8).repeat(3).reshape(-1, 3)
+    else:
+        # `getpalette` decodes the pixels first, so it is asked of a picture that has only one.
+        probe = Image.new("P", (1, 1))
+        assert picture.palette is not None
+        raw_mode, entries = picture.palette.getdata()
+        probe.putpalette(entries, raw_mode)
+        palette = np.array(probe.getpalette("RGB"), np.uint8).reshape(-1, 3)
     if (clear := picture.info.get("transparency")) is None:
         return palette
     return np.column_stack([palette, (np.arange(len(palette)) != clear) * np.uint8(255)])

@@ -1,22 +1,20 @@
 """PNG. The chunks are read and written here, and libpng codes the pixels at their full depth."""
 
+import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from ..._common.arrays import Array
 from ..._common.errors import warn
-from ..header import (
-    Array,
-    Header,
-    picture_header,
-    spacing_from_resolution,
-    to_channels_last,
-)
+from ..header import Header, picture_header, to_channels_last
+from ..units import spacing_from_resolution
 from . import BEST_DEFLATE_RATIO, damaged, require_bytes
 from .library_log import library_log
 
@@ -25,13 +23,13 @@ _GREY, _PALETTE = 0, 3
 _SAMPLES = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
 # They say what the values mean as colours, which smoothing does not change.
 _COLOUR_CHUNKS = (b"cHRM", b"gAMA", b"sRGB", b"cICP")
-_USED_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
+_METADATA_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
 _LARGEST_PROFILE = 1 << 24
 
 
 def read_header(path: Path) -> Header:
     with path.open("rb") as stream:
-        chunks = dict(_metadata_chunks(stream, path.stat().st_size))
+        chunks = dict(_read_chunks(stream, _METADATA_CHUNKS))
     width, height, bits, kind = struct.unpack_from(">IIBB", chunks[b"IHDR"])
     samples = _SAMPLES[kind]
     require_bytes(path.stat().st_size, height * width * samples * bits // 8 // BEST_DEFLATE_RATIO)
@@ -44,13 +42,16 @@ def read_header(path: Path) -> Header:
     elif bits == 1:
         dtype = bool
     header = picture_header("png", height, width, samples, dtype, palette=palette)
-    if b"pHYs" in chunks:
+    # The standard lets a reader pass over an ancillary chunk that is malformed.
+    with suppress(KeyError, struct.error):
         x, y, metric = struct.unpack(">IIB", chunks[b"pHYs"])
         header = replace(header, spacing=spacing_from_resolution(x, y), unit="m" if metric else "")
-    if b"iCCP" in chunks:
+    with suppress(KeyError, zlib.error):
         compressed = chunks[b"iCCP"].partition(b"\0")[2][1:]
         profile = zlib.decompressobj().decompress(compressed, _LARGEST_PROFILE)
         header = replace(header, icc_profile=profile)
+        # It also says that a file should not have both.
+        chunks.pop(b"sRGB", None)
     if b"eXIf" in chunks:
         from .pillow import exif_orientation
 
@@ -62,18 +63,22 @@ def read_header(path: Path) -> Header:
 def read_data(path: Path, header: Header) -> Array:
     if header.native["animated"]:
         warn(f"{path}: only the first frame of this animation is read. Use a TIFF stack for all.")
-    if header.palette is not None:
-        # libpng would look the indices up, and they are the labels.
-        from PIL.PngImagePlugin import PngImageFile
+    if header.palette is None:
+        return _decode(path.read_bytes())
+    # libpng would look the indices up, and they are the labels. So it is told that they are grey.
+    with path.open("rb") as stream:
+        (_, ihdr), *pixels = _read_chunks(stream, (b"IHDR", b"IDAT"))
+    chunks = [(b"IHDR", ihdr[:9] + bytes([_GREY]) + ihdr[10:]), *pixels, (b"IEND", b"")]
+    grey = _decode(b"".join([_SIGNATURE, *(_chunk(*each) for each in chunks)]))
+    return grey >> (8 - ihdr[8])
 
-        with PngImageFile(path) as picture:
-            return np.array(picture)
+
+def _decode(encoded: bytes) -> Array:
     import imagecodecs
 
     # libpng warns of harmless things, such as the sRGB profile that Photoshop embeds.
     with library_log("imagecodecs"):
-        data: Array = imagecodecs.png_decode(path.read_bytes())
-    return data
+        return imagecodecs.png_decode(encoded)
 
 
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
@@ -94,7 +99,8 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     stream.write(memoryview(encoded)[after_ihdr:])
 
 
-def _metadata_chunks(stream: BinaryIO, size: int) -> Iterator[tuple[bytes, bytes]]:
+def _read_chunks(stream: BinaryIO, names: Collection[bytes]) -> Iterator[tuple[bytes, bytes]]:
+    size = stream.seek(0, os.SEEK_END)
     stream.seek(len(_SIGNATURE))
     while True:
         require_bytes(size, stream.tell() + 12)
@@ -102,11 +108,11 @@ def _metadata_chunks(stream: BinaryIO, size: int) -> Iterator[tuple[bytes, bytes
         require_bytes(size, stream.tell() + length + 4)
         if name == b"IEND":
             return
-        if name in _USED_CHUNKS:
+        if name in names:
             content = stream.read(length)
             if stream.read(4) == _checksum(name, content):
                 yield name, content
-            elif name in (b"IHDR", b"PLTE", b"tRNS"):
+            elif name in (b"IHDR", b"PLTE", b"tRNS", b"IDAT"):
                 raise damaged(f"the checksum of its {name.decode()} chunk is wrong")
         else:
             stream.seek(length + 4, 1)

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,8 +13,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from ..._common.arrays import Array
 from ..._common.errors import require, warn
-from ..header import Array, Colour, Header, Region, to_channels_last
+from ..header import Colour, Header, Region, to_channels_last
 from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, tiff_metadata
 from .library_log import library_log
 from .npy import map_region
@@ -42,7 +43,7 @@ _LARGEST_CLASSIC = 2**32 - 2**26
 
 
 def read_header(path: Path) -> Header:
-    with open_series(path) as (tiff, parts):
+    with _open_series(path) as (tiff, parts):
         series, page = parts[0], parts[0].keyframe
         shape, axes = tuple(series.shape), series.axes
         if len(parts) > 1:
@@ -50,6 +51,9 @@ def read_header(path: Path) -> Header:
         elif axes == "QYX" and shape[2] <= 4 and min(shape[:2]) >= 16:
             # tifffile stores a picture with two channels as a page a row, unless it is told.
             axes = "YXS"
+        elif tiff.is_imagej and "Z" not in axes:
+            # To ImageJ, images that are not called anything else are slices.
+            axes = axes.replace("I", "Z")
         orientation = page.tags.valueof(_ORIENTATION_TAG) if {"X", "Y"} <= set(axes) else 1
         header = Header(
             "tiff",
@@ -66,20 +70,24 @@ def read_header(path: Path) -> Header:
 
 
 def read_data(path: Path, header: Header) -> Array:
-    with open_series(path) as (tiff, parts):
+    with _open_series(path) as (tiff, parts):
         if (count := len(_without_thumbnails(tiff))) > len(parts):
             warn(f"{path}: only the first of its {count} images is read.")
         data = np.empty((len(parts), *parts[0].shape), header.dtype.newbyteorder("="))
         for part, target in zip(parts, data, strict=True):
             part.asarray(out=target, maxworkers=1)
+    _mention_no_data(path, header, data)
     return data
 
 
 def read_region(path: Path, header: Header, region: Region) -> Array:
-    with open_series(path) as (tiff, parts):
+    with _open_series(path) as (tiff, parts):
         if len(parts) == 1:
-            return _series_region(path, tiff, parts[0], region)
-        return np.stack([_series_region(path, tiff, part, region[1:]) for part in parts[region[0]]])
+            data = _series_region(path, tiff, parts[0], region)
+        else:
+            data = np.stack([_series_region(path, tiff, p, region[1:]) for p in parts[region[0]]])
+    _mention_no_data(path, header, data)
+    return data
 
 
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
@@ -91,7 +99,7 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
 
 
 @contextmanager
-def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
+def _open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
     """The file and its first series, or all series if each is one more slice of the same stack."""
     with library_log("tifffile") as records, tifffile.TiffFile(path) as tiff:
         series = _without_thumbnails(tiff)
@@ -107,6 +115,18 @@ def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
         appended = series[0].kind == "shaped" and len(series[0]) == 1
         alike = len({(part.shape, part.axes, part.dtype) for part in series}) == 1
         yield tiff, series if appended and alike else series[:1]
+
+
+def _mention_no_data(path: Path, header: Header, data: Array) -> None:
+    """GDAL marks holes by a value such as -9999, which smoothing would spread."""
+    value = header.native.get("no_data")
+    if value is not None and data.dtype != np.uint8:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            if (data == float(value)).any():
+                warn(
+                    f"{path}: its no-data value, {value}, is read as a value like any other. To "
+                    "have those pixels filled when denoising, set them to NaN or give a --mask."
+                )
 
 
 def _without_thumbnails(tiff: Any) -> list[Any]:
@@ -159,7 +179,7 @@ def _with_colours(header: Header, page: Any) -> Header:
             )
             break
     if photometric == PHOTOMETRIC.MINISWHITE and header.dtype.kind in "bu":
-        return replace(header, inverted=True)
+        return replace(header, black=2 ** int(np.max(page.bitspersample)) - 1)
     if photometric != PHOTOMETRIC.PALETTE or page.colormap is None:
         return header
     if "imagej" in header.native or "ome" in header.native:

@@ -8,20 +8,17 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ..header import METRES, Header, spacing_from_resolution, valid_spacing
+from ..header import Header
+from ..units import convert, spacing_from_resolution, unit_named, valid_spacing
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
-_UNIT_SPELLINGS = {
-    **dict.fromkeys(("micron", "microns", "µm", "μm", r"\u00b5m"), "um"),
-    **dict.fromkeys(("in", "inches"), "inch"),
-    "meter": "m",
-}
 # tifffile writes these itself, from the array.
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _IMAGEJ_GEOMETRY = re.compile(r"[yzt]?unit|spacing|finterval|fps|[xyz]origin")
 _OME_CHANNEL = re.compile(r"Name|Color|Fluor|E(mission|xcitation)Wavelength(Unit)?")
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
+_NO_DATA_TAG = 42113
 
 
 def read(tiff: Any, page: Any, header: Header) -> Header:
@@ -38,6 +35,8 @@ def read(tiff: Any, page: Any, header: Header) -> Header:
     if header.orientation == 1:
         tags = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
         native["geotiff"] = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in tags]
+    if _NO_DATA_TAG in page.tags:
+        native["no_data"] = str(page.tags[_NO_DATA_TAG].value)
     return replace(header, spacing=spacing, unit=unit, native=native)
 
 
@@ -46,7 +45,10 @@ def write_options(header: Header, path: Path) -> tuple[dict[str, bool], dict[str
 
     The source's flavour is kept. A spacing between slices needs one of the two that can state it.
     """
-    options = {"extratags": header.native.get("geotiff"), **_resolution(header)}
+    tags = list(header.native.get("geotiff", ()))
+    if "no_data" in header.native:
+        tags.append((_NO_DATA_TAG, "s", 0, header.native["no_data"], True))
+    options = {"extratags": tags, **_resolution(header)}
     wants_ome = "ome" in header.native or path.stem.lower().endswith(".ome")
     wants_imagej = "imagej" in header.native or (header.volume and "Z" in header.spacing)
     if wants_imagej and not wants_ome and _imagej_holds(header):
@@ -56,26 +58,16 @@ def write_options(header: Header, path: Path) -> tuple[dict[str, bool], dict[str
     return {"ome": False}, options | {"metadata": {"axes": header.axes}}
 
 
-def _unit(name: object) -> str:
-    spelled = str(name).lower()
-    spelled = _UNIT_SPELLINGS.get(spelled, spelled)
-    return spelled if spelled in METRES else ""
-
-
-def _convert(distance: float, source: str, target: str) -> float:
-    return distance * (METRES[source] / METRES[target]) if source and target else distance
-
-
 def _read_imagej(
     metadata: dict[str, Any], spacing: dict[str, float], unit: str
 ) -> tuple[dict[str, float], str, dict[str, Any]]:
-    unit = _unit(metadata.get("unit")) or unit
+    unit = unit_named(metadata.get("unit")) or unit
     if "Y" in spacing:
-        spacing["Y"] = _convert(spacing["Y"], _unit(metadata.get("yunit")), unit)
+        spacing["Y"] = convert(spacing["Y"], unit_named(metadata.get("yunit")), unit)
     # ImageJ leaves out a slice spacing of one unit.
     if "spacing" in metadata or "unit" in metadata:
         step = abs(float(metadata.get("spacing", 1)))
-        depth = valid_spacing(Z=_convert(step, _unit(metadata.get("zunit")), unit))
+        depth = valid_spacing(Z=convert(step, unit_named(metadata.get("zunit")), unit))
         spacing = {"X": 1.0, "Y": 1.0} | spacing | depth
     geometry = {k: v for k, v in metadata.items() if _IMAGEJ_GEOMETRY.fullmatch(k)}
     geometry.pop("yunit", None)
@@ -93,13 +85,15 @@ def _read_ome(
     pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
     if pixels is None:
         return spacing, unit, {"ome": {}}
+    units = {axis: unit_named(pixels.get(f"PhysicalSize{axis}Unit", "um")) for axis in "XYZ"}
     sizes = {
-        axis: _convert(float(size), _unit(pixels.get(f"PhysicalSize{axis}Unit", "um")), "um")
+        axis: convert(float(size), units[axis], "um")
         for axis in "XYZ"
         if (size := pixels.get(f"PhysicalSize{axis}"))
     }
     if sizes:
-        spacing, unit = valid_spacing(**sizes), "um"
+        # The schema also has "pixel" and "reference frame", which are no lengths.
+        spacing, unit = valid_spacing(**sizes), "um" * all(units[axis] for axis in sizes)
     geometry = {k: v for k, v in pixels.items() if k.startswith(("PhysicalSize", "TimeIncrement"))}
     channels = [
         {key: value for key, value in channel.items() if _OME_CHANNEL.fullmatch(key)}
@@ -137,7 +131,7 @@ def _imagej_options(header: Header) -> dict[str, Any]:
     metadata = header.native.get("imagej")
     if metadata is None:
         metadata = {"spacing": header.spacing["Z"], "unit": header.unit or "pixel"}
-    options = _resolution_per_own_unit(header) if _unit(metadata.get("unit")) else {}
+    options = _resolution_per_own_unit(header) if unit_named(metadata.get("unit")) else {}
     display = header.native.get("imagej_display", {})
     return options | {"metadata": {**display, **metadata, "axes": header.axes}}
 
@@ -151,7 +145,7 @@ def _ome_metadata(header: Header) -> dict[str, Any]:
     metadata = dict(header.native.get("ome", {}))
     if "ome" not in header.native:
         for axis, distance in header.spacing.items():
-            metadata[f"PhysicalSize{axis}"] = _convert(distance, header.unit, "um")
+            metadata[f"PhysicalSize{axis}"] = convert(distance, header.unit, "um")
             metadata[f"PhysicalSize{axis}Unit"] = "µm" if header.unit else "pixel"
     channels = header.native.get("ome_channels", [])
     if channels and len(channels) == dict(zip(header.axes, header.shape, strict=True)).get("C", 1):

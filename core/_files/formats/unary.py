@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..header import Array, Header
+from ..._common.arrays import Array
+from ..header import Header
 from . import damaged
 
 

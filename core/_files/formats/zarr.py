@@ -1,4 +1,4 @@
-"""Zarr arrays of version 2 or 3, and the full-resolution level of an OME-Zarr image.
+"""Zarr arrays of version 2 or 3, and the levels of an OME-Zarr image.
 
 A Zarr array is a directory, and is written chunk by chunk: `create`, then `write_region`.
 """
@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.arrays import Array
 from ..._common.errors import require
-from ..header import METRES, Array, Header, Region, valid_spacing
-from . import FormatError
+from ..header import Header, Region
+from ..units import convert, unit_named, valid_spacing
+from . import FormatError, is_zarr
 from .npy import untagged_header
 
 # What this program knows of an array beyond its axes, among the array's attributes.
@@ -19,14 +21,6 @@ _ATTRIBUTE = "proxvision"
 _LETTERS = {
     **{letter.lower(): letter for letter in "TZYXCS"},
     **{"time": "T", "channel": "C", "band": "C", "lat": "Y", "lon": "X"},
-}
-_UNITS = {
-    "meter": "m",
-    "centimeter": "cm",
-    "millimeter": "mm",
-    "micrometer": "um",
-    "nanometer": "nm",
-    "inch": "inch",
 }
 
 
@@ -46,11 +40,10 @@ def read_header(path: Path) -> Header:
     rgb = "S" in axes and array.shape[axes.index("S")] == 3
     header = replace(header, axes=axes, model="rgb" if rgb else "grey")
     if level:
-        scales = dict(zip(axes, level["scale"], strict=True))
-        spacing = valid_spacing(**{axis: scales[axis] for axis in "XYZ" if axis in scales})
-        return replace(
-            header, spacing=spacing, unit=_UNITS.get(level["units"][axes.index("X")], "")
-        )
+        unit = level["units"][axes.index("X")]
+        steps = zip(axes, level["scale"], level["units"], strict=True)
+        spacing = {axis: convert(step, own, unit) for axis, step, own in steps if axis in "XYZ"}
+        return replace(header, spacing=valid_spacing(**spacing), unit=unit)
     own = array.attrs.get(_ATTRIBUTE, {})
     return replace(
         header,
@@ -58,7 +51,7 @@ def read_header(path: Path) -> Header:
         alpha_sample=own.get("alpha_sample"),
         premultiplied=own.get("premultiplied", False),
         spacing=valid_spacing(**own.get("spacing", {})),
-        unit=own["unit"] if own.get("unit") in METRES else "",
+        unit=unit_named(own.get("unit")),
         palette=np.array(own["palette"], np.uint8) if own.get("palette") else None,
     )
 
@@ -100,18 +93,31 @@ def _open(path: Path) -> tuple[Any, dict[str, Any]]:
     zarr = require("zarr", "cluster")
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
+        above = path.absolute().parent
+        for image in _multiscales(zarr.open(above, mode="r")) if is_zarr(above) else ():
+            for dataset in image["datasets"]:
+                if dataset["path"] == path.name:
+                    return node, _level(image, dataset, node.ndim)
         return node, {}
-    images = node.attrs.get("ome", node.attrs).get("multiscales")
-    if not images:
+    if not (images := _multiscales(node)):
         inside = ", ".join(str(path / name) for name in sorted(node.keys())[:3])
         raise FormatError(f"this is a Zarr group, not an array. Give one of its members: {inside}.")
-    dataset = images[0]["datasets"][0]
-    array = node[dataset["path"]]
+    finest = images[0]["datasets"][0]
+    array = node[finest["path"]]
+    return array, _level(images[0], finest, array.ndim)
+
+
+def _multiscales(group: Any) -> list[Any]:
+    return group.attrs.get("ome", group.attrs).get("multiscales", [])
+
+
+def _level(image: Any, dataset: Any, ndim: int) -> dict[str, Any]:
     # Versions before 0.4 give bare names, or none and always five axes.
-    axes = [{"name": a} if isinstance(a, str) else a for a in images[0].get("axes", "tczyx")]
-    scale = np.ones(array.ndim)
-    for owner in dataset, images[0]:
+    axes = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
+    scale = np.ones(ndim)
+    for owner in dataset, image:
         for transform in owner.get("coordinateTransformations", ()):
             scale *= transform.get("scale", 1)
-    names, units = [axis["name"] for axis in axes], [axis.get("unit") for axis in axes]
-    return array, {"names": names, "units": units, "scale": scale}
+    # An axis may have any name, and its type then says what it is.
+    names = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in axes]
+    return {"names": names, "units": [unit_named(a.get("unit")) for a in axes], "scale": scale}
