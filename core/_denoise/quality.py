@@ -13,6 +13,7 @@ from .chains import Array
 # The window of Wang et al. (2004): a Gaussian of this width, 11 pixels across.
 _SSIM_STD = 1.5
 _SSIM_WINDOW = 11
+_SSIM_C1, _SSIM_C2 = 0.01**2, 0.03**2
 
 
 def image_scores(
@@ -84,8 +85,6 @@ def _in_units_of(result: Array, truth: Array, scored: Array) -> Array:
 
 
 def _ssim(result: Array, truth: Array, scored: Array) -> float | None:
-    from skimage.metrics import structural_similarity
-
     # An axis too short for the window, as in a thin stack, is scored slice by slice.
     long = [axis for axis, size in enumerate(truth.shape[:-1]) if size >= _SSIM_WINDOW]
     if len(long) < 2:
@@ -94,16 +93,20 @@ def _ssim(result: Array, truth: Array, scored: Array) -> float | None:
         np.moveaxis(each, long, range(len(long))).reshape(*(each.shape[axis] for axis in long), -1)
         for each in (result, truth, scored)
     )
-    _, similarity = structural_similarity(
-        truth,
-        result,
-        data_range=1.0,
-        channel_axis=-1,
-        gaussian_weights=True,
-        sigma=_SSIM_STD,
-        use_sample_covariance=False,
-        full=True,
-    )
+    x, y = (_local_mean(each) for each in (result, truth))
+    covariance = _local_mean(result * truth) - x * y
+    variances = _local_mean(result**2 + truth**2) - x**2 - y**2
+    luminance = (2 * x * y + _SSIM_C1) / (x**2 + y**2 + _SSIM_C1)
+    similarity = luminance * (2 * covariance + _SSIM_C2) / (variances + _SSIM_C2)
     inner = (slice(_SSIM_WINDOW // 2, -(_SSIM_WINDOW // 2)),) * len(long)
-    values = similarity[inner][scored[inner]]
+    values = similarity[scored[inner]]
     return float(values.mean()) if values.size else None
+
+
+def _local_mean(values: Array) -> Array:
+    """Over each whole window, along all axes but the last. SciPy takes longer to import."""
+    taps = np.exp(-0.5 * ((np.arange(_SSIM_WINDOW) - _SSIM_WINDOW // 2) / _SSIM_STD) ** 2)
+    for axis in range(values.ndim - 1):
+        windows = np.lib.stride_tricks.sliding_window_view(values, _SSIM_WINDOW, axis)
+        values = np.einsum("...k,k", windows, taps / taps.sum())
+    return values
