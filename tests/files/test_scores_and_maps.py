@@ -9,8 +9,8 @@ import pytest
 import tifffile
 
 from proxvision import InputError
+from proxvision._common.palette import label_palette
 from proxvision._files import (
-    label_palette,
     read_disparity,
     read_image,
     read_scores,
