@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-HEIGHT, CAPTION, GUTTER = 250, 26, 6
+HEIGHT, CAPTION, MARGIN, GUTTER = 250, 26, 60, 6
 
 
 def columns(demo):
@@ -29,16 +29,19 @@ def columns(demo):
 def main(demo, output):
     pairs = columns(Path(demo))
     widths = [round(HEIGHT * before.width / before.height) for before, _ in pairs.values()]
-    size = (sum(widths) + GUTTER * (len(widths) - 1), CAPTION + 2 * HEIGHT + GUTTER)
+    size = (MARGIN + sum(widths) + GUTTER * (len(widths) - 1), CAPTION + 2 * HEIGHT + GUTTER)
     sheet = Image.new("RGB", size, "white")
-    left = 0
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+    left = MARGIN
     for (command, pair), width in zip(pairs.items(), widths, strict=True):
-        ImageDraw.Draw(sheet).text((left + 2, 3), command, "black", ImageFont.load_default(16))
+        draw.text((left + 2, 3), command, "black", font)
         for row, picture in enumerate(pair):
             scaled = picture.convert("RGB").resize((width, HEIGHT), Image.Resampling.LANCZOS)
             sheet.paste(scaled, (left, CAPTION + row * (HEIGHT + GUTTER)))
         left += width + GUTTER
-    sheet.save(output, quality=80, subsampling=0, optimize=True)
+    for row, state in enumerate(["before", "after"]):
+        draw.text((4, CAPTION + (row + 0.5) * HEIGHT), state, "black", font)
+    sheet.save(output, quality=75, subsampling=0, optimize=True)
 
 
 if __name__ == "__main__":
