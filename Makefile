@@ -52,7 +52,7 @@ fuzz: $(VENV)/installed $(VENV)/extra-fuzz
 # Linux). TESTS narrows them. Python's own allocator would hide small overflows.
 TESTS ?= -m kernel
 sanitize: $(VENV)/installed $(VENV)/extra-test
-	$(PIP) 'setuptools>=77.0.3' 'Cython>=3.1'
+	$(PIP) 'setuptools>=77.0.3' 'Cython>=3.3'
 	PROXVISION_CHECKED=1 CC='$(CC) -fsanitize=address,undefined -fno-sanitize-recover=all' \
 		$(BIN)/python setup.py -q build --build-base build/sanitize --build-lib build/sanitize/lib
 	for path in native portable; do \
