@@ -124,8 +124,11 @@ def _plan(
 
 
 def _extension(work: Work, output: str, source: Path, format: str | None) -> str:
-    if format and output == "output":
-        return "." + format.lstrip(".")
+    main = "." + format.lstrip(".") if format else None
+    if work.tiled and (main or source.suffix).lower() == ".zarr":
+        return ".zarr"
+    if main and output == "output":
+        return main
     kind = work.kinds[output]
     if isinstance(kind, str):
         return default_extension(kind, source)

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from .._common.errors import InputError, naming, warn
-from .._files import Header, Image, Scores, read_image, read_scores
+from .._files import Image, Scores, read_image, read_scores
+from .._files.scores import check_directions
 from .._segment.evidence import Source
 from .._segment.layout import ChannelAxis, TransposedError
 from .._segment.model import Inputs, read_inputs
@@ -44,7 +42,7 @@ def recognise_files(files: Files, given: SegmentParameters) -> tuple[Image, Inpu
     channel_axis: ChannelAxis = "auto" if untagged else image.channel_axis
     turned = image.header.orientation != 1 and scores.header.orientation == 1
     with naming(image_path, unary_path):
-        _check_directions(image.header, scores.header)
+        check_directions(image.header, scores.header)
         try:
             inputs = read_inputs(
                 image.pixels, scores.values, given, channel_axis, image.spacing, source_of(scores)
@@ -64,32 +62,6 @@ def recognise_files(files: Files, given: SegmentParameters) -> tuple[Image, Inpu
         space = "ZYX"[-len(inputs.picture.shape) :]
         image = read_image(image_path, axes=f"C{space}" if first else f"{space}C")
     return image, inputs
-
-
-def _check_directions(*headers: Header) -> None:
-    """Two NIfTI files may store one anatomy in different orders, which no shape would reveal."""
-    stored = [header.native.get("nifti") for header in headers]
-    # Tools that know no geometry write none, or the identity.
-    axes = [
-        each.get_best_affine()[:3, :3]
-        for each in stored
-        if each is not None and _has_geometry(each)
-    ]
-    if (
-        len(axes) == 2
-        and (
-            (axes[0] * axes[1]).sum(axis=0) < 0.9 * np.linalg.norm(axes, axis=1).prod(axis=0)
-        ).any()
-    ):
-        raise InputError(
-            "the unary's axes run in other directions than the image's, by their NIfTI affines. "
-            "Resample the unary onto the image's grid."
-        )
-
-
-def _has_geometry(header: Any) -> bool:
-    coded = header["sform_code"] or header["qform_code"]
-    return bool(coded) and not np.array_equal(header.get_best_affine(), np.eye(4))
 
 
 def _label_axis(scores: Scores) -> int | None:

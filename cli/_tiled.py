@@ -20,7 +20,7 @@ from .._files import Header, formats, read_header
 from .._files.formats import zarr
 from .._files.regions import read_region
 from .._tiles.grid import Tile, extent
-from .._tiles.plan import Plan, Source, Summary, Tiling, stored_region
+from .._tiles.plan import LazyArray, Plan, Summary, Tiling, stored_region
 from .._tiles.store import Stores, check_store
 from ._dispatch import dispatch
 from ._task import BatchOptions, Task, Work
@@ -109,7 +109,7 @@ def _in_turn(tasks: Sequence[TileTask]) -> Generator[tuple[TileTask, Outcome], N
 
 def _make_plan(work: Work, task: Task, paths: Sequence[Path], headers: Sequence[Header]) -> Plan:
     sources = [
-        Source(path, header, partial(read_region, path, header))
+        LazyArray(path, header, partial(read_region, path, header))
         for path, header in zip(paths, headers, strict=True)
     ]
     method = import_module(f".._tiles.{work.tiled}", __package__)
@@ -117,7 +117,10 @@ def _make_plan(work: Work, task: Task, paths: Sequence[Path], headers: Sequence[
     plan: Plan = method.make_plan(sources, work.resolve(task.keywords), tiling)
     for name, path in task.outputs.items():
         if name not in plan.outputs:
-            raise ParameterError(f"--{option_name(name)} does not go with a .zarr output")
+            raise ParameterError(
+                f"in tiles, --{option_name(name)} needs a unary of scores: a label map's classes "
+                "are not known in advance"
+            )
         if formats.extension(path) != ".zarr":
             raise ParameterError(f"{path}: with a .zarr output, this must end in .zarr too.")
     return plan

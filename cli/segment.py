@@ -56,9 +56,8 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: bool) -> None:
     import numpy as np
 
-    from .._common.palette import label_palette
     from .._files import display_rgb, write_image, write_labels, write_map
-    from .._segment.overlay import draw_overlay
+    from .._segment.overlay import draw_overlay, overlay_colours
 
     if path := task.outputs.get("probabilities"):
         scores = result.probabilities[..., -1] if one_channel else result.probabilities
@@ -67,12 +66,7 @@ def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: boo
         write_labels(path, result.uncertain * np.uint8(255), like=image)
     if path := task.outputs.get("overlay"):
         indices = np.searchsorted(result.classes, result.labels)
-        if result.palette is not None and result.classes[-1] < len(result.palette):
-            colours = result.palette[result.classes]
-        else:
-            colours = label_palette()[
-                (np.arange(len(result.classes)) + bool(result.classes[0])) % 256
-            ]
+        colours = overlay_colours(result.classes, result.palette)
         write_image(path, draw_overlay(display_rgb(image), indices, colours))
     write_labels(task.outputs["output"], result.labels, palette=result.palette, like=image)
 

@@ -4,8 +4,9 @@
 `scores` and `maps` give the stored arrays the meaning that the commands need.
 """
 
+from .display import display_rgb
 from .header import Header
-from .image import Image, display_rgb, read_image, read_mask, write_image
+from .image import Image, read_image, read_mask, write_image
 from .maps import (
     read_disparity,
     write_disparity,

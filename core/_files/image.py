@@ -130,28 +130,6 @@ def _inverted(values: Array, black: int | None) -> Array:
     return values if black is None else values ^ np.array(black, values.dtype)
 
 
-def display_rgb(image: Image) -> Array:
-    """The image as 8-bit RGB, to draw on. Data that is not 8-bit is stretched over its range."""
-    pixels = image.pixels if image.channel_axis else image.pixels[..., None]
-    if image.colour == "bands":
-        pixels = pixels.mean(axis=-1, keepdims=True, dtype=np.float32)
-    if pixels.dtype != np.uint8:
-        pixels = _stretch(pixels.astype(np.float32))
-    if image.colour == "cmyk":
-        light = 255 - pixels.astype(np.uint16)
-        pixels = (light[..., :3] * light[..., 3:] // 255).astype(np.uint8)
-    return np.ascontiguousarray(np.broadcast_to(pixels, (*image.spatial_shape, 3)))
-
-
-def _stretch(values: Array) -> Array:
-    finite = values[np.isfinite(values)]
-    # A few hot pixels must not leave the rest black.
-    low, high = np.percentile(finite, (0.1, 99.9)) if finite.size else (0, 1)
-    scaled = np.nan_to_num((values - low) / ((high - low) or 1))
-    stretched: Array = np.rint(255 * scaled.clip(0, 1)).astype(np.uint8)
-    return stretched
-
-
 def _expand_palette(
     path: Path, indices: Array, header: Header, palette: Array
 ) -> tuple[Array, Header]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._common.arrays import Array
+from .._common.errors import InputError
 from . import formats
 from .header import Header
 from .reading import read_array
@@ -61,3 +62,25 @@ def read_scores(path: Path) -> Scores:
         axes = "".join(a for i, a in enumerate(header.axes) if i not in unused)
         header = replace(header, shape=values.shape, axes=axes)
     return Scores(values, header)
+
+
+def check_directions(image: Header, scores: Header) -> None:
+    """Two NIfTI files may store one anatomy in different orders, which no shape would reveal."""
+    ours, theirs = _directions(image), _directions(scores)
+    if ours is None or theirs is None:
+        return
+    lengths = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
+    if ((ours * theirs).sum(axis=0) < 0.9 * lengths).any():
+        raise InputError(
+            "the unary's axes run in other directions than the image's, by their NIfTI affines. "
+            "Resample the unary onto the image's grid."
+        )
+
+
+def _directions(header: Header) -> Array | None:
+    """A column for each axis. Tools that know no geometry write no affine, or the identity."""
+    stored = header.native.get("nifti")
+    if stored is None or not (stored["sform_code"] or stored["qform_code"]):
+        return None
+    affine = stored.get_best_affine()
+    return None if np.array_equal(affine, np.eye(4)) else affine[:3, :3]

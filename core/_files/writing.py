@@ -84,8 +84,6 @@ def default_extension(kind: Kind, source: Path) -> str:
     extension = formats.extension(source)
     if kind == "disparity":
         return ".pfm"
-    if extension == ".zarr" and kind != "picture":
-        return extension
     if kind in ("map", "fraction"):
         return extension if extension.startswith(".nii") else ".npy"
     # Only the array formats can hold a volume, and with it its geometry.

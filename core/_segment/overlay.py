@@ -3,9 +3,17 @@
 import numpy as np
 
 from .._common.arrays import Array
+from .._common.palette import label_palette
 from .outlines import outline
 
 _OPACITY = 0.45
+
+
+def overlay_colours(classes: Array, palette: Array | None) -> Array:
+    """A colour for each of the sorted ids: its own, or else one by rank. Only id 0 gets black."""
+    if palette is not None and 0 <= classes[0] <= classes[-1] < len(palette):
+        return palette[classes]
+    return label_palette()[(np.arange(len(classes)) + bool(classes[0])) % 256]
 
 
 def draw_overlay(picture: Array, indices: Array, colours: Array) -> Array:

@@ -14,7 +14,7 @@ from .._denoise.parameters import DenoiseParameters
 from .._files.header import Header, Region
 from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
 from .grid import Tile, core_shape
-from .plan import Plan, Source, Summary, Tiling, stored_region, with_spatial_shape
+from .plan import LazyArray, Plan, Summary, Tiling, stored_region, with_spatial_shape
 
 _SAMPLES_A_TILE = 2**22
 # By the number of spatial axes. A margin costs a volume far more.
@@ -45,7 +45,9 @@ class DenoisePlan(Plan):
         )
 
 
-def make_plan(sources: Sequence[Source], given: DenoiseParameters, tiling: Tiling) -> DenoisePlan:
+def make_plan(
+    sources: Sequence[LazyArray], given: DenoiseParameters, tiling: Tiling
+) -> DenoisePlan:
     """Measure the noise and choose the weights, on a mosaic of the image and of its mask."""
     whole = sources[0].header
     for source in sources:

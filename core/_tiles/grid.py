@@ -84,3 +84,14 @@ def assemble(
         return np.concatenate(parts, axes[len(region)])
 
     return join(())
+
+
+def covering_cells(pixels: slice, length: int, count: int) -> slice:
+    """Those of `count` cells that cover these of `length` pixels."""
+    return slice(pixels.start * count // length, -(-pixels.stop * count // length))
+
+
+def scaled_span(span: slice, length: int, new_length: int) -> slice:
+    """The nearest whole span on an axis of another length."""
+    start, stop = ((2 * at * new_length + length) // (2 * length) for at in (span.start, span.stop))
+    return slice(start, stop)

@@ -17,7 +17,7 @@ from .._files.formats.npy import untagged_header
 from .._files.header import Header
 from .._segment.parameters import SegmentParameters
 from .grid import Tile, extent
-from .plan import Plan, Source, Tiling, stored_region
+from .plan import LazyArray, Plan, Tiling, stored_region
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,8 +92,17 @@ def segment_tiled(
 ) -> TiledResult:
     """`segment` for an image that is larger than memory. The result's array holds the labels.
 
-    The unary is scores, or a map with one id a pixel, and may be smaller than the image. The other
-    parameters are as in `denoise_tiled` and `segment`.
+    The unary is scores or a label map, and may be smaller than the image. A map in colours is read
+    through once now, to number them. The other parameters are as in `denoise_tiled` and `segment`.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> image = np.zeros((64, 64), np.uint8)
+    >>> image[:, 29:] = 200
+    >>> rough = np.array([[0, 0, 0, 0, 7, 7, 7, 7]] * 8)
+    >>> proxvision.segment_tiled(image, rough, tile_size=32).array[0, 27:31].compute().tolist()
+    [0, 0, 7, 7]
     """
     from .._segment.picture import relative_spacing
     from .segmenting import make_plan
@@ -131,17 +140,17 @@ def _image_header(array: Any, channel_axis: int | str | None) -> Header:
         return header
     letters = list("QQQZYX"[-(array.ndim - (channel_axis is not None)) :])
     if channel_axis is not None:
-        if not isinstance(channel_axis, int) or not -array.ndim <= channel_axis < array.ndim:
+        if channel_axis not in range(-array.ndim, array.ndim):
             raise ParameterError(
                 f"channel_axis must be 'auto', None or one of the image's {array.ndim} axes, "
                 f"not {channel_axis!r:.60}"
             )
-        letters.insert(channel_axis % array.ndim, "S")
+        letters.insert(int(channel_axis) % array.ndim, "S")
     return replace(header, axes="".join(letters))
 
 
-def _source(name: str, array: Any, header: Header) -> Source:
-    return Source(Path(name), header, lambda region: array[region].compute())
+def _source(name: str, array: Any, header: Header) -> LazyArray:
+    return LazyArray(Path(name), header, lambda region: array[region].compute())
 
 
 def _result(plan: Plan, arrays: Sequence[Any]) -> TiledResult:

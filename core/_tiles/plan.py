@@ -22,7 +22,7 @@ class Summary(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class LazyArray:
     """An array that is read a region at a time. `name` is for messages."""
 
     name: Path

@@ -5,13 +5,16 @@ import os
 from pathlib import Path
 
 import dask.array
+import nibabel
 import numpy as np
+import PIL.Image
 import pytest
 import skimage.data
 import tifffile
 import zarr
 
 import proxvision
+from proxvision._common.palette import label_palette
 from proxvision._files import read_image, read_scores, write_image, write_labels
 from proxvision._tiles.store import Stores
 from proxvision.cli import _tiled
@@ -221,7 +224,6 @@ def test_segmenting_into_zarr_with_side_outputs(scene, run):
     assert labels.dtype == np.uint8 and (labels == truth).mean() > 0.999
     assert (zarr.open_array("p.zarr")[...].argmax(axis=-1) == labels).mean() > 0.999
     assert zarr.open_array("u.zarr").shape == truth.shape
-    assert "--overlay does not go" in run(*line, "--overlay", "o.png", status=2).stderr
     assert "must end in .zarr" in run(*line, "--probabilities", "p.npy", status=2).stderr
     assert (
         "scribbles"
@@ -238,3 +240,75 @@ def test_a_palette_comes_back(scene, run):
     found = read_scores(Path("out.zarr"))
     np.testing.assert_array_equal(found.palette[:3], palette)
     assert (found.values == truth).mean() > 0.99
+
+
+PICTURES = {
+    "colours.png": lambda truth: np.uint8([[9, 9, 200], [200, 9, 9], [9, 200, 9]])[truth],
+    "colours.jpg": lambda truth: np.uint8([[9, 9, 200], [200, 9, 9], [9, 200, 9]])[truth],
+    "colours.tif": lambda truth: np.uint8([[9, 9, 200], [200, 9, 9], [9, 200, 9]])[
+        truth[2::4, 2::4]
+    ],
+    "voc-with-void.png": lambda truth: label_palette()[
+        np.where(np.arange(192) < 9, 255, 5 * truth)
+    ],
+    "opaque.png": lambda truth: np.uint8([[0, 0, 0, 255], [1, 2, 3, 255], [9, 0, 0, 255]])[truth],
+    "mask.jpg": lambda truth: np.uint8(255) * (truth > 0),
+    "grey-as-rgb.png": lambda truth: np.dstack([np.uint8(40) * truth] * 3),
+}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_label_pictures_give_the_ids_and_overlay_of_an_untiled_run(scene, run, name):
+    truth, image, _ = scene
+    write_image(Path("image.png"), image * np.uint16(11))
+    PIL.Image.fromarray(PICTURES[name](truth)).save(name, quality=90)
+    line = ("densecrf", "segment", "image.png", name)
+    run(*line, "-o", "whole.png", "--overlay", "drawn.png")
+    run(*line, "-o", "out.zarr", "--overlay", "drawn.zarr", "--tile-size", 96)
+    tiled, whole = read_scores(Path("out.zarr")), read_scores(Path("whole.png"))
+    assert len(np.unique(whole.values)) > 1 and (tiled.values != whole.values).mean() < 0.001
+    if whole.palette is not None:
+        np.testing.assert_array_equal(tiled.palette[tiled.values], whole.palette[tiled.values])
+    drawn = [read_image(Path(each)).pixels for each in ("drawn.zarr", "drawn.png")]
+    assert (drawn[0] != drawn[1]).mean() < 0.003
+
+
+@pytest.mark.parametrize("in_colours", [False, True])
+def test_a_class_that_the_mosaic_misses_is_kept(run, monkeypatch, in_colours):
+    monkeypatch.setattr("proxvision._tiles.segmenting._SCORES_A_MOSAIC", 3 * 32 * 32)
+    monkeypatch.setattr("proxvision._tiles.unary.MOSAIC_PIXELS", 128 * 128)
+    truth = np.zeros((256, 256), np.uint8)
+    truth[:, 128:], truth[44:84, 44:84] = 2, 1
+    image = np.uint8([[9, 9, 200], [9, 200, 9], [200, 9, 9]])[truth]
+    np.save("image.npy", image)
+    np.save("rough.npy", image if in_colours else truth)
+    line = ("densecrf", "segment", "image.npy", "rough.npy", "-o", "out.zarr", "--tile-size", 128)
+    run(*line, "--overlay", "drawn.zarr")
+    np.testing.assert_array_equal(zarr.open_array("out.zarr"), truth)
+    drawn = zarr.open_array("drawn.zarr")[...]
+    assert (drawn[20, 200] == drawn[200, 200]).all() and (drawn[20, 20] == drawn[200, 20]).all()
+
+
+def test_what_tiles_cannot_take_says_why(scene, run):
+    truth, image, _ = scene
+    write_image(Path("image.png"), image)
+    write_image(Path("ids.png"), truth)
+    PIL.Image.fromarray(np.dstack([image, np.uint8(255) * (truth > 0)])).save("cut-out.png")
+    line = ("densecrf", "segment", "-o", "out.zarr", "image.png")
+    assert "transparency" in run(*line, "cut-out.png", status=1).stderr
+    assert "scores" in run(*line, "ids.png", "--probabilities", "p.zarr", status=2).stderr
+
+
+def test_a_unary_that_is_mirrored_by_its_affine_is_refused(run):
+    for name, first in ("image.nii", 2), ("mask.nii", -2):
+        nibabel.save(nibabel.Nifti1Image(np.ones((9, 9, 9)), np.diag([first, 2, 2, 1])), name)
+    line = ("densecrf", "segment", "image.nii", "mask.nii", "-o", "out.zarr")
+    assert "other directions" in run(*line, status=1).stderr
+
+
+def test_a_folder_into_zarr_has_its_side_outputs_in_zarr(scene, run):
+    truth, image, _ = scene
+    write_image(Path("images/a.png"), image[:64, :64])
+    write_image(Path("rough/a.png"), truth[:64, :64])
+    run("densecrf", "segment", "images", "rough", "-o", "out", "--format", "zarr", "--overlay", "o")
+    assert os.listdir("out") == os.listdir("o") == ["a.zarr"]

@@ -1,0 +1,126 @@
+"""A unary that is read a part at a time, and understood in the same way in every part."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._common.arrays import Array, Shape, shape_text
+from .._common.errors import InputError
+from .._files.header import Header, to_channels_last
+from .._files.scores import Scores
+from .._segment.evidence import LabelMap, ScoreMap, Source
+from .._segment.layout import arrange
+from .._segment.parameters import SegmentParameters
+from .._segment.recognition import recognise
+from .grid import MOSAIC_PIXELS, core_shape, cut
+from .legend import Legend, as_labels, read_legend
+from .plan import LazyArray, stored_region
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UnaryReading:
+    """`header` names the label axis S.
+
+    `grey` says that three channels repeat one, and `guessed` that only the mosaic showed the unary
+    to be labels. `legend` numbers the colours of a label picture.
+    """
+
+    header: Header
+    source: Source
+    grey: bool = False
+    guessed: bool = False
+    legend: Legend | None = None
+
+    @classmethod
+    def of(cls, unary: LazyArray, shape: Shape, label_axis: int | None) -> Self:
+        """What the header alone shows, beside an image of this shape."""
+        file = Scores(np.empty(0), unary.header)
+        source = Source(file.palette, lossy=file.lossy, picture=file.picture)
+        return cls(header=_with_label_axis(unary.header, shape, label_axis), source=source)
+
+    def settled(
+        self, unary: LazyArray, planes: Array, found: ScoreMap | LabelMap, given: SegmentParameters
+    ) -> tuple[Self, ScoreMap | LabelMap]:
+        """The reading for all tiles and its classes, once the mosaic's `planes` are `found` out."""
+        if isinstance(found, ScoreMap):
+            return replace(self, grey=len(planes) == 3 and len(found.ids) == 2), found
+        grey = len(planes) == 3 and bool((planes == planes[0]).all())
+        if not (found.in_colours or self.source.lossy or (grey and planes.dtype == np.uint8)):
+            return replace(self, grey=grey, guessed=given.unary_kind is None), found
+        grid = self.header.spatial_shape
+        blocks = cut(grid, core_shape(grid, None, MOSAIC_PIXELS), [0] * len(grid))
+        legend, whole = read_legend(
+            (self.planes(unary.read(stored_region(self.header, each.core)))[:3] for each in blocks),
+            replace(given, unary_kind="labels") if found.in_colours else given,
+            self.source,
+        )
+        return replace(self, legend=legend), whole
+
+    def planes(self, part: Array) -> Array:
+        """A part as it is stored, as (channels, *grid) and without a picture's alpha."""
+        header = replace(self.header, shape=part.shape)
+        planes = np.moveaxis(
+            to_channels_last(part, header).reshape(*header.spatial_shape, -1), -1, 0
+        )
+        if self.source.picture and len(planes) in (2, 4):
+            if planes[-1].min() != np.iinfo(planes.dtype).max:
+                raise InputError(
+                    "tiles cannot agree on what the unary's transparency means. Save it as an "
+                    "opaque picture, or choose an output that is not Zarr."
+                )
+            return planes[:-1]
+        return planes
+
+    def evidence(self, part: Array, chosen: SegmentParameters) -> ScoreMap | LabelMap | None:
+        """None if all of the part is void."""
+        planes, source = self.planes(part), self.source
+        if self.legend is not None:
+            planes, source = self.legend.ids_of(planes[:3])[None], Source()
+        elif self.grey:
+            planes = planes[1:2]
+        if (
+            len(planes) == 1
+            and chosen.unary_kind == "labels"
+            and np.all(planes == chosen.void_label)
+        ):
+            return None
+        if self.guessed:
+            return as_labels(planes, replace(chosen, unary_kind=None), source)
+        return recognise(planes, chosen, source)
+
+    def label_type(self, classes: ScoreMap | LabelMap) -> np.dtype[np.generic]:
+        if self.legend is not None:
+            return self.legend.ids.dtype
+        one_plane = self.grey or self.header.channels == 1 or self.source.picture
+        if isinstance(classes, ScoreMap) or not one_plane or self.header.dtype == bool:
+            return np.min_scalar_type(len(classes.ids) - 1)
+        # A label map may hold ids that the mosaic has not met, so only its type bounds them.
+        return np.dtype(np.int32) if self.header.dtype.kind == "f" else self.header.dtype
+
+
+def _with_label_axis(unary: Header, shape: Shape, label_axis: int | None) -> Header:
+    """The header with the axes that the shapes show: S for the labels, and C for a batch of one."""
+    stored = unary.shape
+    # Arrays that take no memory stand in for the inputs.
+    blank_image, blank_unary = (np.broadcast_to(np.uint8(0), each) for each in (shape, stored))
+    labels, *grid = arrange(blank_image, blank_unary, None, label_axis).unary.shape
+    for axis in (None, len(stored) - 1, *range(len(stored) - 1)):
+        others = [i for i in range(len(stored)) if i != axis]
+        batch, spatial = others[: -len(grid)], others[-len(grid) :]
+        letters = dict(zip(spatial, "ZYX"[-len(spatial) :], strict=True)) | dict.fromkeys(
+            batch, "C"
+        )
+        axes = "".join(letters.get(i, "S") for i in range(len(stored)))
+        header = replace(unary, axes=axes, alpha_sample=None, palette=None)
+        named = label_axis is None or axis == label_axis % len(stored)
+        if (
+            named
+            and list(header.spatial_shape) == grid
+            and labels == (1 if axis is None else stored[axis])
+        ):
+            return header
+    raise InputError(
+        f"tiles cannot be cut from a unary of {shape_text(stored)}. Give it the "
+        "image's spatial axes, and the labels before or after them."
+    )
