@@ -7,11 +7,7 @@
 
 from cython cimport floating
 from libc.string cimport memcpy, memset
-from simd cimport pv_prefetch
-
-
-cdef extern from "bundles.h" nogil:
-    void pv_transpose8(const float* source, Py_ssize_t from_, float* target, Py_ssize_t to)
+from simd cimport f8_transpose, pv_prefetch
 
 
 cdef enum:
@@ -71,11 +67,11 @@ cdef inline void _move_rows(
             lane = 8 * block
             for i in range(tiled // 8):
                 if out:
-                    pv_transpose8(
+                    f8_transpose(
                         packed + 8 * i * LANES + lane, LANES, grid + lane * length + 8 * i, length
                     )
                 else:
-                    pv_transpose8(
+                    f8_transpose(
                         grid + lane * length + 8 * i, length, packed + 8 * i * LANES + lane, LANES
                     )
     for lane in range(bundle.lanes):

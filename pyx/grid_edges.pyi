@@ -2,6 +2,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+def step_sizes(
+    image: NDArray[Any], offset: int, scales: NDArray[Any], out: NDArray[Any], threads: int
+) -> None: ...
 def edge_factors(
     activity: NDArray[Any],
     mean: NDArray[Any],

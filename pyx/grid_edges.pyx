@@ -3,6 +3,25 @@
 
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.math cimport fabs
+
+
+def step_sizes(
+    const floating[:, ::1] image,
+    Py_ssize_t offset,
+    const floating[::1] scales,
+    floating[:, ::1] out,
+    int threads,
+):
+    """out[c, i] = scales[c] * |image[c, i + offset] - image[c, i]|, as far as that exists."""
+    cdef Py_ssize_t channel, i, count = image.shape[1] - offset
+    cdef const floating* source
+    cdef floating* target
+    cdef floating scale
+    for channel in range(image.shape[0]):
+        source, target, scale = &image[channel, 0], &out[channel, 0], scales[channel]
+        for i in prange(count, nogil=True, num_threads=threads, schedule="static"):
+            target[i] = scale * <floating>fabs(source[i + offset] - source[i])
 
 
 def edge_factors(

@@ -6,7 +6,8 @@ the upper half minus that of the lower. The messages are passed in raster order,
 
 Each of the sixteen lanes takes a strip of columns and runs one row behind the lane before it, so
 that the order is exactly the raster's: pixel (y, x) lies at row 1 + y + lane, step x % steps,
-lane x // steps. `state` is zeros of shape (PLANES, height + EXTRA_ROWS, steps * LANES).
+lane x // steps. `state` has the shape (PLANES, height + EXTRA_ROWS, steps * LANES), and starts with
+ZEROED_PLANES of zeros.
 """
 
 from cython cimport floating
@@ -55,9 +56,11 @@ cdef enum:
     UP = 8
     PRESENT = 16
     HALF = 1 << 14
+    RUN = 64  # pixels that are rounded together
     PADDING = 64  # keeps two threads' buffers on separate cache lines
 
 PLANES = PLANE_COUNT
+ZEROED_PLANES = UNARY
 LANES = WIDTH
 EXTRA_ROWS = WIDTH + 1
 COST_STEP = PRESENT
@@ -73,16 +76,25 @@ cdef double _load_row(
     int16_t* links,
     Py_ssize_t size,
 ) noexcept nogil:
-    cdef Py_ssize_t steps = size // WIDTH, lane, j, at = 0
+    cdef Py_ssize_t steps = size // WIDTH, first, count, x, lane = 0, j = 0, at = 0
+    cdef double[RUN] errors
+    cdef int[RUN] levels
     cdef double position, error = 0
-    cdef int level
-    for lane in range((width + steps - 1) // steps):
-        for j in range(min(steps, width - lane * steps)):
-            position = (image[lane * steps + j] - low) * inverse_step
-            level = <int>(position + 0.5)
-            error += fabs(position - level)
+    memset(errors, 0, sizeof(errors))
+    for first in range(0, width, 64):
+        count = min(<Py_ssize_t>RUN, width - first)
+        for x in range(count):
+            position = (image[first + x] - low) * inverse_step
+            levels[x] = <int>(position + 0.5)
+            errors[x] += fabs(position - levels[x])
+        for x in range(count):
             at = lane * (size + 1) + j * WIDTH
-            data[at], links[at] = <int16_t>level, link
+            data[at], links[at] = <int16_t>levels[x], link
+            j += 1
+            if j == steps:
+                lane, j = lane + 1, 0
+    for x in range(RUN):
+        error += errors[x]
     links[0] &= ~LEFT
     links[at] &= ~RIGHT
     return error
@@ -156,13 +168,6 @@ cdef void _pose_row(
         w16_store(row + ACROSS * plane + at, zero)
 
 
-def pose(int16_t[:, :, ::1] state, int16_t bit, int16_t data_cost, int16_t edge_cost, int threads):
-    """Set up the binary problem of one bit. The costs are multiples of COST_STEP."""
-    cdef Py_ssize_t rows = state.shape[1], size = state.shape[2], row
-    for row in prange(1, rows - 1, nogil=True, num_threads=threads, schedule="static"):
-        _pose_row(&state[0, row, 0], rows * size, size, bit, data_cost, edge_cost)
-
-
 cdef inline w16 _next_lane(w16 carried, bint forward) noexcept nogil:
     cdef int16_t[WIDTH + 2] lanes
     lanes[0] = lanes[WIDTH + 1] = 0
@@ -220,7 +225,9 @@ cdef inline Walk _walk(
     return Walk(top, plane, rows, size, size - WIDTH, -WIDTH, False, LEFT, UP, weight)
 
 
-cdef void _relax(Walk walk, int16_t share, int16_t* carried) noexcept nogil:
+cdef void _relax(
+    Walk walk, int16_t share, int16_t new_bit, int16_t data_cost, int16_t* carried
+) noexcept nogil:
     """Each pixel hands `share` / 2**15 of its belief to its row, and as much to its column.
 
     `carried` holds the messages on their way to the next row, then the one to the next pixel.
@@ -231,6 +238,8 @@ cdef void _relax(Walk walk, int16_t share, int16_t* carried) noexcept nogil:
     cdef int16_t* column
     cdef Py_ssize_t _row, _step
     for _row in range(walk.rows):
+        if new_bit:
+            _pose_row(pixel, walk.plane, walk.size, new_bit, data_cost, walk.weight)
         column, behind = carried + walk.first_column, _next_lane(behind, walk.forward)
         for _step in range(walk.size // WIDTH):
             unary, above = w16_load(pixel + UNARY * walk.plane), w16_load(column)
@@ -316,9 +325,18 @@ cdef int64_t _label(Walk walk, int16_t bit, int16_t* carried) noexcept nogil:
 
 
 def relax(
-    int16_t[:, :, ::1] state, const double[::1] shares, int16_t edge_cost, int bands, int threads
+    int16_t[:, :, ::1] state,
+    const double[::1] shares,
+    int16_t new_bit,
+    int16_t data_cost,
+    int16_t edge_cost,
+    int bands,
+    int threads,
 ):
     """Make a pass for each of an even number of shares, forth and back. Above a half over-relaxes.
+
+    With a `new_bit`, the first pass sets up that bit's binary problem as it goes. The costs are
+    multiples of COST_STEP.
 
     Bands of rows run side by side. Each starts from the messages that the band before it sent in
     the last pass that way.
@@ -337,6 +355,8 @@ def relax(
                         state, rows * band // bands, rows * (band + 1) // bands, forward, edge_cost
                     ),
                     <int16_t>(shares[index] * 2 * HALF),
+                    0 if index else new_bit,
+                    data_cost,
                     &carried[band, 0],
                 )
             for band in range(bands):

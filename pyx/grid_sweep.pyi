@@ -15,6 +15,7 @@ def sweep(
     applied: NDArray[Any],
     momentum: float,
     steps: int,
+    first: bool,
     scratch: NDArray[Any],
 ) -> None: ...
 def add_divergence(

@@ -18,7 +18,7 @@ from exact_chains cimport exact_flows, exact_scratch_size
 import numpy as np
 
 BUNDLE_LANES = LANES
-SCRATCH = 3 + NEWTON_SCRATCH
+SCRATCH = 2 + NEWTON_SCRATCH
 
 
 cdef inline void _add_divergence(
@@ -31,6 +31,31 @@ cdef inline void _add_divergence(
         packed[i] += sign * (flows[i] - flows[i - LANES])
 
 
+cdef inline void _guess_flows(
+    const floating* signal, const floating* bounds, Py_ssize_t size, floating* flows
+) noexcept nogil:
+    """Take the large steps for jumps. With none, the first Newton step would start from the mean of
+    the whole chain, and distant pixels would leave a trace."""
+    cdef floating gain = <floating>0.7
+    cdef Py_ssize_t i
+    for i in range(size - LANES):
+        flows[i] = min(max(gain * (signal[i + LANES] - signal[i]), -bounds[i]), bounds[i])
+    for i in range(size - LANES, size):
+        flows[i] = 0
+
+
+cdef inline void _apply_momentum(
+    floating momentum, Py_ssize_t size, floating* flows, floating* applied
+) noexcept nogil:
+    """`applied` comes with the new flows, and `flows` with the old."""
+    cdef floating flow
+    cdef Py_ssize_t i
+    for i in range(size):
+        flow = applied[i]
+        applied[i] = flow + momentum * (flow - flows[i])
+        flows[i] = flow
+
+
 cdef void _sweep_bundle(
     Layout layout,
     Capacities capacities,
@@ -40,6 +65,7 @@ cdef void _sweep_bundle(
     floating* applied,
     floating momentum,
     int steps,
+    bint first,
     floating* scratch,
     double* exact_scratch,
 ) noexcept nogil:
@@ -47,25 +73,22 @@ cdef void _sweep_bundle(
     cdef Py_ssize_t i, size = layout.length * LANES
     cdef floating* signal = scratch
     cdef floating* bounds = scratch + size
-    cdef floating* improved = flows if applied == flows else scratch + 2 * size
-    cdef floating flow
 
     gather(layout, bundle, grid, signal)
     expand(capacities, index, bundle, layout.length, bounds)
-    _add_divergence(signal, applied, <floating>-1, size)
+    if first:
+        _guess_flows(signal, bounds, size, flows)
+    else:
+        _add_divergence(signal, applied, <floating>-1, size)
     if steps == 0:
-        exact_flows(signal, bounds, layout.length, bundle.lanes, improved, exact_scratch)
+        exact_flows(signal, bounds, layout.length, bundle.lanes, applied, exact_scratch)
     if floating is float:
         for i in range(steps):
             newton_step(
-                signal, bounds, improved if i else flows, layout.length, improved,
-                scratch + 3 * size,
+                signal, bounds, applied if i else flows, layout.length, applied, scratch + 2 * size
             )
     if applied != flows:
-        for i in range(size):
-            flow = improved[i]
-            applied[i] = flow + momentum * (flow - flows[i])
-            flows[i] = flow
+        _apply_momentum(momentum, size, flows, applied)
     _add_divergence(signal, applied, <floating>1, size)
     scatter(layout, bundle, signal, grid)
 
@@ -79,12 +102,14 @@ def sweep(
     floating[:, ::1] applied,
     double momentum,
     int steps,
+    bint first,
     floating[:, ::1] scratch,
 ):
     """Take the divergence of `applied` out of the grid, solve the chains, and put the new one in.
 
     The new `applied` is the new flows, extrapolated by `momentum`; it may be `flows` itself.
     `steps` Newton steps start from the old flows, in float32 only; 0 solves the chains exactly.
+    In the `first` sweep there are no old flows, and the two arrays may hold anything.
     """
     cdef Capacities capacities = read_capacities(scales, table)
     cdef int threads = scratch.shape[0]
@@ -95,20 +120,15 @@ def sweep(
     for index in prange(flows.shape[0], nogil=True, num_threads=threads, schedule="static"):
         _sweep_bundle(
             layout, capacities, index, &grid[0], &flows[index, 0], &applied[index, 0],
-            <floating>momentum, steps, &scratch[threadid(), 0], &exact[threadid(), 0],
+            <floating>momentum, steps, first, &scratch[threadid(), 0], &exact[threadid(), 0],
         )
 
 
 cdef void _extrapolate(
     floating* packed, floating* flows, floating* applied, floating momentum, Py_ssize_t size
 ) noexcept nogil:
-    cdef floating flow
-    cdef Py_ssize_t i
     _add_divergence(packed, applied, <floating>-1, size)
-    for i in range(size):
-        flow = applied[i]
-        applied[i] = flow + momentum * (flow - flows[i])
-        flows[i] = flow
+    _apply_momentum(momentum, size, flows, applied)
     _add_divergence(packed, applied, <floating>1, size)
 
 

@@ -39,6 +39,7 @@ typedef __m256 f8;
 #define f8_max _mm256_max_ps
 #define f8_floor _mm256_floor_ps
 #define f8_and _mm256_and_ps
+#define f8_abs(a) _mm256_andnot_ps(_mm256_set1_ps(-0.0f), a)
 #define f8_less(a, b) _mm256_cmp_ps(a, b, _CMP_LT_OQ)
 #define f8_select(mask, yes, no) _mm256_blendv_ps(no, yes, mask)
 #define f8_bits _mm256_movemask_ps
@@ -85,6 +86,7 @@ PV_INLINE f8 f8_max(f8 a, f8 b) {
 }
 PV_INLINE f8 f8_floor(f8 a) { PV_LANES(r.lane[i] = floorf(a.lane[i])); }
 PV_INLINE f8 f8_and(f8 a, f8 b) { PV_LANES(r.word[i] = a.word[i] & b.word[i]); }
+PV_INLINE f8 f8_abs(f8 a) { PV_LANES(r.lane[i] = fabsf(a.lane[i])); }
 PV_INLINE f8 f8_less(f8 a, f8 b) { PV_LANES(r.word[i] = -(a.lane[i] < b.lane[i])); }
 PV_INLINE f8 f8_select(f8 mask, f8 yes, f8 no) {
     PV_LANES(r.word[i] = (mask.word[i] & yes.word[i]) | (~mask.word[i] & no.word[i]));

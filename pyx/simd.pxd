@@ -15,6 +15,7 @@ cdef extern from "simd.h" nogil:
     f8 f8_div(f8 a, f8 b)
     f8 f8_min(f8 a, f8 b)
     f8 f8_max(f8 a, f8 b)
+    f8 f8_abs(f8 a)
     f8 f8_floor(f8 a)
     f8 f8_exp2_whole(f8 a)  # 2**a for whole a in [-126, 127]
     f8 f8_log2_whole(f8 a)  # floor(log2(a)) for normal, positive a

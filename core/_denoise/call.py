@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.arrays import real_array, shape_text
+from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
 from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
 from ..pyx.grid_sweep import SCRATCH
 from .canvas import Canvas, to_opponent
-from .chains import Array, Bundles, Direction
+from .chains import Bundles, Direction
 from .choices import choose, make_model
-from .convex import minimise
+from .convex import minimise, sweep_exactly
 from .missing import drop_impulses, interpolate
 from .model import Model
 from .parameters import DenoiseParameters
@@ -34,7 +34,8 @@ _TRIFLING_BYTES = 1 << 27
 class DenoiseResult(Result):
     """`image` has the input's shape and type. The energy is that of the image before rounding.
 
-    An iteration is a round of sweeps over all chains, after which the energy is measured.
+    `sweeps` counts the passes over all chains. An iteration is a round of them, after which the
+    energy is measured. `lower_bound` is None for the truncated model, which is not convex.
     """
 
     image: NDArray[Any] = field(repr=False)
@@ -99,13 +100,26 @@ def denoise(
     canvas = Canvas(image, mask, channel_axis, slice_axis, alpha)
     factors = None if edge_weights is None else _edge_factors(canvas, edge_weights)
     monitor.stage("measuring the noise")
-    chosen = choose(canvas, given, factors is not None)
+    return solve(canvas, choose(canvas, given, factors is not None), monitor, factors)
+
+
+def solve(
+    canvas: Canvas,
+    chosen: DenoiseParameters,
+    monitor: Monitor,
+    factors: dict[Direction, Array] | None = None,
+    sweeps: int | None = None,
+) -> DenoiseResult:
+    """Denoise with parameters that `choose` has filled in.
+
+    For the l2 model on complete data, `sweeps` takes the place of the test of the gap.
+    """
     monitor.stage("denoising")
     if chosen.weight == 0:
         monitor.step(0.0)
         solution = Solution(canvas.source.copy(), 0.0, 0.0, 0, True)
     else:
-        solution = _solve(canvas, chosen, make_model(canvas, chosen, factors), monitor)
+        solution = _minimise(canvas, chosen, make_model(canvas, chosen, factors), monitor, sweeps)
         solution = replace(solution, image=canvas.write(solution.image))
     if not solution.converged:
         warn(
@@ -129,7 +143,9 @@ def denoise(
     )
 
 
-def _solve(canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Monitor) -> Solution:
+def _minimise(
+    canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Monitor, sweeps: int | None
+) -> Solution:
     """Minimise in working units."""
     assert chosen.weight is not None and chosen.channel_weights is not None
     weight = min(chosen.weight / (1 if model.absolute else canvas.scale), _LARGEST_WORKING_WEIGHT)
@@ -157,7 +173,10 @@ def _solve(canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Mon
         # To spare a copy, the shading is kept only where the data cannot give it back.
         holes = None if shading is None or start is None else shading[np.isnan(data)]
         del shading
-        solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
+        if sweeps and start is None and not model.absolute:
+            solution = sweep_exactly(problem, chosen.tolerance, sweeps, monitor)
+        else:
+            solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
         if model.keep_slopes:
             shading = read()
             shading -= data

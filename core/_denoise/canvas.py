@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arrays import real_array, shape_text
+from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.parameters import AUTO
-from .chains import Array
 
 MAX_SPATIAL_AXES = 4
 _CHUNK_PIXELS = 1 << 15
@@ -158,8 +157,10 @@ class Canvas:
 
     def _arithmetic(self, working: Array) -> Any:
         """A type that holds pixels exactly, as they are converted to and from `working`."""
-        narrow = self.pixels.dtype.itemsize <= 2 and self.pixels.dtype.kind != "f"
-        return working.dtype if narrow else np.float64
+        dtype = self.pixels.dtype
+        narrow = dtype.itemsize <= 2 and dtype.kind != "f"
+        usual = 2.0**-40 < self.unit < 2.0**40 and abs(self.centre) < 2**15 * self.unit
+        return working.dtype if narrow or (dtype == np.float32 and usual) else np.float64
 
     def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
         values = np.subtract(pixels, self.centre, dtype=self._arithmetic(out), casting="unsafe")

@@ -5,14 +5,14 @@ Images here are C-contiguous float arrays of shape (channels, *spatial).
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from ..pyx import grid_blur, grid_regions, grid_sweep
+from .._common.arrays import Array, aligned_empty
+from ..pyx import grid_blur, grid_edges, grid_regions, grid_sweep
 
-Array = NDArray[Any]
 # The step from a pixel to its neighbour: along one axis, or diagonally in the last two.
 Direction = tuple[int, ...]
 
@@ -26,20 +26,25 @@ def edge_ends(direction: Direction) -> tuple[tuple[slice, ...], tuple[slice, ...
     )
 
 
-def step_sizes(image: Array, direction: Direction) -> Array:
-    """The size of the step along each edge, at its first pixel; zero where there is no edge."""
-    first, second = edge_ends(direction)
-    sizes = np.zeros_like(image)
-    np.subtract(image[second], image[first], out=sizes[first])
-    return np.abs(sizes, out=sizes)
+def step_sizes(image: Array, direction: Direction, threads: int, scales: ArrayLike = 1) -> Array:
+    """The size of the step along each edge, at its first pixel, times its channel's scale."""
+    sizes = np.empty_like(image)
+    offset = sum(step * math.prod(image.shape[2 + axis :]) for axis, step in enumerate(direction))
+    grid_edges.step_sizes(
+        image.reshape(len(image), -1),
+        offset,
+        np.full(len(image), scales, image.dtype),
+        sizes.reshape(len(image), -1),
+        threads,
+    )
+    _clear_missing_edges(sizes, direction)
+    return sizes
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An array that starts on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+def _clear_missing_edges(values: Array, direction: Direction) -> None:
+    for axis, step in enumerate(direction, 1):
+        if step:
+            values[(*[slice(None)] * axis, -1 if step > 0 else 0)] = 0
 
 
 class Bundles:
@@ -92,16 +97,12 @@ class Family:
         self.layout = self.bundles.layout
         self.scales = np.repeat(np.asarray(weights, np.float64), self.bundles.slabs // len(like))
         self.table: Array | None = None
-        self.largest_weight = float(self.scales.max())
         if factors is None and sum(map(abs, direction)) > 1:
             # Only a table can cut the diagonals where they wrap.
             factors, ceiling = np.ones_like(like[:1]), 1.0
         if factors is None:
             return
-        self.largest_weight *= float(factors.max())
-        for axis, step in enumerate(direction, 1):
-            if step:
-                np.moveaxis(factors, axis, 0)[-1 if step > 0 else 0] = 0
+        _clear_missing_edges(factors, direction)
         packed = Bundles(factors.shape, direction)
         self.table = np.empty((packed.count, packed.size), np.uint8 if ceiling else like.dtype)
         if ceiling:
@@ -110,6 +111,13 @@ class Family:
             grid_sweep.pack_levels(self.layout, factors.ravel(), ceiling, self.table, scratch)
         else:
             grid_sweep.pack(self.layout, factors.ravel(), self.table, threads)
+
+    @cached_property
+    def largest_weight(self) -> float:
+        if self.table is None:
+            return float(self.scales.max())
+        power = 2 if self.table.dtype == np.uint8 else 1
+        return float(self.scales.max()) * float(self.table.max()) ** power
 
 
 def variation(families: Sequence[Family], image: Array) -> float:
@@ -126,40 +134,47 @@ def variation(families: Sequence[Family], image: Array) -> float:
 class Flows:
     """The dual variables of some families: on each edge, a flow no larger than its weight.
 
-    Only with `momentum` can a sweep extrapolate, as that takes a second array a family.
+    They exist from the first sweep on. Only with `momentum` can a sweep extrapolate, as that takes
+    a second array a family.
     """
 
     def __init__(self, families: Sequence[Family], *, momentum: bool) -> None:
         self._families = families
         self._flows = [
-            aligned_zeros((each.bundles.count, each.bundles.size), each.dtype) for each in families
+            aligned_empty((each.bundles.count, each.bundles.size), each.dtype) for each in families
         ]
         # The first family is solved afresh from the others, so it has no use for momentum.
         self._applied = [
-            aligned_zeros(flows.shape, flows.dtype) if momentum and index else flows
+            aligned_empty(flows.shape, flows.dtype) if momentum and index else flows
             for index, flows in enumerate(self._flows)
         ]
+        # With more than two families, momentum diverges unless the sweep runs there and back.
+        self._returns = momentum and len(families) > 2
+        self._first = True
         threads = min(families[0].threads, max(len(flows) for flows in self._flows))
         bundle = max(flows.shape[1] for flows in self._flows)
-        self._scratch = aligned_zeros((threads, grid_sweep.SCRATCH * bundle), families[0].dtype)
+        self._scratch = aligned_empty((threads, grid_sweep.SCRATCH * bundle), families[0].dtype)
 
     def sweep(self, grid: Array, newton_steps: int, momentum: float = 0.0) -> None:
         """Solve each family's chains in turn. `grid` includes the flows' divergence throughout."""
         states = list(zip(self._families, self._flows, self._applied, strict=True))
         grid = grid.ravel()
+        first, self._first = self._first, False
 
-        def solve(family: Family, flows: Array, applied: Array) -> None:
+        def solve(family: Family, flows: Array, applied: Array, first: bool) -> None:
             edges = family.layout, family.scales, family.table
-            grid_sweep.sweep(*edges, grid, flows, applied, momentum, newton_steps, self._scratch)
+            how = momentum, newton_steps, first
+            grid_sweep.sweep(*edges, grid, flows, applied, *how, self._scratch)
 
-        if len(states) <= 2 or self._applied[1] is self._flows[1]:
-            for state in states:
-                solve(*state)
+        for family, flows, applied in states:
+            solve(family, applied if self._returns else flows, applied, first)
+        if not self._returns:
             return
-        # With more families, momentum diverges unless the sweep runs there and back.
-        for family, _, applied in states + states[-2:0:-1]:
-            solve(family, applied, applied)
+        for family, _, applied in states[-2:0:-1]:
+            solve(family, applied, applied, False)
         for family, flows, applied in states[1:]:
+            if first:
+                flows[...] = applied
             grid_sweep.extrapolate(family.layout, grid, flows, applied, momentum, self._scratch)
 
     def divergence(self, out: Array, *, extrapolated: bool = False) -> None:

@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._common.errors import ParameterError, warn
-from .._common.parameters import option_name
+from .._common.parameters import option_name, rounded
 from . import noise, risk
 from .canvas import Canvas, to_opponent
-from .chains import Array, Direction
+from .chains import Direction
 from .model import Model, Stencil
 from .parameters import DenoiseParameters
 from .sampling import blocks
@@ -109,11 +110,6 @@ def make_model(
     )
 
 
-def _rounded(value: float) -> float:
-    """An estimate has no more digits than this, and a report is easier to read without them."""
-    return float(f"{value:.3g}")
-
-
 class _Chooser:
     """Fills in `chosen` step by step. Each measurement is made only if a step asks for it."""
 
@@ -169,7 +165,7 @@ class _Chooser:
         chosen = self.chosen
         assert chosen.weight is not None
         if chosen.model == "truncated" and chosen.truncation is None:
-            chosen = replace(chosen, truncation=_rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
+            chosen = replace(chosen, truncation=rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
         return replace(chosen, channel_weights=chosen.channel_weights or self._usual_ratios())
 
     def _usual_ratios(self) -> tuple[float, ...]:
@@ -219,7 +215,7 @@ class _Chooser:
         else:
             weight = _L1_STRONG if rough else _L1_KEEP
         links = sum(make_model(self.canvas, self.chosen).stencil.directions.values())
-        return _rounded(weight * 2 / links)
+        return rounded(weight * 2 / links)
 
     def _choose_l2_weights(self) -> None:
         canvas, chosen = self.canvas, self.chosen
@@ -253,7 +249,7 @@ class _Chooser:
         level = math.sqrt(np.mean(stds**2)) * canvas.scale
         self.chosen = replace(
             chosen,
-            weight=_rounded(weight * canvas.scale),
-            channel_weights=fixed or tuple(map(_rounded, ratios)),
-            noise=_rounded(level) if chosen.noise is None else chosen.noise,
+            weight=rounded(weight * canvas.scale),
+            channel_weights=fixed or tuple(map(rounded, ratios)),
+            noise=rounded(level) if chosen.noise is None else chosen.noise,
         )

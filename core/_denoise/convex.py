@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._common.arrays import Array, aligned_empty
 from .._common.result import Monitor
 from ..pyx import grid_data
-from .chains import Array, Flows, aligned_zeros
+from .chains import Flows
 from .levels import bisect_levels
 from .problem import Problem, Solution
 
@@ -19,7 +20,7 @@ _EFFORTS = (1, 2, 4, EXACT)
 _FIRST_STEPS = (3, 3, 2, 2, 2)
 # A loose tolerance would let single pixels stray far, so there every chain is solved more fully.
 _LOOSE = 5e-3
-_CAREFUL_STEPS = (4, 3, 2, 2, 2, 4, *[3] * 26)
+_CAREFUL_STEPS = (2, 2, 2, 2, *[3] * 28)
 _RELAXATION = 1.5
 _SAMPLE = 1 << 14
 _MOST_REGION_PIXELS = 2**31 - 1
@@ -35,7 +36,7 @@ class _Scheme:
     def __init__(self, problem: Problem, *, momentum: bool) -> None:
         self.problem = problem
         self.flows = Flows(problem.families, momentum=momentum)
-        self.grid = aligned_zeros(problem.data.shape, problem.data.dtype)
+        self.grid = aligned_empty(problem.data.shape, problem.data.dtype)
         self.low = self.high = 0.0
         self.sweeps = 0
         self.first_steps: Sequence[int] = _FIRST_STEPS
@@ -70,12 +71,14 @@ class _Alternation(_Scheme):
     """Accelerated block ascent on the dual of TV-l2. The image is data + divergence."""
 
     rate = 3.4
-    first_round = 6
+    first_round = 5
 
     def advance(self, sweeps: int) -> None:
         if self.sweeps:
             self.flows.divergence(self.grid, extrapolated=True)
-        self.estimate()
+            self.estimate()
+        else:
+            self.grid[...] = self.problem.data
         for _ in range(sweeps):
             # After a stall, momentum builds up anew and more slowly.
             momentum = self.sweeps / (self.sweeps + 4 * 4**self.effort)
@@ -135,7 +138,9 @@ class _Splitting(_Scheme):
         if self.sweeps:
             self.flows.divergence(self.grid)
             next_step = self._next_step()
-        self.grid += self.base
+            self.grid += self.base
+        else:
+            self.grid[...] = self.base
         for remaining in reversed(range(sweeps)):
             self.flows.sweep(self.grid, self.newton_steps())
             # The last step is not over-relaxed, so that pixels come to rest exactly on their data.
@@ -168,6 +173,28 @@ def approximate(problem: Problem, newton_steps: Sequence[int]) -> Array:
     return scheme.grid
 
 
+def _alternation(problem: Problem, tolerance: float) -> _Alternation:
+    # With many families, momentum is worth its memory only for a small gap.
+    scheme = _Alternation(problem, momentum=len(problem.families) <= 2 or tolerance < _LOOSE)
+    if tolerance >= _LOOSE:
+        scheme.first_steps = _CAREFUL_STEPS
+    return scheme
+
+
+def sweep_exactly(problem: Problem, tolerance: float, sweeps: int, monitor: Monitor) -> Solution:
+    """That many of the sweeps that `minimise` makes for TV-l2 of complete data, whatever the gap.
+
+    Each pixel then depends on its surroundings alone, which lets tiles agree.
+    """
+    scheme = _alternation(problem, tolerance)
+    scheme.advance(sweeps)
+    bound = scheme.lower_bound() * (1 - _rounding(problem))
+    scheme.estimate()
+    energy = problem.energy(scheme.grid)
+    monitor.step(energy)
+    return Solution(scheme.grid, energy, min(bound, energy), sweeps, True)
+
+
 def minimise(
     problem: Problem,
     tolerance: float,
@@ -183,12 +210,7 @@ def minimise(
     if start is not None:
         return _iterate(_Splitting(problem, start), tolerance, max_sweeps, monitor)
     if not problem.absolute:
-        # With many families, momentum is worth its memory only for a small gap.
-        momentum = len(problem.families) <= 2 or tolerance < _LOOSE
-        alternation = _Alternation(problem, momentum=momentum)
-        if tolerance >= _LOOSE:
-            alternation.first_steps = _CAREFUL_STEPS
-        return _iterate(alternation, tolerance, max_sweeps, monitor)
+        return _iterate(_alternation(problem, tolerance), tolerance, max_sweeps, monitor)
 
     if 2 * sum(each.largest_weight for each in problem.families) <= 1:
         # No pixel's edges together outweigh its data term.

@@ -6,13 +6,12 @@ binary gap ε costs at most ε for each threshold still open, which gives the lo
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.arrays import Array, aligned_empty
 from ..pyx import grid_levels
-from .chains import Array, aligned_zeros
 from .problem import Problem, Solution
 
 _TOP_LEVEL = 2**15 - 1
@@ -80,6 +79,8 @@ def bisect_levels(problem: Problem, tolerance: float, max_sweeps: int) -> Soluti
 
     for _ in range(2):
         if threads < problem.threads:
+            from concurrent.futures import ThreadPoolExecutor
+
             with ThreadPoolExecutor(problem.threads) as pool:
                 outcomes = list(pool.map(solve, planes))
         else:
@@ -114,7 +115,8 @@ def _bisect_plane(
     height, width = data.shape
     lanes = grid_levels.LANES
     shape = grid_levels.PLANES, height + grid_levels.EXTRA_ROWS, -(-width // lanes) * lanes
-    state = aligned_zeros(shape, np.int16)
+    state = aligned_empty(shape, np.int16)
+    state[: grid_levels.ZEROED_PLANES] = 0
     for top in (_level_count(data, high - low), _TOP_LEVEL):
         step = (high - low) / top or 1.0
         error = grid_levels.load(data, low, step, state, threads)
@@ -124,12 +126,12 @@ def _bisect_plane(
     hardness = max(costs.edge / costs.data / _USUAL_WEIGHT, 1.0)
     first_boost = 0.38 / hardness**1.3
     usual = min(8 * (1e-3 / max(tolerance, 1e-5)) ** 0.35 * hardness**1.5, _MOST_PASSES / 8)
+    most = 2 * usual
     bands = 1 << max((height // _BAND_ROWS).bit_length() - 1, 0)
     together = 2 * max(4, _PIXELS_BETWEEN_INTERRUPTS // data.size // 2)
     total, passes = 0.0, 0
     for power in reversed(range(top.bit_length())):
         bit = 1 << power
-        grid_levels.pose(state, bit, costs.data, costs.edge, threads)
         allowed = (budget - total) * (0.4 if power else 1)
         # A gap in a low bit costs little.
         count, boost, done = usual * min(1, (4 * bit / top) ** 0.15), first_boost, 0
@@ -139,13 +141,17 @@ def _bisect_plane(
             shares = 0.5 + boost / length * np.arange(length, 0, -1)
             for first in range(0, length, together):
                 part = shares[first : first + together]
-                grid_levels.relax(state, part, costs.edge, bands, threads)
+                new_bit = 0 if done or first else bit
+                grid_levels.relax(state, part, new_bit, costs.data, costs.edge, bands, threads)
             binary_gap = grid_levels.decide(state, costs.edge, bit, threads)
             gap = binary_gap * (2 * bit - 1) * step / costs.data
             done += length + 1
             if gap <= allowed or done >= _MOST_PASSES or passes + done >= 2 * max_sweeps:
                 break
             count, boost = min(1.5 * count, _MOST_PASSES / 8), 0.8 * boost
+        if done > length + 1:
+            # The picture is harder than planned for, and so will its later bits be.
+            usual = min(1.3 * usual, most)
         total += gap
         budget = max(budget, 1.1 * total)
         passes += done

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .chains import Array, blur
+from .._common.arrays import Array
+from .chains import blur
 from .model import Stencil
 
 

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
+from .._common.arrays import Array
 from ..pyx import grid_edges
-from .chains import Array, Direction, Family, blur, step_sizes
+from .chains import Direction, Family, blur, step_sizes
 from .convex import approximate
 from .problem import Problem
 
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
 _PILOT_SHARE = 0.43
 _PILOT_BLUR = 1.0
+_PILOT_STEPS = (1, 1)  # Newton steps in each of its sweeps
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
 # Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
@@ -78,8 +81,6 @@ class Model:
     keep_slopes: float = 0.0
     photon_levels: Array | None = None
     edge_factors: dict[Direction, Array] | None = None
-    # Newton steps in each sweep of the pilot: enough that it does not depend on distant pixels.
-    pilot_steps: tuple[int, ...] = (6, 5)
 
     def build(
         self, data: Array, weights: Array, start: Array | None = None
@@ -93,7 +94,7 @@ class Model:
         if not (self.edge_aware or self.keep_slopes):
             return Problem(data, self._families(known, weights), self.absolute), None
         first_pass = Problem(known, self._families(known, _PILOT_SHARE * weights))
-        pilot = approximate(first_pass, self.pilot_steps)
+        pilot = approximate(first_pass, _PILOT_STEPS)
         del first_pass
         blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
         families = self._families(known, weights, pilot if self.edge_aware else None)
@@ -140,12 +141,11 @@ class Model:
         self, pilot: Array, weights: Array, noise: Array | None
     ) -> Iterator[Array]:
         """By direction: large where the pilot is plain and along its edges, small across them."""
-        scale = (1 / np.maximum(weights, 1e-6)).astype(pilot.dtype)
+        scale = 1 / np.maximum(weights, 1e-6)
 
         def steps(direction: Direction) -> Array:
             """At each edge's first pixel, in weights."""
-            sizes = step_sizes(pilot, direction)
-            sizes *= scale.reshape(-1, *[1] * (pilot.ndim - 1)) / math.hypot(*direction)
+            sizes = step_sizes(pilot, direction, self.threads, scale / math.hypot(*direction))
             if self.opponent:
                 # Colour changes where brightness does, and brightness shows it through less noise.
                 sizes[1:] += _LUMA_GUIDE * sizes[0]
@@ -155,8 +155,7 @@ class Model:
             return blur(steps(direction), self.stencil.widths(_ACTIVITY_BLUR), self.threads)
 
         along = {axis: activity(axis) for axis in self.stencil.axes}
-        mean = sum(along.values(), np.zeros((), pilot.dtype))
-        mean /= len(along)
+        mean = reduce(np.add, along.values()) / len(along)
         for direction in self.stencil.directions:
             factors = along.pop(direction) if direction in along else activity(direction)
             grid_edges.edge_factors(

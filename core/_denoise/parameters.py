@@ -1,30 +1,11 @@
 """The parameters of `denoise`."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from .._common.parameters import AUTO, Parameters, Spec, parameter
+from .._common.parameters import AUTO, Parameters, parameter, several
 
 LARGEST = 1e300
-
-
-def _numbers(value: Any, minimum: float, maximum: float) -> tuple[float, ...]:
-    """One number or several: a sequence, or text with commas."""
-    spec = Spec(kind=float, default=None, help="", minimum=minimum, maximum=maximum)
-    value = value.tolist() if hasattr(value, "tolist") else value
-    items = value.split(",") if isinstance(value, str) else value
-    try:
-        numbers = [spec.check("", each) for each in _as_list(items)]
-    except ValueError:
-        numbers = []
-    if not numbers:
-        raise ValueError(f"expected numbers from {minimum:g} to {maximum:g}, not {value!r:.60}")
-    return tuple(numbers)
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +35,11 @@ class DenoiseParameters(Parameters):
         "On the weight's scale; smaller keeps more edges.",
         metavar="C",
         minimum=0,
-        maximum=LARGEST,
+        infinite=True,
     )
     tolerance: float = parameter(
         float,
-        1e-2,
+        2e-2,
         "Stop at this relative duality gap. Smaller is slower and nearer the exact minimum.",
         metavar="GAP",
         minimum=1e-12,
@@ -120,7 +101,7 @@ class DenoiseParameters(Parameters):
         AUTO,
         "Factors on the weight: one for all channels, or one for each channel or opponent axis.",
         metavar="A,B,...",
-        convert=partial(_numbers, minimum=0, maximum=1e12),
+        convert=several(0, 1e12),
     )
     photon_noise: bool | None = parameter(
         bool,
@@ -134,7 +115,7 @@ class DenoiseParameters(Parameters):
         "For photon noise, the brightness at which the noise would vanish and the one at which "
         "the weight applies, on the weight's scale: one pair, or a pair for each channel.",
         metavar="BLACK,LEVEL",
-        convert=partial(_numbers, minimum=-LARGEST, maximum=LARGEST),
+        convert=several(-LARGEST, LARGEST),
     )
     fill_impulses: bool | None = parameter(
         bool,
@@ -147,7 +128,7 @@ class DenoiseParameters(Parameters):
         AUTO,
         "The values of salt and pepper, on the weight's scale.",
         metavar="A,B",
-        convert=partial(_numbers, minimum=-LARGEST, maximum=LARGEST),
+        convert=several(-LARGEST, LARGEST),
     )
     spacing: tuple[float, ...] | None = parameter(
         tuple,
@@ -155,6 +136,6 @@ class DenoiseParameters(Parameters):
         "The distance between samples along each axis; a wider one is smoothed less. "
         "Auto is a volume file's own, or else equal.",
         metavar="Z,Y,X",
-        convert=partial(_numbers, minimum=1e-30, maximum=1e30),
+        convert=several(1e-30, 1e30),
     )
     slices: bool = parameter(bool, False, "Denoise each slice of a volume on its own.")

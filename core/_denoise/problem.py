@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._common.arrays import Array
 from ..pyx import grid_data
-from .chains import Array, Family, variation
+from .chains import Family, variation
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arrays import shape_text
+from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from .canvas import value_range
-from .chains import Array
 
 # The window of Wang et al. (2004): a Gaussian of this width, 11 pixels across.
 _SSIM_STD = 1.5

@@ -2,13 +2,12 @@
 
 import math
 import random
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from .._common.arrays import Array
 from .canvas import Canvas, to_opponent
-from .chains import Array
 from .convex import approximate
 from .model import Model
 from .sampling import spread_patches
@@ -16,8 +15,8 @@ from .sampling import spread_patches
 _SAMPLE_PIXELS = (12288, 32768)  # an eighth of the image, within these limits
 _FEWEST_PIXELS = 1 << 10
 # Newton steps in each sweep. A mean over many pixels needs fewer than a picture does.
-_PILOT_STEPS = (3, 3)
-_STEPS = (3, 3, 2, 2)
+# Each rung of the ladder above the first adds a sweep.
+_STEPS = (2, 1, 1, 2)
 _PROBE = 0.2  # standard deviations
 # Weights are tried on a ladder of this ratio. It reaches only a little way down, because noise
 # that is not quite white is underestimated, and SURE then asks for too little. Photon noise from
@@ -48,7 +47,6 @@ def sample_crops(canvas: Canvas, opponent: bool) -> Array | None:
 
 def best_weights(sample: Array, model: Model, stds: Array, guess: Array, together: bool) -> Array:
     """The multiple of each channel's `guess` with the least risk; one for all if `together`."""
-    model = replace(model, pilot_steps=_PILOT_STEPS)
     deviation = stds.astype(np.float32).reshape(-1, *[1] * (sample.ndim - 1))
     if (relative := model.relative_noise(sample)) is not None:
         deviation = deviation * relative
@@ -60,7 +58,7 @@ def best_weights(sample: Array, model: Model, stds: Array, guess: Array, togethe
     @cache
     def risks(rung: int) -> Array:
         problem, shading = model.build(both.copy(), guess * _RATIO**rung)
-        images = approximate(problem, _STEPS)
+        images = approximate(problem, _STEPS + _STEPS[-1:] * (rung - 1))
         image, shaken = np.split(images if shading is None else images + shading, 2, axis=1)
         terms = np.square(image - sample) + 2 / _PROBE * probe * (shaken - image)
         totals = terms.reshape(len(terms), -1).sum(axis=1, dtype=np.float64)

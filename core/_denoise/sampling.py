@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._common.arrays import Array
 from .canvas import Canvas
-from .chains import Array
 
 # Multiples of these fill a square or cube evenly, and fall in step with no pattern of the image.
 _STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)

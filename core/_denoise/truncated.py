@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._common.arrays import Array
 from .._common.result import Monitor
 from .._tv.chains import tv1d
-from .chains import Array, Direction, edge_ends, step_sizes
+from .chains import Direction, edge_ends, step_sizes
 from .convex import minimise
 from .model import Model
 from .parameters import DenoiseParameters
@@ -36,35 +37,48 @@ class Truncated:
         and touches it at the current image.
         """
         tolerance = min(chosen.tolerance, _LOOSEST_TOLERANCE)
-        best, sweeps, convex, descending = None, 0, self.model, False
-        while True:
-            guess = None if start is None else (start if best is None else best.image).copy()
+
+        def solve(convex: Model, guess: Array | None, sweeps: int) -> Solution:
+            """`sweeps` have been made so far."""
+            guess = None if start is None or guess is None else guess.copy()
             problem, _ = convex.build(self.data, self.weights)
-            solution = minimise(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
-            sweeps += solution.sweeps
-            energy = self.energy(solution.image)
-            settled = best is not None and descending and energy >= best.energy * (1 - tolerance)
-            first = best is None
-            if best is None or energy < best.energy:
-                best = replace(solution, energy=energy, lower_bound=None)
+            found = minimise(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
+            energy = self.energy(found.image)
+            return Solution(found.image, energy, None, sweeps + found.sweeps, found.converged)
+
+        def better(old: Solution, new: Solution) -> Solution:
+            best = (
+                new if new.energy < old.energy else replace(new, image=old.image, energy=old.energy)
+            )
             monitor.step(best.energy)
-            if settled or sweeps >= chosen.max_sweeps:
-                return replace(best, sweeps=sweeps, converged=settled and solution.converged)
-            del problem, solution, guess
-            image, descending = best.image, not (first and chosen.nonconvex_sweeps)
-            if not descending:
-                image = self._decompose(image, chosen.nonconvex_sweeps, monitor)
-            kept = {
-                direction: self._weighted(direction, step_sizes(image, direction) < self.truncation)
-                for direction in self.model.stencil.directions
-            }
-            convex = replace(self.model, edge_factors=kept)
-            del image
+            return best
+
+        best = solve(self.model, start, 0)
+        monitor.step(best.energy)
+        if chosen.nonconvex_sweeps and best.sweeps < chosen.max_sweeps:
+            convex = self._majorant(self._decompose(best.image, chosen.nonconvex_sweeps, monitor))
+            best = better(best, solve(convex, best.image, best.sweeps))
+        while best.sweeps < chosen.max_sweeps:
+            before, convex = best.energy, self._majorant(best.image)
+            best = better(best, solve(convex, best.image, best.sweeps))
+            if best.energy >= before * (1 - tolerance):
+                return best
+        return replace(best, converged=False)
+
+    def _majorant(self, image: Array) -> Model:
+        """The convex model without the edges whose step in the image reaches the truncation."""
+        kept = {
+            each: self._weighted(
+                each, step_sizes(image, each, self.model.threads) < self.truncation
+            )
+            for each in self.model.stencil.directions
+        }
+        return replace(self.model, edge_factors=kept)
 
     def energy(self, image: Array) -> float:
         energy = float(np.nansum(np.square(image - self.data), dtype=np.float64)) / 2
         for direction, share in self.model.stencil.directions.items():
-            costs = step_sizes(image, direction)
+            costs = step_sizes(image, direction, self.model.threads)
             costs = self._weighted(direction, np.minimum(costs, self.truncation, out=costs))
             sums = costs.reshape(len(costs), -1).sum(axis=1, dtype=np.float64)
             energy += share * float(np.sum(self.weights * sums))

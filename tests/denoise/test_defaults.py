@@ -5,11 +5,13 @@ import warnings
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from scipy import fft
 from scipy.ndimage import gaussian_filter, median_filter
 from skimage import data as pictures
 from skimage.restoration import denoise_tv_chambolle
 
 from proxvision import ProxvisionWarning, denoise
+from proxvision.pyx import block_spectra
 from support.denoising import psnr, salt_and_pepper, scene
 
 
@@ -191,3 +193,28 @@ def test_berkeley_images(data, rng, name, target):
         result = denoise(truth + rng.normal(0, 25 / 255, truth.shape))
         scores.append(psnr(result.image.clip(0, 1), truth))
     assert np.mean(scores) > target
+
+
+@pytest.mark.kernel
+def test_block_spectra_match_scipys_cosine_transform(rng):
+    blocks = rng.integers(3, size=(50, 8, 8)).astype(np.float32)
+    blocks[7, 3, 3] = np.nan
+    powers = fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2
+    frequency = np.add.outer(np.arange(8), np.arange(8))
+    expected = [
+        blocks.mean(axis=(1, 2)),
+        *(
+            powers[:, (low <= frequency) & (frequency < high)].mean(axis=1)
+            for low, high in ((1, 4), (4, 8), (8, 15))
+        ),
+        (blocks[:, 1:, 1:] == blocks[:, :-1, :-1]).mean(axis=(1, 2)),
+    ]
+    np.testing.assert_allclose(block_spectra.measure(blocks), expected, rtol=1e-5)
+
+
+def test_a_pixel_does_not_depend_on_distant_ones(rng):
+    noisy = pictures.camera()[:128] / 255 + rng.normal(0, 0.1, (128, 512))
+    whole = denoise(noisy)
+    part = denoise(noisy[:, 200:], **whole.parameters)
+    assert part.sweeps == whole.sweeps
+    assert np.abs(part.image - whole.image[:, 200:])[:, 64:].max() < 0.5 / 255

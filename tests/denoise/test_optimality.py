@@ -201,3 +201,9 @@ def test_threads_change_no_bit(rng, options):
         first, second = (denoise(image, threads=threads, **options) for threads in (1, 3))
         assert first.image.tobytes() == second.image.tobytes()
         assert (first.energy, first.lower_bound) == (second.energy, second.lower_bound)
+
+
+def test_an_infinite_truncation_is_the_convex_model(rng):
+    data = scene((37, 43)) + rng.normal(0, 0.1, (37, 43))
+    truncated = paper(data, model="truncated", weight=0.1, truncation=math.inf)
+    assert truncated.energy == pytest.approx(paper(data, weight=0.1).energy, rel=2e-4)
