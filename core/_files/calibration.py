@@ -21,7 +21,7 @@ _STORED_Q = re.compile(
     r"""(?<![\w/])Q\b["']?\s*(?:
         (?: :\s*(?:!!opencv-matrix|\{) | type_id ) .{0,400}? \bdata"?\s*(?::\s*\[|>)
         | [:=]
-    )(?P<numbers>[-+\d.eE\s,;\[\]]+)""",
+    )(?P<numbers>(?:[-+\d.eE\s,;\[\]]++|"[-+\d.eE]++")++)""",
     re.VERBOSE | re.DOTALL,
 )
 
@@ -74,7 +74,9 @@ def _from_archive(data: bytes) -> Calibration:
 
 
 def _from_text(text: str, colour: bool) -> Calibration:
-    text = re.sub(r"#.*", "", text.replace("\r", "\n"))
+    text = re.sub(r"#.*", "", text.replace("\r", "\n").replace("−", "-"))
+    if not text.strip():
+        raise FormatError("the file is empty. Copy or export it again.")
     entries: dict[str, str] = {}
     for name, value in re.findall(r"^[ \t]*(\w+)[ \t]*[=:](.*)$", text, re.MULTILINE):
         if entries.setdefault(name.lower(), value) != value:
@@ -88,18 +90,26 @@ def _from_text(text: str, colour: bool) -> Calibration:
             ):
                 return _from_projections(*(_values(entries, prefix + c, 12) for c in (left, right)))
     stored = _STORED_Q.search(text)
-    if stored or not re.search(r"[^-+\d.eE\s,;\[\]]", text):
-        return _from_q(np.array(re.findall(_NUMBER, stored["numbers"] if stored else text), float))
+    # What is matched may end in the first letter of the next entry's name.
+    words = _words(stored["numbers"].rstrip("eE") if stored else text)
+    numbers = [float(word) for word in words if re.fullmatch(_NUMBER, word)]
+    if stored or len(numbers) == len(words):
+        return _from_q(np.array(numbers))
     raise FormatError(
         "this is no calibration that is known here. Give Middlebury's calib.txt, KITTI's "
         "calibration or OpenCV's Q matrix, or else --focal-length and --baseline."
     )
 
 
+def _words(text: str, *, commas: bool = True) -> list[str]:
+    """What stands between brackets, quotes and separators."""
+    return re.findall(r'[^][\s";,]+' if commas else r'[^][\s";]+', text)
+
+
 def _values(entries: dict[str, str], name: str, count: int) -> list[float]:
     if name not in entries:
         raise FormatError(f"the entry {name} is missing. Add it.")
-    words = re.sub(r"[\[\];]", " ", entries[name]).split()
+    words = _words(entries[name], commas=False)
     if len(words) != count or not all(re.fullmatch(_NUMBER, word) for word in words):
         raise FormatError(
             f"the entry {name} must be given once, as {count} number{'s' * (count > 1)} with "
@@ -127,7 +137,9 @@ def _from_projections(left: list[float], right: list[float]) -> Calibration:
 
 def _from_q(values: Array) -> Calibration:
     if values.size != 16:
-        raise FormatError(f"a Q matrix has 16 numbers, and this has {values.size}. Correct it.")
+        raise FormatError(
+            f"a Q matrix has 16 numbers with decimal points, not {values.size}. Correct it."
+        )
     q = values.astype(np.float64).reshape(4, 4)
     pattern = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, q[3, 2]]])
     if not (np.allclose(q[:, :3], pattern) and q[3, 2]):

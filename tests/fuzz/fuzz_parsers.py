@@ -4,10 +4,10 @@ A parser may refuse its input. Any other exception, a warning from NumPy, more t
 more than the memory cap is a finding, and its input is saved in FOLDER.
 """
 
+import os
 import resource
 import struct
 import sys
-import tempfile
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -109,10 +109,13 @@ def main(name, folder, *options):
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     warnings.simplefilter("ignore")
     warnings.simplefilter("error", RuntimeWarning)
-    path = Path(tempfile.mkdtemp(dir=folder), "input")
+    path = Path(folder, f"{name}.input")
+    # Emptying a file for each input would make the file system flush it.
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT)
 
     def run(content):
-        path.write_bytes(content)
+        os.pwrite(descriptor, content, 0)
+        os.ftruncate(descriptor, len(content))
         try:
             parse(path)
         except (FormatError, InputError):

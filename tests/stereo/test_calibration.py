@@ -55,6 +55,10 @@ def written(tmp_path, content):
         json.dumps({"Q": Q.tolist(), "error": 0.3}),
         f"Q: [{NUMBERS}]\nerror: 0.3\n",
         str(Q),
+        str(Q).replace("-", "−"),
+        saved(np.savetxt, Q, fmt='"%g"', delimiter=","),
+        json.dumps({"Q": Q.astype(str).tolist(), "error": 0.3}),
+        MIDDLEBURY.replace("0.2", '"0.2"'),
         saved(np.savetxt, Q, delimiter=",", header="Q of rig 2"),
         saved(np.save, Q),
         saved(np.save, Q * [[1], [1], [1], [-1]]),
@@ -74,7 +78,10 @@ def test_grey_kitti_images_use_the_grey_cameras(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("", "16 numbers"),
+        ("", "empty"),
+        (NUMBERS[:-14], "16 numbers"),
+        (NUMBERS.replace("-8.000000e+01", "80-"), "no calibration"),
+        (f"Q: [{NUMBERS.replace('-8.000000e+01', '80-')}]", "16 numbers"),
         ("focal 500", "--focal-length"),
         (MIDDLEBURY.replace("baseline", "base"), "baseline is missing"),
         (MIDDLEBURY.replace("0.2", "0,2"), "decimal points"),

@@ -107,6 +107,10 @@ def test_leading_missing_samples_keep_their_rows(fit):
     assert fit("name,v\na,\nb,\nc,2\n") == "name,v,fit\na,,2.0\nb,,2.0\nc,2,2.0\n"
 
 
+def test_a_note_under_a_column_of_names_is_no_sample(fit):
+    assert fit("name,v\n" + "a,2\n" * 4 + "Source: rig 2\n") == "name,v,fit\n" + "a,2,2.0\n" * 4
+
+
 def test_formulas_stay_text_and_numbers_stay_numbers(fit):
     written = fit('=name,fit\n=1+1,-2\n@a,-2\n"-x\ny",-2\n')
     assert written == "'=name,fit,fit2\n'=1+1,-2,-2.0\n'@a,-2,-2.0\n\"'-x\ny\",-2,-2.0\n"
@@ -134,6 +138,8 @@ def test_arrays_are_tables(fit):
         ("time,value\n0,\n1,\n", ["--column", "value"], "every sample is missing"),
         (CLEAN.replace("-2.25", "oops"), [], "line 4: 'oops' in column 'value'"),
         (CLEAN.replace("-2.25", "1e999"), [], "line 4: '1e999'"),
+        ("day,value\n2024-01-15,about 3\n2024-01-16,4\n2024-01-17,5\n", [], "line 2: 'about 3'"),
+        ("site,value\na,1\nb,2\nc,(3)\nd,4-\n", [], "line 4: '(3)'"),
         ("value\n#DIV/0!\n1\n2\n", [], "line 2: '#DIV/0!'"),
         (CLEAN.replace("b c", "b, c,d"), [], "line 3 has 4 cells"),
         (CLEAN.replace("b c", '"b'), [], "line 3: a quote is never closed"),

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..._common.errors import InputError
 from .layout import folded
-from .numbers import is_missing, is_number
+from .numbers import is_meant_as_number, is_missing
 from .reading import Table
 from .text import SAMPLE_ROWS
 
@@ -35,7 +35,7 @@ def _holds_numbers(table: Table, index: int) -> bool:
     if isinstance(cells, np.ndarray):
         return True
     filled = [cell for cell in cells[:: 1 + len(cells) // SAMPLE_ROWS] if not is_missing(cell)]
-    return 2 * sum(map(is_number, filled)) >= len(filled) > 0
+    return 2 * sum(map(is_meant_as_number, filled)) >= len(filled) > 0
 
 
 def _rises(table: Table, index: int) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from ..._common.errors import warn
 from ..formats import FormatError
-from .numbers import is_missing, is_number
+from .numbers import is_meant_as_number, is_missing, is_number
 from .text import SAMPLE_ROWS, Row
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
@@ -71,7 +71,7 @@ def _is_comment(row: Row) -> bool:
 
 def _mostly_numbers(rows: list[list[str]], column: int) -> bool:
     cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
-    return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+    return bool(cells) and 2 * sum(map(is_meant_as_number, cells)) >= len(cells)
 
 
 def _counts(row: Row, numeric: list[int]) -> tuple[int, int]:
@@ -89,12 +89,11 @@ def _first_data_row(rows: list[Row], numeric: list[int], width: int) -> int:
         unnamed = index == 0 and width > 1 and row.cells == ["", *map(str, range(width - 1))]
         if _is_comment(row) or unnamed:
             continue
-        failed = any(_FAILED_NUMBER.match(row.cells[i]) for i in numeric if i < len(row.cells))
-        if (
-            (numbers or failed)
-            if below_header
-            else numbers and not words and len(row.cells) >= width
-        ):
+        if below_header:
+            is_data = numbers or _is_spoilt_data(row, rows[index + 1 : index + 2], numeric)
+        else:
+            is_data = numbers and not words and len(row.cells) >= width
+        if is_data:
             return index if first_gap is None else first_gap
         if numbers or words:
             below_header = not numbers and sum(map(bool, row.cells)) >= max(
@@ -104,6 +103,19 @@ def _first_data_row(rows: list[Row], numeric: list[int], width: int) -> int:
         elif first_gap is None and (below_header or is_missing(row.cells[0])):
             first_gap = index
     raise FormatError("found no column of numbers. Check the file, or give --header-line.")
+
+
+def _is_spoilt_data(row: Row, below: list[Row], numeric: list[int]) -> bool:
+    """Whether a row without a number is no header: it has a bad one, or a date like the next."""
+    if any(_FAILED_NUMBER.match(row.cells[i]) for i in numeric if i < len(row.cells)):
+        return True
+    own, *others = (re.sub(r"\d+", "0", each.cells[0]) for each in (row, *below))
+    return (
+        0 not in numeric
+        and "0" in own
+        and others == [own]
+        and any(not is_missing(row.cells[i]) for i in numeric if i < len(row.cells))
+    )
 
 
 def _header(above: list[Row], width: int, wanted: set[str], source: str) -> list[str] | None:
@@ -134,7 +146,9 @@ def _header(above: list[Row], width: int, wanted: set[str], source: str) -> list
 def _is_footer(cells: list[str], numeric: list[int], width: int) -> bool:
     if width == 1 or is_number(cells[0]) or is_missing(cells[0]):
         return False
-    return bool(_SUMMARY.fullmatch(cells[0])) or (0 in numeric and not any(cells[1:]))
+    # A date without its values is a short row, and words alone are a note.
+    note = not any(cells[1:]) if 0 in numeric else len(cells) == 1 and not cells[0][0].isdigit()
+    return note or bool(_SUMMARY.fullmatch(cells[0]))
 
 
 def _squared(

@@ -52,6 +52,11 @@ def is_number(cell: str) -> bool:
     return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None
 
 
+def is_meant_as_number(cell: str) -> bool:
+    """Also (5) and 5-, an accountant's negatives: they are not read, but their column is found."""
+    return is_number(cell) or (cell[-1:] in ")-" and is_number(cell.strip("()-")))
+
+
 def proven_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number with one mark and not with the other."""
     for cell in cells:
