@@ -28,6 +28,17 @@ def _noise(mask: Array) -> Array:
     return np.random.default_rng(0).normal(size=mask.shape)
 
 
+def _at_corners(mask: Array) -> Array:
+    """As nearest-neighbour resizing in PyTorch and OpenCV."""
+    cells = [(side, round(side / 16)) for side in mask.shape]
+    return mask[np.ix_(*(np.arange(count) * side // count for side, count in cells))]
+
+
+def _halo(mask: Array) -> Array:
+    depth = ndimage.distance_transform_edt(mask) - ndimage.distance_transform_edt(1 - mask)
+    return ndimage.gaussian_filter(depth, 3) + 6
+
+
 _MASKS: dict[str, Callable[[Array], Array]] = {
     "none": lambda mask: mask,
     "stride 4": lambda mask: coarse(mask, 4),
@@ -35,6 +46,8 @@ _MASKS: dict[str, Callable[[Array], Array]] = {
     "stride 32": lambda mask: coarse(mask, 32),
     "stride 16, enlarged in blocks": lambda mask: nearest(coarse(mask), mask.shape),
     "stride 16, enlarged bilinearly": lambda mask: resample(coarse(mask), mask.shape),
+    "stride 16, at the cells' corners": _at_corners,
+    "stride 16, as [::16, ::16]": lambda mask: mask[::16, ::16],
     "shifted 2 px down and right": lambda mask: ndimage.shift(mask, 2, order=0, mode="nearest"),
     "shifted 5 px down and right": lambda mask: ndimage.shift(mask, 5, order=0, mode="nearest"),
     "dilated by 3 px": lambda mask: _grown(mask, 3),
@@ -43,6 +56,7 @@ _MASKS: dict[str, Callable[[Array], Array]] = {
     "10% of the pixels flipped": lambda mask: mask ^ (_noise(mask) > 1.28),
     "blobs flipped": lambda mask: mask ^ (ndimage.gaussian_filter(_noise(mask), 2) > 0.22),
     "logits of ±2 with noise of 2": lambda mask: 4.0 * mask - 2 + 2 * _noise(mask),
+    "sure logits, dilated by 6 px": _halo,
 }
 
 

@@ -49,6 +49,15 @@ def dense_crf(
     progress : callable, optional
         Called with a `Progress` after each step.
 
+    Returns
+    -------
+    CRFResult
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
+
     Examples
     --------
     >>> import numpy as np, proxvision
@@ -62,6 +71,7 @@ def dense_crf(
     return minimise(*_model(unary, kernels, parameters), parameters, monitor)
 
 
+@keywords_from(_Parameters)
 def dense_crf_energy(
     unary: ArrayLike,
     kernels: Iterable[Kernel],
@@ -72,8 +82,22 @@ def dense_crf_energy(
 ) -> float:
     """The energy of `labels` under the model of `dense_crf`, whose keywords it takes.
 
-    With `exact`, true Gaussians are summed over all pairs; that is slow, and not comparable with
-    a result's lattice energy.
+    That is Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b]. With `exact`, true Gaussians are summed over
+    all pairs; that is slow, and not comparable with a result's lattice energy.
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
+
+    Examples
+    --------
+    Two points at one place, with different labels:
+
+    >>> import proxvision
+    >>> kernel = proxvision.Kernel([[0.0], [0.0]], weight=3, normalization="none")
+    >>> proxvision.dense_crf_energy([[1, 0], [0, 1]], [kernel], [0, 1], exact=True)
+    5.0
     """
     parameters = _Parameters.resolve(None, options)
     scores, terms, shape = _model(unary, kernels, parameters)

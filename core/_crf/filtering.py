@@ -29,6 +29,12 @@ class PermutohedralLattice:
     normalization : "none" or "symmetric"
     threads : int, optional
 
+    References
+    ----------
+    A. Adams, J. Baek and M. A. Davis, "Fast high-dimensional filtering using the permutohedral
+    lattice", 2010. The ordered filter is that of T. Ajanthan et al., "Efficient Linear Programming
+    for Dense CRFs", CVPR 2017, section 4.
+
     Examples
     --------
     >>> import numpy as np, proxvision
@@ -63,7 +69,8 @@ class PermutohedralLattice:
         With the "binned" `method`, scores are in [0, 1] and are compared after rounding to `bins`
         evenly spaced levels. "exact" and "divide-and-conquer" compare them as they are.
         """
-        method, bins = _checked("ordered_filter", method) or "binned", _checked("bins", bins)
+        method = _checked("method", method, "ordered_filter") or "binned"
+        bins = _checked("bins", bins)
         planes, shape = self._planes(scores, "scores")
         if method == "binned" and (planes.min() < 0 or planes.max() > 1):
             raise InputError('binned scores must be from 0 to 1; rescale, or use method="exact"')
@@ -97,5 +104,6 @@ class PermutohedralLattice:
         return rows.reshape(shape)
 
 
-def _checked(name: str, value: object) -> Any:
-    return SolverParameters.specs()[name].check(name, value)
+def _checked(name: str, value: object, parameter: str | None = None) -> Any:
+    """An argument that has the range of one of the solvers' parameters."""
+    return SolverParameters.specs()[parameter or name].check(name, value, option=False)

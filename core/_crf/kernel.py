@@ -10,12 +10,13 @@ from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import Spec
 from ..pyx.lattice_build import MAX_DIMENSIONS
-from .parameters import MAX_WEIGHT, SolverParameters
+from .parameters import MAX_WEIGHT, NORMALIZATIONS
 
 # In standard deviations. Beyond this, float32 cannot tell neighbouring lattice cells apart.
 MAX_FEATURE_RANGE = float(1 << 22)
 _FAR_FROM_ZERO = float(1 << 15)
-_WEIGHT = Spec(kind=float, default=1.0, help="", minimum=0, maximum=MAX_WEIGHT)
+_WEIGHT = Spec(kind=float, minimum=0, maximum=MAX_WEIGHT)
+_NORMALIZATION = Spec(kind=str, choices=NORMALIZATIONS)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,6 +32,21 @@ class Kernel:
     normalization : "symmetric" or "none"
         With "symmetric", k_ab is scaled by (Σ_c k_ac Σ_c k_bc)^-½, so that the weight is about the
         total pull on a pixel, whatever the bandwidth.
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
+
+    Examples
+    --------
+    A kernel over depth in steps of 5 cm, for ``segment(image, unary, kernels=[by_depth])``:
+
+    >>> import numpy as np, proxvision
+    >>> depth = np.linspace(1, 3, 48 * 64).reshape(48, 64)
+    >>> by_depth = proxvision.Kernel(depth[..., None] / 0.05, weight=2)
+    >>> by_depth.features.shape
+    (48, 64, 1)
     """
 
     features: NDArray[np.float32]
@@ -40,9 +56,9 @@ class Kernel:
     def __init__(
         self, features: ArrayLike, weight: float = 1.0, normalization: str = "symmetric"
     ) -> None:
-        scaling = SolverParameters.specs()["normalization"]
-        object.__setattr__(self, "weight", _WEIGHT.check("weight", weight))
-        object.__setattr__(self, "normalization", scaling.check("normalization", normalization))
+        scaling = _NORMALIZATION.check("normalization", normalization, option=False)
+        object.__setattr__(self, "weight", _WEIGHT.check("weight", weight, option=False))
+        object.__setattr__(self, "normalization", scaling)
         object.__setattr__(self, "features", _checked(real_array(features, "features")))
 
     def rows(self, shape: tuple[int, ...]) -> NDArray[np.float32]:

@@ -7,6 +7,7 @@ from .._common.parameters import AUTO, Parameters, parameter
 from .label_syntax import checked_matrix, checked_tree
 
 MAX_WEIGHT = 1e6
+NORMALIZATIONS = ("symmetric", "none")
 LP_SOLVERS = ("prox-lp-acc", "prox-lp-l", "prox-lp", "sg-lp")
 
 
@@ -29,13 +30,6 @@ class SolverParameters(Parameters):
         metavar="N",
         minimum=0,
         maximum=100_000,
-    )
-    normalization: str = parameter(
-        str,
-        "symmetric",
-        "With symmetric, a kernel's weight is about its total pull on a pixel, as in pydensecrf. "
-        "With none it is the pull of one neighbour, as in the paper.",
-        choices=("symmetric", "none"),
     )
     label_tree: str | None = parameter(
         str,

@@ -31,7 +31,18 @@ class SoftSolution:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CRFResult(Result):
-    """`labels` and `uncertain` have the shape of the pixels."""
+    """What `dense_crf` returns.
+
+    Attributes
+    ----------
+    labels : integer array of the pixels' shape
+    probabilities : float32 array, labels last
+        The soft solution. An LP solver's scores are not calibrated marginals.
+    uncertain : bool array
+        Where the solver was unsure of the label.
+    parameters, energy, lower_bound, iterations, converged, history, seconds
+        As in the report, which `report()` returns.
+    """
 
     labels: NDArray[Any] = field(repr=False)
     uncertain: NDArray[np.bool_] = field(repr=False)

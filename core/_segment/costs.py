@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._crf.unary import Unary
+from .alignment import placement
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap
 from .guide import guide_costs
@@ -13,7 +14,7 @@ from .label_maps import distinct
 from .parameters import SegmentParameters
 from .picture import Picture
 from .prior import GridCosts, as_unary, shares_around, upsampled
-from .resample import nearest
+from .resample import Placement, nearest
 from .scribbles import scribble_probabilities
 
 # Added to every probability, so that the image can overrule a unary that is sure and wrong.
@@ -35,9 +36,10 @@ def build_unary(
     A label's costs do not depend on which others are wanted.
     """
     every = np.arange(len(evidence.ids))
+    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
     if isinstance(evidence, LabelMap):
         build = _scribble_costs if evidence.kind == "scribbles" else _label_costs
-        return as_unary(build(picture, evidence, chosen), "energies"), every
+        return as_unary(build(picture, evidence, chosen, cells), "energies"), every
     reshaped = chosen.guide_weight or chosen.color_model_weight
     if evidence.grid == picture.shape and not reshaped:
         return as_unary(evidence.scores, evidence.kind, evidence.scale), every
@@ -48,12 +50,12 @@ def build_unary(
         kept = _union(grid.winners, needed)
         coarseness = _softening(evidence, chosen)
         prior = shares_around(
-            picture, grid.probabilities(kept), len(kept), evidence.grid, coarseness
+            picture, grid.probabilities(kept), len(kept), evidence.grid, coarseness, cells
         )
         costs = _with_image(picture, prior, chosen)
         if evidence.kind != "probabilities":
             for plane, forbidden in zip(costs, grid.forbidden(kept), strict=True):
-                plane[nearest(forbidden, picture.shape)] = np.inf
+                plane[nearest(forbidden, picture.shape, cells)] = np.inf
         return as_unary(costs, "energies"), kept
 
     costs = grid.of(every)
@@ -63,7 +65,7 @@ def build_unary(
         planes, kind = np.exp(-costs[kept]), "probabilities"
     else:
         planes, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
-    return as_unary(upsampled(planes, len(kept), picture.shape), kind), kept
+    return as_unary(upsampled(planes, len(kept), picture.shape, cells), kind), kept
 
 
 def _union(labels: Array, more: Array) -> Array:
@@ -75,16 +77,20 @@ def _softening(evidence: ScoreMap | LabelMap, chosen: SegmentParameters) -> floa
     return (chosen.coarseness or 0) if chosen.guide_weight and evidence.hard else 0
 
 
-def _label_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
+def _label_costs(
+    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+) -> Array:
     masks = (evidence.indices == label for label in range(len(evidence.ids)))
     shares = shares_around(
-        picture, masks, len(evidence.ids), evidence.grid, _softening(evidence, chosen)
+        picture, masks, len(evidence.ids), evidence.grid, _softening(evidence, chosen), cells
     )
     return _with_image(picture, shares, chosen)
 
 
-def _scribble_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
-    marks, count = nearest(evidence.indices, picture.shape), len(evidence.ids)
+def _scribble_costs(
+    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+) -> Array:
+    marks, count = nearest(evidence.indices, picture.shape, cells), len(evidence.ids)
     learned = scribble_probabilities(picture, marks, count, chosen.threads)
     costs = _with_image(picture, upsampled(learned, count, picture.shape), chosen)
     marked = marks != NO_LABEL

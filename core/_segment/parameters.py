@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._common.parameters import AUTO, Spec, parameter, several
-from .._crf.parameters import MAX_WEIGHT, SolverParameters
+from .._crf.parameters import MAX_WEIGHT, NORMALIZATIONS, SolverParameters
 
 # The lattice takes 64 features, and three may be positions.
 MAX_CHANNELS = 61
+ALIGNMENTS = ("centers", "corners", "stride", "ends")
 _ID = Spec(kind=int)
 
 
@@ -30,7 +31,7 @@ def _weight(text: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelParameters:
-    """Those that define the energy, beside the solvers' normalization and compatibility."""
+    """Those that define the energy, beside the solvers' label tree and compatibility."""
 
     unary_kind: str | None = parameter(
         str,
@@ -38,6 +39,14 @@ class ModelParameters:
         "What the unary holds. Name energies, which look like logits, and scribbles (0 is "
         "unmarked), which look like labels.",
         choices=("probabilities", "logits", "energies", "labels", "scribbles"),
+    )
+    unary_alignment: str | None = parameter(
+        str,
+        AUTO,
+        "Where a smaller unary's cells lie: at their centers; at their corners (nearest resizing "
+        "in PyTorch and OpenCV); a whole stride apart, as from [::16]; or with both ends on the "
+        "image's (align_corners). Auto is centers unless the image clearly shows otherwise.",
+        choices=ALIGNMENTS,
     )
     spatial_std: float | None = _bandwidth(
         "Reach of the kernel that ignores colour, in pixels. Larger gives rounder outlines.", "PX"
@@ -52,6 +61,13 @@ class ModelParameters:
     )
     bilateral_weight: float | None = _weight(
         "Strength of the pull between similar colours. Larger trusts the image over the unary."
+    )
+    normalization: str = parameter(
+        str,
+        "symmetric",
+        "With symmetric, a kernel's weight is about its total pull on a pixel, as in pydensecrf. "
+        "With none it is the pull of one neighbour, as in the paper.",
+        choices=NORMALIZATIONS,
     )
     coarseness: float | None = parameter(
         float,
@@ -130,5 +146,5 @@ class SegmentParameters(SolverParameters, ModelParameters):
     @classmethod
     def of_energy(cls) -> list[str]:
         """The names of those that matter when nothing is solved."""
-        shared = ["normalization", "label_tree", "compatibility", "threads"]
+        shared = ["label_tree", "compatibility", "threads"]
         return [*ModelParameters.__dataclass_fields__, *shared]

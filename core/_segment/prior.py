@@ -11,7 +11,7 @@ from .._crf.unary import Unary
 from ..pyx.unary_costs import FORBIDDEN
 from .evidence import ScoreMap
 from .picture import Picture
-from .resample import box_mean, resample
+from .resample import Placement, box_mean, resample
 
 # Float32 planes of the image's size that each label takes, here and in the solver.
 _PLANES_A_LABEL = 4
@@ -52,7 +52,9 @@ class GridCosts:
         return odds
 
 
-def upsampled(planes: Iterable[Array], count: int, shape: Shape) -> Array:
+def upsampled(
+    planes: Iterable[Array], count: int, shape: Shape, placement: Placement = None
+) -> Array:
     """`count` planes on the image's grid, if there is the memory to solve for so many labels."""
     require_memory(
         4 * _PLANES_A_LABEL * count * math.prod(shape),
@@ -61,12 +63,17 @@ def upsampled(planes: Iterable[Array], count: int, shape: Shape) -> Array:
     )
     result = np.empty((count, *shape), np.float32)
     for target, plane in zip(result, planes, strict=True):
-        target[...] = resample(plane, shape)
+        target[...] = resample(plane, shape, placement)
     return result
 
 
 def shares_around(
-    picture: Picture, planes: Iterable[Array], count: int, grid: Shape, coarseness: float
+    picture: Picture,
+    planes: Iterable[Array],
+    count: int,
+    grid: Shape,
+    coarseness: float,
+    placement: Placement = None,
 ) -> Array:
     """Upsample masks on `grid`, as softly as if they had a stride of `coarseness`.
 
@@ -74,4 +81,5 @@ def shares_around(
     """
     cells = picture.pixels(coarseness) / np.divide(picture.shape, grid)
     widths = np.where(np.equal(picture.shape, grid), cells, np.sqrt(np.maximum(cells**2 - 1, 0)))
-    return upsampled((box_mean(plane, widths.tolist()) for plane in planes), count, picture.shape)
+    softened = (box_mean(plane, widths.tolist()) for plane in planes)
+    return upsampled(softened, count, picture.shape, placement)

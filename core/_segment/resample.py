@@ -1,4 +1,4 @@
-"""Resample and blur planes with pixel centres aligned. SciPy would take longer to import."""
+"""Resample and blur planes. SciPy would take longer to import."""
 
 import math
 from collections.abc import Sequence
@@ -7,18 +7,22 @@ import numpy as np
 
 from .._common.arrays import Array, Shape
 
+# For each axis, the pixel at which the first cell lies and the step to the next. With None, the
+# cells divide the image evenly and lie at their centres.
+Placement = Sequence[tuple[float, float]] | None
+
 # In cells. A wider blur is done on a coarser grid.
 _WIDEST_BLUR = 3.0
 
 
-def resample(plane: Array, shape: Shape) -> Array:
+def resample(plane: Array, shape: Shape, placement: Placement = None) -> Array:
     """Linear interpolation, as float32. The border is repeated."""
     plane = np.asarray(plane, np.float32)
     # The last axis is the dearest to gather along, so it goes while the plane is small.
     for axis in reversed(range(plane.ndim)):
         cells, side = plane.shape[axis], shape[axis]
         if cells != side:
-            position = np.clip((np.arange(side) + 0.5) * (cells / side) - 0.5, 0, cells - 1)
+            position = _in_cells(cells, side, placement[axis] if placement else None)
             before = position.astype(np.intp)
             steps = np.diff(plane, axis=axis, append=plane.take([-1], axis)).take(before, axis)
             steps *= _along(position - before, axis, plane.ndim)
@@ -27,13 +31,24 @@ def resample(plane: Array, shape: Shape) -> Array:
     return plane
 
 
-def nearest(plane: Array, shape: Shape) -> Array:
+def nearest(plane: Array, shape: Shape, placement: Placement = None) -> Array:
     """The value of the cell under each pixel's centre."""
     for axis in reversed(range(plane.ndim)):
         cells, side = plane.shape[axis], shape[axis]
-        if cells != side:
+        if cells != side and placement:
+            plane = plane.take(
+                (0.5 + _in_cells(cells, side, placement[axis])).astype(np.intp), axis
+            )
+        elif cells != side:
             plane = plane.take((2 * np.arange(side) + 1) * cells // (2 * side), axis)
     return plane
+
+
+def _in_cells(cells: int, side: int, line: tuple[float, float] | None) -> Array:
+    """The position of each pixel along one axis, counted in cells."""
+    pixels = np.arange(side)
+    position = (pixels - line[0]) / line[1] if line else (pixels + 0.5) * (cells / side) - 0.5
+    return np.clip(position, 0, cells - 1)
 
 
 def coarser(shape: Shape, factors: Sequence[float]) -> Shape:

@@ -1,17 +1,20 @@
-"""Measure how far a unary can be trusted: how broken up it is, and how far its outlines are off."""
+"""Measure how far a unary can be trusted: how broken up, how overconfident, and how far off."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._common.arrays import Array
-from .evidence import LabelMap, ScoreMap
+from .._common.arrays import Array, Shape
+from .evidence import LabelMap, Region, ScoreMap
 from .geodesic import distances, even_steps
 from .guide import guide_costs
 from .outlines import edge_strength, outline
 from .picture import Picture
-from .prior import shares_around
-from .resample import gaussian_blur, nearest
+from .prior import GridCosts, shares_around
+from .resample import Placement, gaussian_blur, nearest
+from .sampling import at
 
 # The coarseness of the trial, and the most that is chosen, as a share of the image's size.
 _WIDEST = 0.07
@@ -21,6 +24,8 @@ _SAMPLED_PIXELS = 1 << 14
 # Outlines with this share of the edge strength that a snap would reach are right already.
 _ON_EDGES = 0.75
 _SPECK_SIZE = 8
+# Scores turn abruptly if each side has this probability, this share of the size from the outline.
+_SURE, _ABRUPT = 0.85, 0.01
 
 
 def fragmentation(evidence: ScoreMap | LabelMap, lag: int) -> float:
@@ -29,21 +34,69 @@ def fragmentation(evidence: ScoreMap | LabelMap, lag: int) -> float:
     Between wide regions, the chance of another label grows in step with the distance.
     """
     near = far = 0.0
-    every = math.ceil(
-        (math.prod(evidence.grid) / _SAMPLED_PIXELS) ** (1 / (len(evidence.grid) - 1))
-    )
-    for axis, side in enumerate(evidence.grid):
-        if side > 2 * lag:
-            lines = [slice(min(every, n) // 2, None, every) for n in evidence.grid]
-            lines[axis] = slice(None)
-            best = np.moveaxis(evidence.best(tuple(lines)), axis, 0)
+    for axis, lines in _sampled_lines(evidence.grid):
+        if evidence.grid[axis] > 2 * lag:
+            best = np.moveaxis(evidence.best(lines), axis, 0)
             near += np.mean(best[1:] != best[:-1])
             far += np.mean(best[lag:] != best[:-lag]) / lag
     return float(max(1, near / far)) if far else 1.0
 
 
+def overconfidence(picture: Picture, evidence: ScoreMap, color_std: float) -> float:
+    """The share of the outlines at which the scores turn abruptly, where the image does not.
+
+    Scores that know their limits fade out wherever they cross a plain area.
+    """
+    length = max(2, _ABRUPT * picture.size)
+    blind = crossings = 0
+    for axis, lines in _sampled_lines(evidence.grid):
+        cells = evidence.grid[axis]
+        reach = round(picture.pixels(length)[axis] * cells / picture.shape[axis])
+        if reach < 1:
+            continue
+        changes = np.nonzero(np.diff(evidence.best(lines), axis=axis))
+        sides = np.array(
+            [
+                np.arange(n)[line][i]
+                for n, line, i in zip(evidence.grid, lines, changes, strict=True)
+            ]
+        )[:, None].repeat(2, axis=1)
+        sides[axis] = (sides[axis] + [[1 - reach], [reach]]).clip(0, cells - 1)
+        if sides.size:
+            blind += int(_blind_crossings(picture, evidence, sides, color_std).sum())
+            crossings += sides.shape[-1]
+    return blind / max(crossings, 1)
+
+
+def _blind_crossings(picture: Picture, evidence: ScoreMap, sides: Array, color_std: float) -> Array:
+    """`sides` is (axes, 2, pairs) of cells. True where they look alike, and are sure to differ."""
+    cells = sides.reshape(len(sides), -1)
+    costs = GridCosts(replace(evidence, scores=at(evidence.scores, tuple(cells))), threads=1)
+    odds = costs.probabilities(costs.winners).reshape(len(costs.winners), 2, -1)
+    before, after = odds.argmax(axis=0)
+    scales = np.divide(picture.shape, evidence.grid)[:, None]
+    colours = at(picture.colours, tuple(((cells + 0.5) * scales).astype(np.intp)))
+    steps = np.linalg.norm(
+        np.diff(colours.astype(np.float32).reshape(len(colours), 2, -1), axis=1)[:, 0], axis=0
+    )
+    return (before != after) & (odds.max(axis=0) > _SURE).all(axis=0) & (steps < 2 * color_std)
+
+
+def _sampled_lines(grid: Shape) -> Iterator[tuple[int, Region]]:
+    """For each axis, evenly spread whole lines along it."""
+    every = math.ceil((math.prod(grid) / _SAMPLED_PIXELS) ** (1 / (len(grid) - 1)))
+    for axis in range(len(grid)):
+        lines = [slice(min(every, n) // 2, None, every) for n in grid]
+        lines[axis] = slice(None)
+        yield axis, tuple(lines)
+
+
 def map_coarseness(
-    picture: Picture, evidence: ScoreMap | LabelMap, color_std: float, threads: int
+    picture: Picture,
+    evidence: ScoreMap | LabelMap,
+    cells: Placement,
+    color_std: float,
+    threads: int,
 ) -> float:
     """For a unary without doubts: snap a small copy to the image, and see how far it moves."""
     widest = _WIDEST * picture.size
@@ -53,7 +106,7 @@ def map_coarseness(
     indices = evidence.best()
     cell = picture.reduced_cell
     small = picture.reduced(cell)
-    own = nearest(indices, small.shape)
+    own = nearest(nearest(indices, picture.shape, cells) if cells else indices, small.shape)
     present = np.flatnonzero(np.bincount(own[own >= 0]))
     if len(present) < 2:
         return stride

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from .._common.arrays import Array, Shape
-from .._common.errors import InputError, naming
+from .._common.errors import InputError, ParameterError, naming
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
 from .._files.header import Header, Region
@@ -160,6 +160,14 @@ def make_plan(
     chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
     if isinstance(classes, LabelMap):
         chosen = replace(chosen, void_label="none" if classes.void is None else classes.void)
+    if (
+        chosen.unary_alignment not in ("centers", "corners")
+        and reading.header.spatial_shape != shape
+    ):
+        # The other ways depend on the size of the whole, which no tile has.
+        if given.unary_alignment:
+            raise ParameterError("in tiles, --unary-alignment must be centers or corners")
+        chosen = replace(chosen, unary_alignment="centers")
 
     assert chosen.spatial_std and chosen.bilateral_std and chosen.coarseness
     learned = chosen.guide_weight or chosen.color_model_weight

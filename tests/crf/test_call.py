@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from proxvision import InputError, Kernel, dense_crf, dense_crf_energy
+from proxvision import InputError, Kernel, ParameterError, dense_crf, dense_crf_energy
 from support.dense_graphs import Problem
 
 
@@ -83,3 +83,11 @@ def test_bad_input_is_refused():
         dense_crf(np.zeros((5, 2)), [np.zeros((5, 2))])
     with pytest.raises(InputError, match="from 0 to 1"):
         dense_crf_energy(np.zeros((5, 2)), kernels, [0, 1, 2, 0, 0])
+
+
+def test_normalization_belongs_to_a_kernel_and_is_not_ignored_in_silence():
+    kernels = [Kernel(np.zeros((2, 1)))]
+    with pytest.raises(ParameterError, match="unknown parameter 'normalization'"):
+        dense_crf(np.eye(2), kernels, normalization="none")
+    with pytest.raises(ParameterError, match=r"^weight must be"):
+        Kernel(np.zeros((2, 1)), weight=-1)

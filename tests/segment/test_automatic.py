@@ -1,0 +1,75 @@
+"""What the defaults find out: where a unary's cells lie, and whether it hides its doubts."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import proxvision
+from proxvision._segment.alignment import placement
+from proxvision._segment.resample import nearest, resample
+from support.scenes import errors, scene
+
+IMAGE, TRUTH = scene((199, 292))
+
+
+def cells_at(position):
+    return TRUTH[np.ix_(*(position(side, side // 12).astype(int) for side in TRUTH.shape))]
+
+
+SMALLER = {
+    "centers": cells_at(lambda side, cells: (np.arange(cells) + 0.5) * side / cells),
+    "corners": cells_at(lambda side, cells: np.arange(cells) * side / cells),
+    "stride": TRUTH[::16, ::16],
+    "ends": cells_at(lambda side, cells: np.linspace(0, side - 1, cells).round()),
+}
+
+
+@pytest.mark.parametrize("alignment", SMALLER)
+def test_the_image_shows_how_a_mask_was_made_smaller(alignment):
+    found = proxvision.segment(IMAGE, SMALLER[alignment])
+    assert found.parameters["unary_alignment"] == alignment
+    assert errors(found.labels, TRUTH) < 0.003 * TRUTH.size
+
+
+@pytest.mark.parametrize("alignment", ["corners", "stride", "ends"])
+@pytest.mark.parametrize("kind", ["labels", "logits", "probabilities"])
+def test_a_named_alignment_places_the_unary(alignment, kind):
+    unary = SMALLER[alignment] if kind == "labels" else np.eye(3)[SMALLER[alignment]] * 0.9
+    plain = {"spatial_weight": 0, "bilateral_weight": 0, "unary_kind": kind}
+    right, wrong = (
+        errors(proxvision.segment(IMAGE, unary, unary_alignment=each, **plain).labels, TRUTH)
+        for each in (alignment, "centers")
+    )
+    assert right < 0.9 * wrong
+
+
+def test_an_image_that_shows_nothing_keeps_the_centres(rng):
+    for image in (np.zeros(TRUTH.shape), rng.random(TRUTH.shape)):
+        found = proxvision.segment(image, SMALLER["corners"], iterations=0, start="unary")
+        assert found.parameters["unary_alignment"] == "centers"
+
+
+def test_placed_cells_come_back_where_they_were_taken(rng):
+    plane = rng.random((50, 70))
+    cells = placement("stride", (7, 9), plane.shape)
+    for enlarge in (resample, nearest):
+        large = enlarge(plane[::8, ::8], plane.shape, cells)
+        np.testing.assert_allclose(large[::8, ::8], plane[::8, ::8], atol=1e-6)
+    small = plane[:4, :6]
+    expected = ndimage.zoom(small, np.divide(plane.shape, small.shape), order=1)
+    ends = placement("ends", small.shape, plane.shape)
+    np.testing.assert_allclose(resample(small, plane.shape, ends), expected, atol=1e-6)
+
+
+def test_only_scores_that_are_sure_where_the_image_is_plain_are_distrusted():
+    inside = TRUTH == 1
+    depth = ndimage.distance_transform_edt(inside) - ndimage.distance_transform_edt(~inside)
+    on_edges, in_doubt, halo = (
+        proxvision.segment(IMAGE, logits)
+        for logits in (2 * depth, (depth + 6) / 8, 2 * (depth + 6))
+    )
+    trusting = {key: on_edges.parameters[key] for key in ("coarseness", "bilateral_weight")}
+    assert {key: in_doubt.parameters[key] for key in trusting} == trusting
+    assert all(halo.parameters[key] > 1.9 * value for key, value in trusting.items())
+    kept = proxvision.segment(IMAGE, 2 * (depth + 6), **trusting)
+    assert errors(halo.labels, inside) < 0.7 * errors(kept.labels, inside)
