@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ _LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
 # With fewer textured pixels, a failure to match says nothing about the pair.
 _LEAST_EVIDENCE = 400
 _USUAL_OFFSET = 1.5
+# Matches are strays if they are under the first share of all, and past the second of the width.
+_FEW, _ASTRAY = 0.1, 0.2
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,18 @@ class Sketch:
         values = self._values
         return np.count_nonzero((values < low) | (values > high)) / max(len(values), 1)
 
+    def without_strays(self) -> "Sketch":
+        """Drop a few far negative matches from a scene that is otherwise clearly positive.
+
+        They would lie far beyond infinity. A repeated pattern gives them, where the light differs.
+        """
+        if self.share_outside(self.scale, math.inf) > 2 * _FEW:
+            return self
+        limit = -max(self.extremes[1], _ASTRAY * self.sure.shape[1] * self.scale)
+        if not 0 < self.share_outside(limit, math.inf) < _FEW:
+            return self
+        return replace(self, sure=self.sure & (self.disparity * self.scale >= limit))
+
 
 class Survey:
     """`offset` is the vertical offset between the views, or None if none could be measured."""
@@ -62,7 +76,7 @@ class Survey:
         self._pyramid = [(left, right)]
         level = self._level(_COARSE_CELLS, 2 * _REACH * left.shape[1])
         reach = _REACH * left.shape[1]
-        self.coarse = self._sketch(level, -reach, reach, None)
+        self.coarse = self._sketch(level, -reach, reach, None).without_strays()
         self.offset = measure_offset(
             self._pyramid, self.coarse.disparity, self.coarse.sure, threads
         )
@@ -88,7 +102,8 @@ class Survey:
         first, last = min(first, far + coarse.scale), max(last, near - coarse.scale)
         margin = fine.scale + 1 + (last - first) / 20
         # KITTI files hold no negative disparity, so neither a margin nor a noisy sky may add one.
-        negative = far < -coarse.scale or fine.share_outside(-0.75 * fine.scale, math.inf) > 0.02
+        barely = far < coarse.scale / 2 and fine.share_outside(-0.75 * fine.scale, math.inf) > 0.02
+        negative = far < -coarse.scale or barely
         first = first - margin if negative else max(first - margin, 0)
         if low is not None:
             return range(low, max(low, math.ceil(last + margin)) + 1)

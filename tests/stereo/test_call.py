@@ -62,6 +62,19 @@ def test_a_small_near_object_is_not_cut_off(config):
     assert np.median(result.disparity[143:157, 303:317]) == pytest.approx(91, abs=0.5)
 
 
+def test_a_small_match_far_beyond_infinity_is_no_reason_to_go_negative():
+    # As a repeated pattern gives, where the true partner lies in a shadow.
+    boxes = [(40, 200, 200, 330, 30), (210, 262, 40, 110, -200)]
+    result = stereo(*scene((300, 480), background=12, boxes=boxes)[:2], config="fast")
+    assert 0 <= result.parameters["min_disparity"] <= 12
+
+
+@pytest.mark.parametrize(("background", "behind"), [(12, -3), (12, -40), (0, -200)])
+def test_a_negative_surface_that_could_be_real_is_kept(background, behind):
+    left, right, _ = scene((300, 480), background, boxes=[(150, 240, 40, 150, behind)])
+    assert stereo(left, right, config="fast").parameters["min_disparity"] <= behind
+
+
 def test_one_given_end_is_kept():
     low, high = (
         stereo(LEFT, RIGHT, **end).parameters

@@ -198,6 +198,16 @@ def test_segmenting_a_dask_array(scene, name):
     assert (tiled.array.compute() != whole.labels).mean() < 0.001
 
 
+def test_tiles_place_a_unary_at_its_cells_corners_or_refuse(scene):
+    truth, image, _ = scene
+    arrays = image[:128, :192], truth[:128:8, :192:8]
+    tiled = proxvision.segment_tiled(*arrays, tile_size=64, unary_alignment="corners")
+    whole = proxvision.segment(*arrays, unary_alignment="corners")
+    assert (tiled.array.compute() != whole.labels).mean() < 0.002
+    with pytest.raises(proxvision.ParameterError, match="centers or corners"):
+        proxvision.segment_tiled(*arrays, unary_alignment="ends")
+
+
 def test_a_tile_that_is_all_void(scene):
     truth, image, _ = scene
     rough = np.where(np.arange(192) < 100, truth + 1, 255).astype(np.uint8)
