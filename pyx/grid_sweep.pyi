@@ -15,6 +15,7 @@ def sweep(
     applied: NDArray[Any],
     momentum: float,
     steps: int,
+    slack: float,
     first: bool,
     scratch: NDArray[Any],
 ) -> None: ...

@@ -36,7 +36,7 @@ cdef inline void _guess_flows(
 ) noexcept nogil:
     """Take the large steps for jumps. With none, the first Newton step would start from the mean of
     the whole chain, and distant pixels would leave a trace."""
-    cdef floating gain = <floating>0.7
+    cdef floating gain = <floating>0.8
     cdef Py_ssize_t i
     for i in range(size - LANES):
         flows[i] = min(max(gain * (signal[i + LANES] - signal[i]), -bounds[i]), bounds[i])
@@ -65,6 +65,7 @@ cdef void _sweep_bundle(
     floating* applied,
     floating momentum,
     int steps,
+    float slack,
     bint first,
     floating* scratch,
     double* exact_scratch,
@@ -73,6 +74,7 @@ cdef void _sweep_bundle(
     cdef Py_ssize_t i, size = layout.length * LANES
     cdef floating* signal = scratch
     cdef floating* bounds = scratch + size
+    cdef floating* start
 
     gather(layout, bundle, grid, signal)
     expand(capacities, index, bundle, layout.length, bounds)
@@ -84,9 +86,9 @@ cdef void _sweep_bundle(
         exact_flows(signal, bounds, layout.length, bundle.lanes, applied, exact_scratch)
     if floating is float:
         for i in range(steps):
-            newton_step(
-                signal, bounds, applied if i else flows, layout.length, applied, scratch + 2 * size
-            )
+            start = applied if i else flows
+            if newton_step(signal, bounds, start, layout.length, slack, applied, bounds + size):
+                break
     if applied != flows:
         _apply_momentum(momentum, size, flows, applied)
     _add_divergence(signal, applied, <floating>1, size)
@@ -102,6 +104,7 @@ def sweep(
     floating[:, ::1] applied,
     double momentum,
     int steps,
+    float slack,
     bint first,
     floating[:, ::1] scratch,
 ):
@@ -109,7 +112,8 @@ def sweep(
 
     The new `applied` is the new flows, extrapolated by `momentum`; it may be `flows` itself.
     `steps` Newton steps start from the old flows, in float32 only; 0 solves the chains exactly.
-    In the `first` sweep there are no old flows, and the two arrays may hold anything.
+    With a `slack`, a bundle stops early once it has settled. In the `first` sweep there are no old
+    flows, and the two arrays may hold anything.
     """
     cdef Capacities capacities = read_capacities(scales, table)
     cdef int threads = scratch.shape[0]
@@ -120,7 +124,7 @@ def sweep(
     for index in prange(flows.shape[0], nogil=True, num_threads=threads, schedule="static"):
         _sweep_bundle(
             layout, capacities, index, &grid[0], &flows[index, 0], &applied[index, 0],
-            <floating>momentum, steps, first, &scratch[threadid(), 0], &exact[threadid(), 0],
+            <floating>momentum, steps, slack, first, &scratch[threadid(), 0], &exact[threadid(), 0],
         )
 
 

@@ -11,6 +11,7 @@ from simd cimport (
     f8_abs,
     f8_add,
     f8_and,
+    f8_bits,
     f8_div,
     f8_less,
     f8_load,
@@ -29,21 +30,25 @@ cdef enum:
     NEWTON_SCRATCH = 2  # arrays of a bundle's size
 
 
-cdef inline void newton_step(
+cdef inline bint newton_step(
     const float* signal,
     const float* capacities,
     const float* flows,
     Py_ssize_t length,
+    float slack,
     float* improved,
     float* scratch,
 ) noexcept nogil:
-    """`improved` may be `flows`. The last capacity of each chain must be zero.
+    """Whether the chains have settled: no flow was clipped or released by more than a share `slack`
+    of its capacity. A slack of zero skips that test, and gives False.
 
-    Only differences of the signal enter, so that its level costs no precision.
+    `improved` may be `flows`. The last capacity of each chain must be zero. Only differences of the
+    signal enter, so that its level costs no precision.
     """
     cdef f8 zero = f8_set(0), one = f8_set(1), half = f8_set(0.5)
     cdef f8[VECTORS] last, count, base, offset
-    cdef f8 value, flow, capacity, flat, carried, rise
+    cdef f8 value, flow, capacity, flat, carried, rise, running, clipped, change
+    cdef f8 share = f8_set(slack), excess = zero
     cdef float* record = scratch
     cdef Py_ssize_t i, j, at
 
@@ -74,10 +79,12 @@ cdef inline void newton_step(
             last[j], count[j] = value, f8_load(record + 8)
             offset[j] = f8_select(flat, carried, f8_div(f8_sub(flow, f8_load(record)), count[j]))
             rise = f8_sub(carried, offset[j])
-            flow = f8_select(
-                flat,
-                f8_add(f8_load(record), f8_mul(count[j], offset[j])),
-                f8_add(flow, f8_mul(half, rise)),
-            )
+            running = f8_add(f8_load(record), f8_mul(count[j], offset[j]))
             capacity = f8_load(capacities + at)
-            f8_store(improved + at, f8_max(f8_min(flow, capacity), f8_sub(zero, capacity)))
+            clipped = f8_select(flat, running, f8_add(flow, f8_mul(half, rise)))
+            clipped = f8_max(f8_min(clipped, capacity), f8_sub(zero, capacity))
+            f8_store(improved + at, clipped)
+            if slack:
+                change = f8_abs(f8_sub(clipped, f8_select(flat, running, flow)))
+                excess = f8_max(excess, f8_sub(change, f8_mul(share, capacity)))
+    return slack and not f8_bits(f8_less(zero, excess))

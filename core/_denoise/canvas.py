@@ -17,6 +17,10 @@ _CHUNK_PIXELS = 1 << 15
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
+class NothingKnownError(InputError):
+    """Every pixel is missing."""
+
+
 def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:
     """The value that counts as 0, and the span that counts as 1."""
     if dtype.kind not in "iu":
@@ -54,11 +58,28 @@ def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, slice]]:
     return ((slice(None), slice(start, start + step)) for start in range(0, shape[1], step))
 
 
+def _frame(low: float, high: float, centre: float | None) -> tuple[float, float]:
+    """The centre and the unit. A coarse centre seldom depends on which part of an image is seen."""
+
+    def power_above(reach: float) -> float:
+        exponent = math.frexp(math.nextafter(reach, 0))[1]
+        return 2.0 ** min(max(exponent, -1000), 1023)
+
+    if centre is None:
+        half = high / 2 - low / 2
+        step = power_above(half) / 2
+        centre = round((low + half) / step, 0) * step if half else low
+        if not math.isfinite(centre):
+            centre = low + half
+    return centre, power_above(max(high - centre, centre - low))
+
+
 class Canvas:
     """`pixels` is a view of the input as (channels, *spatial), without alpha, slices first.
 
     A working value is (value - centre) / unit, within [-1, 1]. The unit is a power of two, so
-    integers of up to 24 bits stay exact in float32.
+    integers of up to 24 bits stay exact in float32, and parts of an image that are given one
+    `centre` round alike.
     """
 
     def __init__(
@@ -68,6 +89,7 @@ class Canvas:
         channel_axis: int | str | None,
         slice_axis: int,
         alpha: bool | None,
+        centre: float | None = None,
     ) -> None:
         self.source = source = real_array(image, "image")
         self._channel_axis = find_channel_axis(source.shape, channel_axis)
@@ -92,11 +114,7 @@ class Canvas:
         self.complete = self._missing is None
 
         self.low, self.high = self._known_range()
-        half = float(self.high) / 2 - float(self.low) / 2
-        self.unit = 2.0 ** min(max(math.frexp(half)[1], -1000), 1023)
-        self.centre = round((float(self.low) + half) / self.unit * 256, 0) / 256 * self.unit
-        if not math.isfinite(self.centre):
-            self.centre = float(self.low)
+        self.centre, self.unit = _frame(float(self.low), float(self.high), centre)
         self._zero, span = value_range(source.dtype)
         # One working unit, on the weight's scale.
         self.scale = self.unit / span
@@ -128,7 +146,7 @@ class Canvas:
         for each in found:
             missing = missing | each
         if missing.all():
-            raise InputError("every pixel is missing (NaN, or not zero in the mask)")
+            raise NothingKnownError("every pixel is missing (NaN, or not zero in the mask)")
         return np.broadcast_to(missing, self.shape) if missing.any() else None
 
     def _known_range(self) -> tuple[Any, Any]:

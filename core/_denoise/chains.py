@@ -155,15 +155,20 @@ class Flows:
         bundle = max(flows.shape[1] for flows in self._flows)
         self._scratch = aligned_empty((threads, grid_sweep.SCRATCH * bundle), families[0].dtype)
 
-    def sweep(self, grid: Array, newton_steps: int, momentum: float = 0.0) -> None:
-        """Solve each family's chains in turn. `grid` includes the flows' divergence throughout."""
+    def sweep(
+        self, grid: Array, newton_steps: int, momentum: float = 0.0, slack: float = 0.0
+    ) -> None:
+        """Solve each family's chains in turn. `grid` includes the flows' divergence throughout.
+
+        With a `slack`, chains take fewer steps once no flow is off by that share of its weight.
+        """
         states = list(zip(self._families, self._flows, self._applied, strict=True))
         grid = grid.ravel()
         first, self._first = self._first, False
 
         def solve(family: Family, flows: Array, applied: Array, first: bool) -> None:
             edges = family.layout, family.scales, family.table
-            how = momentum, newton_steps, first
+            how = momentum, newton_steps, slack, first
             grid_sweep.sweep(*edges, grid, flows, applied, *how, self._scratch)
 
         for family, flows, applied in states:

@@ -18,9 +18,10 @@ EXACT = 0
 _EFFORTS = (1, 2, 4, EXACT)
 # The first sweeps have no earlier jumps to start from.
 _FIRST_STEPS = (3, 3, 2, 2, 2)
-# A loose tolerance would let single pixels stray far, so there every chain is solved more fully.
-_LOOSE = 5e-3
-_CAREFUL_STEPS = (2, 2, 2, 2, *[3] * 28)
+# A loose tolerance would let single pixels stray far, so there chains are solved until they settle.
+LOOSE = 5e-3
+_CAREFUL_STEPS = (24,) * 32
+_SLACK = 2e-3
 _RELAXATION = 1.5
 _SAMPLE = 1 << 14
 _MOST_REGION_PIXELS = 2**31 - 1
@@ -40,6 +41,7 @@ class _Scheme:
         self.low = self.high = 0.0
         self.sweeps = 0
         self.first_steps: Sequence[int] = _FIRST_STEPS
+        self.slack = 0.0
         self.effort = 0
         self.gap = math.inf
 
@@ -71,7 +73,7 @@ class _Alternation(_Scheme):
     """Accelerated block ascent on the dual of TV-l2. The image is data + divergence."""
 
     rate = 3.4
-    first_round = 5
+    first_round = 4
 
     def advance(self, sweeps: int) -> None:
         if self.sweeps:
@@ -82,7 +84,7 @@ class _Alternation(_Scheme):
         for _ in range(sweeps):
             # After a stall, momentum builds up anew and more slowly.
             momentum = self.sweeps / (self.sweeps + 4 * 4**self.effort)
-            self.flows.sweep(self.grid, self.newton_steps(), momentum)
+            self.flows.sweep(self.grid, self.newton_steps(), momentum, self.slack)
             self.sweeps += 1
 
     def estimate(self) -> None:
@@ -175,9 +177,9 @@ def approximate(problem: Problem, newton_steps: Sequence[int]) -> Array:
 
 def _alternation(problem: Problem, tolerance: float) -> _Alternation:
     # With many families, momentum is worth its memory only for a small gap.
-    scheme = _Alternation(problem, momentum=len(problem.families) <= 2 or tolerance < _LOOSE)
-    if tolerance >= _LOOSE:
-        scheme.first_steps = _CAREFUL_STEPS
+    scheme = _Alternation(problem, momentum=len(problem.families) <= 2 or tolerance < LOOSE)
+    if tolerance >= LOOSE:
+        scheme.first_steps, scheme.slack = _CAREFUL_STEPS, _SLACK
     return scheme
 
 

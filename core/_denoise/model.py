@@ -16,7 +16,7 @@ from .problem import Problem
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
 _PILOT_SHARE = 0.43
 _PILOT_BLUR = 1.0
-_PILOT_STEPS = (1, 1)  # Newton steps in each of its sweeps
+_PILOT_STEPS = (3, 3)  # Newton steps in each of its sweeps
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
 # Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .._common.arrays import Array, shape_text
-from .._common.errors import InputError
-from .._denoise.call import denoise
-from .._denoise.canvas import Canvas
+from .._common.errors import InputError, warn
+from .._common.result import Monitor
+from .._denoise.call import solve
+from .._denoise.canvas import Canvas, NothingKnownError
 from .._denoise.choices import choose
+from .._denoise.convex import LOOSE
 from .._denoise.parameters import DenoiseParameters
 from .._files.header import Header, Region
 from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
@@ -18,14 +20,23 @@ from .plan import LazyArray, Plan, Summary, Tiling, stored_region, with_spatial_
 
 _SAMPLES_A_TILE = 2**22
 # By the number of spatial axes. A margin costs a volume far more.
-_OVERLAP = {2: 64, 3: 16}
+_OVERLAP = {2: 128, 3: 16}
+# Tiles that stop by their own gaps agree only if those are this much smaller, down to a floor.
+_TIGHTENING = 30
+_LEAST_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
 class DenoisePlan(Plan):
-    """`sources` are the name and header of the image, and of its mask if it has one."""
+    """`sources` are the name and header of the image, and of its mask if it has one.
+
+    Tiles share the `centre` of their working values and, if set, their number of `sweeps`.
+    """
 
     sources: Sequence[tuple[Path, Header]]
+    chosen: DenoiseParameters
+    centre: float
+    sweeps: int | None
 
     def regions(self, tile: Tile) -> Sequence[Region]:
         return [stored_region(header, tile.window) for _, header in self.sources]
@@ -37,12 +48,17 @@ class DenoisePlan(Plan):
             (name, part, replace(header, shape=part.shape))
             for (name, header), part in zip(self.sources, parts, strict=True)
         )
-        keywords: dict[str, Any] = {**self.parameters, "threads": threads}
-        result = denoise(image.pixels, **layout, **keywords)
-        data, header = as_stored(result.image, image)
-        return {"output": data[stored_region(header, tile.kept)]}, Summary(
-            result.iterations, bool(result.converged)
-        )
+        try:
+            canvas = Canvas(image.pixels, **layout, centre=self.centre)
+        except NothingKnownError:
+            warn("a tile has only missing pixels, and is left as it is; raise --tile-overlap")
+            pixels, summary = image.pixels, Summary(0, False)
+        else:
+            chosen = replace(self.chosen, threads=threads)
+            result = solve(canvas, chosen, Monitor(None), sweeps=self.sweeps)
+            pixels, summary = result.image, Summary(result.iterations, bool(result.converged))
+        data, header = as_stored(pixels, image)
+        return {"output": data[stored_region(header, tile.kept)]}, summary
 
 
 def make_plan(
@@ -60,7 +76,9 @@ def make_plan(
     image, layout = _interpret((source.name, *source.mosaic()) for source in sources)
     if image.volume and given.spacing is None:
         given = replace(given, spacing=image.spacing)
-    chosen = choose(Canvas(image.pixels, **layout), given, False)
+    mosaic = Canvas(image.pixels, **layout)
+    chosen = choose(mosaic, given, False)
+    for_tiles, sweeps = _stopping_rule(mosaic, chosen)
     shape = whole.spatial_shape
     return DenoisePlan(
         core=core_shape(shape, tiling.size, _SAMPLES_A_TILE // whole.channels),
@@ -68,7 +86,22 @@ def make_plan(
         parameters=chosen.as_dict(),
         outputs={"output": with_spatial_shape(as_stored(image.pixels, image)[1], shape)},
         sources=[(source.name, source.header) for source in sources],
+        chosen=for_tiles,
+        centre=mosaic.centre,
+        sweeps=sweeps,
     )
+
+
+def _stopping_rule(
+    mosaic: Canvas, chosen: DenoiseParameters
+) -> tuple[DenoiseParameters, int | None]:
+    """How tiles come to agree: by the same few sweeps, or else by going nearer the minimum."""
+    if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
+        return chosen, None
+    if chosen.tolerance >= LOOSE:
+        return chosen, solve(mosaic, chosen, Monitor(None)).sweeps
+    tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, _LEAST_TOLERANCE))
+    return replace(chosen, tolerance=tolerance), None
 
 
 def _interpret(arrays: Iterable[tuple[Path, Array, Header]]) -> tuple[Image, dict[str, Any]]:
