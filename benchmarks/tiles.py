@@ -3,8 +3,9 @@
 Both choose their own parameters. Tiles are far smaller than by default, so that there are more
 seams; the overlap is the default.
 
-Denoising is of scikit-image's `camera` and `astronaut` (512 x 512) with noise of 25 levels, in
-tiles of 256. Differences are in 8-bit levels.
+Denoising is of scikit-image's pictures, mirrored to 1024 x 1024, in tiles of 256. They are floats,
+so that rounding plays no part; noise and differences are in 8-bit levels. The last case is too
+large to be its own mosaic, so its weight is chosen on other pixels than the untiled run's.
 
 Segmentation is of four pictures of a data set joined into one of 640 x 960, in tiles of 400. The
 coarse label map is the truth at 1/16, a stand-in for a network's output.
@@ -19,26 +20,31 @@ from numpy.typing import NDArray
 import proxvision
 from proxvision._files import read_image, read_scores
 
-from ._commands import with_noise
 from ._harness import Page
 
-SETTINGS = {
-    "default": {},
-    "`paper`": {"config": "paper"},
-    "`paper`, tolerance 1e-6": {"config": "paper", "tolerance": 1e-6},
-}
+# Picture, side, noise and preset.
+DENOISED = [
+    *(
+        (name, 1024, noise, config)
+        for name in ("camera", "astronaut")
+        for noise, config in ((10, "default"), (25, "default"), (50, "default"), (25, "paper"))
+    ),
+    ("camera", 3072, 25, "default"),
+]
 
 
 def run(page: Page) -> None:
     rows = []
-    for name in "camera", "astronaut":
-        noisy = with_noise(getattr(skimage.data, name)())
-        for setting, options in SETTINGS.items():
-            tiled = proxvision.denoise_tiled(noisy, tile_size=256, **options).array.compute()
-            difference = np.abs(tiled.astype(int) - proxvision.denoise(noisy, **options).image)
-            figures = f"{difference.mean():.3f}", f"{(difference > 1).mean():.3%}", difference.max()
-            rows.append([name, setting, *figures])
-    page.table(["Image", "Options", "Mean difference", "Above one level", "Largest"], rows)
+    for name, side, noise, config in DENOISED:
+        clean = getattr(skimage.data, name)()
+        padding = [(0, side - length) for length in clean.shape[:2]] + [(0, 0)] * (clean.ndim - 2)
+        clean = np.pad(clean, padding, "symmetric")
+        noisy = np.random.default_rng(0).normal(clean, noise).astype(np.float32)
+        tiled = proxvision.denoise_tiled(noisy, tile_size=256, config=config).array.compute()
+        apart = np.abs(tiled - proxvision.denoise(noisy, config=config).image)
+        figures = f"{apart.mean():.4f}", f"{(apart > 1).mean():.4%}", f"{apart.max():.2f}"
+        rows.append([f"{name}, {side}", noise, f"`{config}`", *figures])
+    page.table(["Image", "Noise", "Preset", "Mean difference", "Above one level", "Largest"], rows)
 
     photo, truth = _joined(page.data / "segment/voc", "truth")
     cases = {

@@ -167,9 +167,8 @@ class Flows:
         first, self._first = self._first, False
 
         def solve(family: Family, flows: Array, applied: Array, first: bool) -> None:
-            edges = family.layout, family.scales, family.table
-            how = momentum, newton_steps, slack, first
-            grid_sweep.sweep(*edges, grid, flows, applied, *how, self._scratch)
+            chains = family.layout, family.scales, family.table, grid, flows, applied
+            grid_sweep.sweep(*chains, momentum, newton_steps, slack, first, self._scratch)
 
         for family, flows, applied in states:
             solve(family, applied if self._returns else flows, applied, first)
