@@ -5,7 +5,7 @@ seams; the overlap is the default.
 
 Denoising is of scikit-image's pictures, mirrored to 1024 x 1024, in tiles of 256. They are floats,
 so that rounding plays no part; noise and differences are in 8-bit levels. The last case is too
-large to be its own mosaic, so its weight is chosen on other pixels than the untiled run's.
+large to be its own mosaic.
 
 Segmentation is of four pictures of a data set joined into one of 640 x 960, in tiles of 400. The
 coarse label map is the truth at 1/16, a stand-in for a network's output.

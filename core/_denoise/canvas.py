@@ -1,5 +1,6 @@
 """A user's array as the solvers see it: channels first, centred and scaled, NaN where missing."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, ParameterError
+from .._common.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 from .._common.parameters import AUTO
 
 MAX_SPATIAL_AXES = 4
@@ -157,6 +159,19 @@ class Canvas:
                 "the image has infinite values; set them to NaN, or mask them, to have them filled"
             )
         return low, high
+
+    def mosaic(self) -> "Canvas":
+        """What a tiled run sees of a large image when it chooses, so that both choose alike."""
+        shape = self.shape[1:]
+        # With missing pixels, the patches might hold none that is known.
+        if math.prod(shape) <= MOSAIC_PIXELS or len(shape) not in (2, 3) or not self.complete:
+            return self
+        part = copy.copy(self)
+        part.pixels = assemble(
+            mosaic_spans(shape), lambda region: self.pixels[:, *region], range(1, len(self.shape))
+        )
+        part.shape = part.pixels.shape
+        return part
 
     def working(self, value: Any) -> float:
         """A pixel's value as a working one."""

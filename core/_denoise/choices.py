@@ -37,7 +37,8 @@ _L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
 
 def choose(canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
     """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
-    return _Chooser(canvas, _settle_options(canvas, parameters, own_edges), own_edges).choose()
+    settled = _settle_options(canvas, parameters, own_edges)
+    return _Chooser(canvas.mosaic(), settled, own_edges).choose()
 
 
 def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -> DenoiseParameters:

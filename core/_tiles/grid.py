@@ -1,18 +1,12 @@
-"""Cut an image into overlapping tiles, and pick a mosaic that stands for all of it."""
+"""Cut an image into overlapping tiles."""
 
 import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from .._common.arrays import Array, Shape
+from .._common.arrays import Shape
+from .._common.mosaic import even_block
 from .._files.header import Region
-
-# An image of up to this many pixels is its own mosaic.
-MOSAIC_PIXELS = 2**22
-_PATCHES_AN_AXIS = {2: 4, 3: 2}
 
 
 @dataclass(frozen=True)
@@ -35,12 +29,9 @@ def extent(region: Region) -> Shape:
 
 def core_shape(shape: Shape, side: int | None, pixels: int) -> Shape:
     """`side` along each axis; or, for None, at most `pixels`, as even as the image allows."""
-    if side is not None:
-        return tuple(min(side, length) for length in shape)
-    side = 16
-    while side < max(shape) and math.prod(min(2 * side, length) for length in shape) <= pixels:
-        side *= 2
-    return core_shape(shape, side, pixels)
+    if side is None:
+        return even_block(shape, pixels)
+    return tuple(min(side, length) for length in shape)
 
 
 def cut(shape: Shape, core: Shape, overlap: Sequence[int]) -> list[Tile]:
@@ -56,34 +47,6 @@ def cut(shape: Shape, core: Shape, overlap: Sequence[int]) -> list[Tile]:
         for length, side, margin in zip(shape, core, overlap, strict=True)
     ]
     return [Tile(*zip(*parts, strict=True)) for parts in itertools.product(*spans)]
-
-
-def mosaic_spans(shape: Shape, pixels: int = MOSAIC_PIXELS) -> list[list[slice]]:
-    """Along each axis, the evenly spread stretches whose products are the mosaic's patches."""
-    if math.prod(shape) <= pixels:
-        return [[slice(0, length)] for length in shape]
-    count = _PATCHES_AN_AXIS[len(shape)]
-    spans = []
-    for length, total in zip(shape, core_shape(shape, None, pixels), strict=True):
-        side = total // count
-        starts = [(2 * index + 1) * length // (2 * count) - side // 2 for index in range(count)]
-        whole = total == length
-        spans.append([slice(0, length)] if whole else [slice(at, at + side) for at in starts])
-    return spans
-
-
-def assemble(
-    spans: Sequence[Sequence[slice]], read: Callable[[Region], Array], axes: Sequence[int]
-) -> Array:
-    """Join the patches that `read` gives. `axes` are the spatial axes of what it gives."""
-
-    def join(region: Region) -> Array:
-        if len(region) == len(spans):
-            return read(region)
-        parts = [join((*region, span)) for span in spans[len(region)]]
-        return np.concatenate(parts, axes[len(region)])
-
-    return join(())
 
 
 def covering_cells(pixels: slice, length: int, count: int) -> slice:

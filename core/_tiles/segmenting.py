@@ -10,6 +10,7 @@ import numpy as np
 
 from .._common.arrays import Array, Shape
 from .._common.errors import InputError, ParameterError, naming
+from .._common.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
 from .._files.header import Header, Region
@@ -25,7 +26,7 @@ from .._segment.overlay import draw_overlay, overlay_colours
 from .._segment.parameters import SegmentParameters
 from .._segment.picture import Picture
 from .._segment.result import SegmentResult
-from .grid import MOSAIC_PIXELS, Tile, core_shape, covering_cells, extent, mosaic_spans, scaled_span
+from .grid import Tile, core_shape, covering_cells, extent, scaled_span
 from .plan import LazyArray, Plan, Summary, Tiling, stored_region
 from .unary import UnaryReading
 
@@ -83,7 +84,7 @@ class SegmentPlan(Plan):
     def with_solver_choices(self, sources: Sequence[LazyArray]) -> Self:
         """Settle what the solver chooses for itself, by running it on the middle of the image."""
         shape = self.image.spatial_shape
-        sides = core_shape(shape, None, _TRIAL_PIXELS)
+        sides = even_block(shape, _TRIAL_PIXELS)
         middle = tuple(slice((n - s) // 2, (n + s) // 2) for n, s in zip(shape, sides, strict=True))
         tile = self._on_cells(Tile(middle, middle))
         parts = [each.read(part) for each, part in zip(sources, self.regions(tile), strict=True)]
@@ -195,9 +196,11 @@ def _mosaic_spans(shape: Shape, unary: Header) -> tuple[list[list[slice]], list[
     budget = MOSAIC_PIXELS if math.prod(shape) <= MOSAIC_PIXELS else _PIXELS_A_TILE
     cell = math.prod(shape) / math.prod(grid)
     budget = min(budget, int(_SCORES_A_MOSAIC * cell / unary.channels))
+    # Few and wide, so that each patch shows whole outlines.
+    stretches = mosaic_spans(shape, budget, patches=16)
     cells = [
         [covering_cells(span, length, count) for span in spans]
-        for spans, length, count in zip(mosaic_spans(shape, budget), shape, grid, strict=True)
+        for spans, length, count in zip(stretches, shape, grid, strict=True)
     ]
     pixels = [
         [scaled_span(span, count, length) for span in spans]

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError
+from .._common.mosaic import MOSAIC_PIXELS, even_block
 from .._files.header import Header, to_channels_last
 from .._files.scores import Scores
 from .._segment.evidence import LabelMap, ScoreMap, Source
 from .._segment.layout import arrange
 from .._segment.parameters import SegmentParameters
 from .._segment.recognition import recognise
-from .grid import MOSAIC_PIXELS, core_shape, cut
+from .grid import cut
 from .legend import Legend, as_labels, read_legend
 from .plan import LazyArray, stored_region
 
@@ -49,7 +50,7 @@ class UnaryReading:
         if not (found.in_colours or self.source.lossy or (grey and planes.dtype == np.uint8)):
             return replace(self, grey=grey, guessed=given.unary_kind is None), found
         grid = self.header.spatial_shape
-        blocks = cut(grid, core_shape(grid, None, MOSAIC_PIXELS), [0] * len(grid))
+        blocks = cut(grid, even_block(grid, MOSAIC_PIXELS), [0] * len(grid))
         legend, whole = read_legend(
             (self.planes(unary.read(stored_region(self.header, each.core)))[:3] for each in blocks),
             replace(given, unary_kind="labels") if found.in_colours else given,

@@ -53,8 +53,24 @@ def test_denoising_a_dask_array(noisy):
     assert tiled.array.chunks == ((96, 54), (96, 96, 18), (3,))
     whole = proxvision.denoise(noisy, threads=1)
     assert tiled.parameters == whole.parameters
-    # At the default tolerance, each run stops at its own small distance from the exact minimum.
-    assert np.abs(tiled.array.compute().astype(int) - whole.image).mean() < 0.5
+    assert np.abs(tiled.array.compute().astype(int) - whole.image).max() <= 1
+
+
+def test_an_image_beyond_its_mosaic_is_denoised_as_if_whole(rng):
+    clean = np.pad(skimage.data.camera(), ((0, 1600), (0, 1800)), "symmetric")
+    noisy = rng.normal(clean, 25).astype(np.float32)
+    tiled, whole = proxvision.denoise_tiled(noisy, tile_size=700), proxvision.denoise(noisy)
+    assert tiled.parameters["weight"] == whole.parameters["weight"]
+    assert np.abs(tiled.array.compute() - whole.image).max() < 1
+
+
+def test_a_tile_with_no_known_pixel_is_left_alone(noisy):
+    image = noisy[..., 0].astype(np.float32)
+    image[:60, :60] = np.nan
+    tiled = proxvision.denoise_tiled(image, tile_size=50, tile_overlap=5)
+    with pytest.warns(proxvision.ProxvisionWarning, match="only missing pixels"):
+        holes = np.isnan(tiled.array.compute(scheduler="synchronous"))
+    assert holes[:50, :50].all() and holes.sum() == 50 * 50
 
 
 def test_the_overlap_is_what_hides_the_seams(noisy):
