@@ -1,20 +1,14 @@
 """Noise, scores and the pointwise baseline, for the denoising benchmarks."""
 
 import ctypes
-import os
-import shlex
-import subprocess
-import tempfile
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
 
 from proxvision._common.threads import available_cpus
 
-from ._harness import Page
+from ._harness import Page, compiled
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]  # noisy and clean
 
@@ -51,17 +45,6 @@ def energy(image: np.ndarray, data: np.ndarray, weight: float, model: str) -> fl
     return float(fit + weight * sum(np.abs(np.diff(image, axis=axis)).sum() for axis in (0, 1)))
 
 
-@cache
-def _library() -> ctypes.CDLL:
-    source = Path(__file__).with_name("_pointwise.c")
-    with tempfile.TemporaryDirectory() as folder:
-        built = Path(folder, "pointwise.so")
-        flags = ["-O3", "-march=native", "-fno-trapping-math", "-fopenmp", "-shared", "-fPIC"]
-        compiler = shlex.split(os.environ.get("CC", "cc"))
-        subprocess.run([*compiler, *flags, source, "-o", built, "-lm"], check=True)
-        return ctypes.CDLL(str(built))
-
-
 @dataclass(frozen=True)
 class Pointwise:
     """`step` is the first primal step; `gamma` accelerates, and `relaxation` over-relaxes."""
@@ -78,7 +61,7 @@ class Pointwise:
         image, ahead = data.copy(), np.empty_like(data)
         flows = np.zeros((2, len(data) + 1, data.shape[1]), np.float32)
         arrays = data, image, ahead, flows[0, 1:], flows[1, 1:]
-        _library().iterate(
+        compiled("_pointwise.c", "-fno-trapping-math", "-fopenmp").iterate(
             *(ctypes.c_void_p(each.ctypes.data) for each in arrays),
             *data.shape,
             self.model == "l1",

@@ -1,13 +1,19 @@
-"""Timing, peak memory, and the Markdown page that a benchmark writes."""
+"""Timing, peak memory, C helpers, and the Markdown page that a benchmark writes."""
 
+import ctypes
 import multiprocessing
+import os
 import platform
 import re
+import shlex
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,6 +39,17 @@ def race(calls: Mapping[str, Callable[[], object]], repeats: int = 5) -> dict[st
             call()
             seconds[name].append(time.perf_counter() - start)
     return {name: statistics.median(each) for name, each in seconds.items()}
+
+
+@cache
+def compiled(source: str, *flags: str) -> ctypes.CDLL:
+    """A C file of this folder, built for this machine."""
+    with tempfile.TemporaryDirectory() as folder:
+        built = Path(folder, "library.so")
+        command = [*shlex.split(os.environ.get("CC", "cc")), "-O3", "-march=native", *flags]
+        files = [Path(__file__).with_name(source), "-o", built]
+        subprocess.run([*command, "-shared", "-fPIC", *files, "-lm"], check=True)
+        return ctypes.CDLL(str(built))
 
 
 def _measured(function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, float]:
