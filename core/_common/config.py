@@ -13,6 +13,8 @@ MAX_CONFIG_BYTES = 1 << 20
 # A report's history has a few lines for each of up to 100,000 iterations.
 MAX_REPORT_BYTES = 1 << 24
 
+_loaded_presets: dict[tuple[type[Parameters], str], dict[str, Any]] = {}
+
 
 def preset_files(parameters: type[Parameters]) -> dict[str, Path]:
     folder = Path(configs.__file__).parent / parameters.presets
@@ -23,13 +25,21 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
     """The checked values of a preset, or else of a file, by keyword."""
     if not isinstance(config, str | os.PathLike):
         raise ParameterError(f"config must be a preset's name or a path, not {config!r:.60}")
+    if isinstance(config, str) and (parameters, config) in _loaded_presets:
+        return dict(_loaded_presets[parameters, config])
     presets = preset_files(parameters)
-    path = presets[config] if isinstance(config, str) and config in presets else Path(config)
-    if not os.path.exists(path):
+    if isinstance(config, str) and config in presets:
+        values = _loaded_presets[parameters, config] = _load(parameters, presets[config])
+        return dict(values)
+    if not os.path.exists(config):
         raise ParameterError(
             f"config {str(config)!r} is neither a file nor a preset: "
             + suggestion(str(config), presets)
         )
+    return _load(parameters, Path(config))
+
+
+def _load(parameters: type[Parameters], path: Path) -> dict[str, Any]:
     known = {option_name(name): name for name in parameters.specs()}
     read = _read_report if path.suffix.lower() in (".json", ".jsonl") else _read_toml
     try:

@@ -13,6 +13,7 @@ import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
 from .errors import ParameterError
@@ -146,7 +147,8 @@ class Parameters:
     )
 
     @classmethod
-    def specs(cls) -> dict[str, Spec]:
+    @cache
+    def specs(cls) -> Mapping[str, Spec]:
         """Each parameter by name: the subject's own first, the common ones last."""
         fields = sorted(dataclasses.fields(cls), key=lambda field: field.name == "threads")
         return {field.name: field.metadata["spec"] for field in fields}

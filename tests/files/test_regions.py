@@ -50,13 +50,13 @@ def test_ome_zarr_gives_its_finest_level_with_axes_and_spacing(tmp_path, rng, ve
     description = {"multiscales": [{"axes": axes, "datasets": datasets}]}
     attributes = {"ome": description} if version == 3 else description
     group = zarr.create_group(tmp_path / "a.zarr", zarr_format=version, attributes=attributes)
-    group.create_array("s0", data=array)
+    group["s0"] = array
     image = read_image(tmp_path / "a.zarr")
     np.testing.assert_array_equal(image.pixels, np.moveaxis(array[0], 0, -1))
     assert (image.spacing, image.header.unit) == ((2, 0.5, 0.25), "um")
 
 
 def test_a_plain_zarr_group_names_its_members(tmp_path):
-    zarr.create_group(tmp_path / "a.zarr").create_array("raw", data=np.zeros((2, 2)))
+    zarr.create_group(tmp_path / "a.zarr")["raw"] = np.zeros((2, 2))
     with pytest.raises(InputError, match=r"a\.zarr/raw"):
         read_image(tmp_path / "a.zarr")

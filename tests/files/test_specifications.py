@@ -127,9 +127,9 @@ def test_unnamed_imagej_images_are_slices(tmp_path):
 
 
 def test_the_frames_of_an_imagej_movie_are_not_spaced_like_absent_slices(tmp_path):
-    options = {"imagej": True, "resolution": (0.1, 0.1), "metadata": {"axes": "TYX", "unit": "um"}}
+    options = {"imagej": True, "resolution": (4, 4), "metadata": {"axes": "TYX", "unit": "um"}}
     tifffile.imwrite(tmp_path / "a.tif", np.zeros((5, 6, 7), np.uint8), **options)
-    assert read_image(tmp_path / "a.tif").spacing == (10, 10, 10)
+    assert read_image(tmp_path / "a.tif").spacing == (0.25, 0.25, 0.25)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_an_ome_zarr_level_with_mixed_units_and_a_freely_named_channel(tmp_path)
     datasets = [{"path": "0"}, {"path": "1", "coordinateTransformations": scale}]
     attributes = {"multiscales": [{"axes": axes, "datasets": datasets}]}
     group = zarr.create_group(tmp_path / "a.zarr", zarr_format=2, attributes=attributes)
-    group.create_array("1", data=np.ones((2, 5, 6, 7)))
+    group["1"] = np.ones((2, 5, 6, 7))
     header = read_header(tmp_path / "a.zarr/1")
     assert (header.axes, header.unit) == ("CZYX", "nm")
     assert header.spacing == pytest.approx({"Z": 500, "Y": 80, "X": 80})

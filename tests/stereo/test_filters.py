@@ -15,7 +15,7 @@ def test_surfaces_are_the_connected_components(rng):
     valid = rng.random(disparity.shape) < 0.9
     votes = rng.integers(-3, 5, disparity.shape, np.int16)
 
-    index = np.arange(disparity.size).reshape(disparity.shape)
+    index = np.arange(disparity.size, dtype=np.int32).reshape(disparity.shape)
     one = np.r_[index[:, 1:].ravel(), index[1:].ravel()]
     other = np.r_[index[:, :-1].ravel(), index[:-1].ravel()]
     joined = (abs(disparity.flat[one] - disparity.flat[other]) <= 1) & valid.flat[one]

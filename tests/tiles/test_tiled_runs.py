@@ -186,7 +186,7 @@ def test_a_folder_of_zarr_arrays_replaces_earlier_outputs(noisy, run):
     ],
 )
 def test_no_other_data_is_deleted_to_make_room(run, tmp_path, source, output, message):
-    zarr.create_group("in.zarr").create_array("raw", data=np.ones((8, 8)))
+    zarr.create_group("in.zarr")["raw"] = np.ones((8, 8))
     Path("documents.zarr").mkdir()
     Path("documents.zarr/thesis.txt").write_text("precious")
     before = contents(tmp_path)
