@@ -9,6 +9,7 @@ import numpy as np
 from .._common.arrays import Array
 from .._common.result import Monitor
 from .._tv.chains import tv1d
+from ..pyx import grid_data
 from .chains import Direction, edge_ends, step_sizes
 from .convex import minimise
 from .model import Model
@@ -76,7 +77,7 @@ class Truncated:
         return replace(self.model, edge_factors=kept)
 
     def energy(self, image: Array) -> float:
-        energy = float(np.nansum(np.square(image - self.data), dtype=np.float64)) / 2
+        energy = grid_data.data_energy(self.data.ravel(), image.ravel(), False, self.model.threads)
         for direction, share in self.model.stencil.directions.items():
             costs = step_sizes(image, direction, self.model.threads)
             costs = self._weighted(direction, np.minimum(costs, self.truncation, out=costs))
