@@ -107,7 +107,7 @@ class BuildKernels(build_ext):
         else:
             # Without contraction into fused multiply-adds, every CPU computes the same bits.
             common = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
-            common += ["-O1", "-g", "-UNDEBUG"] if CHECKED else ["-O3", "-g0"]
+            common += ["-O1", "-g", "-UNDEBUG", "-Wno-uninitialized"] if CHECKED else ["-O3", "-g0"]
             common += ["-Wno-unused-function"]
             avx2, shared = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], ["-O1"]
             openmp_choices = [(["-fopenmp"], ["-fopenmp"]), (["-Xclang", "-fopenmp"], ["-lomp"])]

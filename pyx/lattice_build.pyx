@@ -205,9 +205,10 @@ def connect(uint64_t[::1] keys, int corners, int threads):
     lines, lengths = np.empty((corners, count), np.uint32), np.empty(corners, np.intp)
     cdef uint32_t[:, ::1] line_view = lines
     cdef Py_ssize_t[::1] length_view = lengths
-    cdef int32_t[:, ::1] links = np.empty((min(threads, corners), count + 1), np.int32)
-    cdef uint8_t[:, ::1] marks = np.empty((links.shape[0], count + 1), np.uint8)
-    for axis in prange(corners, nogil=True, num_threads=links.shape[0], schedule="dynamic"):
+    threads = min(threads, corners)
+    cdef int32_t[:, ::1] links = np.empty((threads, count + 1), np.int32)
+    cdef uint8_t[:, ::1] marks = np.empty((threads, count + 1), np.uint8)
+    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
         length_view[axis] = _trace_lines(
             &table[0], bits, &keys[0], count, _key_of_ones(corners) - MULTIPLIERS[axis] * corners,
             &links[threadid(), 0], &marks[threadid(), 0], &line_view[axis, 0],
