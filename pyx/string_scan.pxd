@@ -47,7 +47,8 @@ cdef inline bint scan_span(
     cdef int closed
     while first < pause and credit >= 0:
         total = d2_sub_add(d2_set(0), d2_set(signal[first] - dual))
-        bounds = d2_add(total, d2_set(edge_weight(edges, first)))
+        # The last sample has no edge after it.
+        bounds = d2_add(total, d2_set(edge_weight(edges, first) if first < last else 0))
         counter = bounds_at = i2_zero()
         reach = min(last - first, <Py_ssize_t> MAX_LOOKAHEAD - 1)
         closed = 0
