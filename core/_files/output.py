@@ -25,11 +25,11 @@ def check_output(path: Path, *, folder: bool = False) -> None:
     try:
         if _is_device(path):
             return
-        if target.exists() and target.is_dir() != folder:
+        if _exists(target) and target.is_dir() != folder:
             found, wanted = ("file", "folder") if folder else ("folder", "file")
             raise ParameterError(f"{path}: this is a {found}. Give the name of a {wanted}.")
         above = (target, *target.parents) if folder else target.parents
-        parent = next(level for level in above if level.exists())
+        parent = next(level for level in above if _exists(level))
     except OSError as error:
         raise unwritable(path, error) from error
     if not parent.is_dir():
@@ -119,6 +119,15 @@ def remove_partials(outputs: Iterable[Path]) -> None:
             for entry in folder.iterdir():
                 if (match := _PARTIAL.fullmatch(entry.name)) and match[1] in kept:
                     entry.unlink(missing_ok=True)
+
+
+def _exists(path: Path) -> bool:
+    """Unlike `Path.exists` from Python 3.14 on, this raises for a name that cannot be used."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 def _is_device(path: Path) -> bool:

@@ -42,6 +42,19 @@ WRITERS = {
 }
 
 
+@pytest.mark.parametrize("metadata", [{}, None])
+def test_a_stack_cut_within_a_list_of_tags_loses_no_page_in_silence(tmp_path, metadata):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, STACK, compression="lzw", metadata=metadata)
+    with tifffile.TiffFile(path) as tiff:
+        start = tiff.pages[2].offset
+    whole = path.read_bytes()
+    for length in range(start, start + 150):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError):
+            read_image(path)
+
+
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_file_cut_short_is_never_misread(tmp_path, name, capfd):
     path = tmp_path / name
@@ -196,7 +209,7 @@ def test_arrays_that_are_no_images(tmp_path, array, message):
     [
         (b"", "empty"),
         (b"<html>404</html>", "not recognised"),
-        (gzip.compress(b"text"), "no NIfTI"),
+        (gzip.compress(b"text", mtime=0), "no NIfTI"),
         (b"Pf\n1 1\n0\n0000", "scale"),
         (b"Pf\n1 1\n-1\n" + bytes(12), "there are 22"),
         (b"P5 1 1 7 \x08", "above the stated largest"),

@@ -71,9 +71,9 @@ def lp_optimum(costs, matrix, cuts=None):
     pixels, labels = costs.shape
     members, lengths = cuts or potts_cuts(labels)
     first, second = np.triu_indices(pixels, 1)
-    differences = sparse.kron(np.eye(pixels)[first] - np.eye(pixels)[second], members)
+    differences = sparse.coo_array(np.kron(np.eye(pixels)[first] - np.eye(pixels)[second], members))
     slack = sparse.identity(differences.shape[0])
-    simplex = sparse.kron(np.eye(pixels), np.ones((1, labels)))
+    simplex = sparse.coo_array(np.kron(np.eye(pixels), np.ones((1, labels))))
     solution = optimize.linprog(
         np.r_[costs.ravel(), np.outer(matrix[first, second], lengths).ravel()],
         A_ub=sparse.bmat([[differences, -slack], [-differences, -slack]]),

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -44,6 +45,7 @@ _LARGEST_CLASSIC = 2**32 - 2**26
 
 def read_header(path: Path) -> Header:
     with _open_series(path) as (tiff, parts):
+        _check_directories(tiff)
         series, page = parts[0], parts[0].keyframe
         shape, axes = tuple(series.shape), series.axes
         if len(parts) > 1:
@@ -115,6 +117,19 @@ def _open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
         appended = series[0].kind == "shaped" and len(series[0]) == 1
         alike = len({(part.shape, part.axes, part.dtype) for part in series}) == 1
         yield tiff, series if appended and alike else series[:1]
+
+
+def _check_directories(tiff: Any) -> None:
+    """Refuse a file that ends within a page's tags. tifffile takes their last bytes for a link."""
+    stream, layout, offset = tiff.filehandle, tiff.tiff, tiff.pages.first.offset
+    # Old ScanImage files have links that overflow, and tifffile counts their pages otherwise.
+    for _ in range(0 if tiff.is_scanimage else len(tiff.pages)):
+        stream.seek(offset)
+        (count,) = struct.unpack(layout.tagnoformat, stream.read(layout.tagnosize))
+        link = offset + layout.tagnosize + count * layout.tagsize
+        require_bytes(stream.size, link + layout.offsetsize)
+        stream.seek(link)
+        (offset,) = struct.unpack(layout.offsetformat, stream.read(layout.offsetsize))
 
 
 def _mention_no_data(path: Path, header: Header, data: Array) -> None:
