@@ -20,6 +20,8 @@ class SectionedCommand(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {}
         for each in self.get_params(ctx):
             if row := each.get_help_record(ctx):
+                # Click's own note on a count's range reads like a formula.
+                row = row[0], row[1].removesuffix("  [x>=1]")
                 sections.setdefault(self._headings.get(each, "General"), []).append(row)
         for heading, rows in sections.items():
             with formatter.section(heading):

@@ -20,7 +20,7 @@ from .plan import LazyArray, Plan, Summary, Tiling, stored_region, with_spatial_
 
 _SAMPLES_A_TILE = 2**22
 # By the number of spatial axes. A margin costs a volume far more.
-_OVERLAP = {2: 128, 3: 16}
+_OVERLAP = {2: 128, 3: 24}
 # Tiles that stop by their own gaps agree only if those are this much smaller, down to a floor.
 _TIGHTENING = 30
 _LEAST_TOLERANCE = 1e-6
