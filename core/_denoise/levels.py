@@ -162,5 +162,7 @@ def _bisect_plane(
 
 def _level_count(data: Array, span: float) -> int:
     """Steps between the least and greatest value, if a sample shows them evenly spaced."""
-    gaps = np.diff(np.unique(data.ravel()[:: data.size // 4096 | 1]))
+    # `np.unique` would import numpy.ma, which takes longer than a small picture does.
+    gaps = np.diff(np.sort(data.ravel()[:: data.size // 4096 | 1]))
+    gaps = gaps[gaps > 0]
     return round(min(span / float(gaps.min()), _TOP_LEVEL)) if gaps.size else 1
