@@ -4,7 +4,8 @@ Everything runs on one thread, beside two probes (`benchmarks/_limits.c`). The *
 the time of the kernel's 256-bit operations, counted in its source without loads, stores and
 indexing, at the rate of operations that do not wait for each other. The *memory limit* is the time
 to move the bytes that it must read and write, at the rate of streaming through one array as large
-as all of its own. No kernel can beat the larger of the two, and the ratio is to that one.
+as all of its own. The ratio is to the larger of the two. Scalar code has only the memory limit,
+which says little about it.
 """
 
 import ctypes
