@@ -9,6 +9,7 @@ which says little about it.
 """
 
 import ctypes
+import timeit
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -29,7 +30,7 @@ from proxvision.pyx.lattice_filter import LatticeFilter
 
 from ._crf import msrc
 from ._denoise import gaussian, salt_and_pepper
-from ._harness import Page, compiled, race
+from ._harness import Page, compiled
 
 _ROUNDS = 10**6
 
@@ -60,7 +61,7 @@ def _dense_crf(page: Page) -> Iterator[Case]:
     yield Case(
         name="`lattice_build`, 5 features",
         call=build,
-        unit="pixel",
+        unit="a pixel",
         units=pixels,
         operations=None,
         traffic=(features.nbytes + tables + lattice.lines.nbytes) / pixels,
@@ -71,7 +72,7 @@ def _dense_crf(page: Page) -> Iterator[Case]:
     yield Case(
         name="`lattice_filter`, 8 labels",
         call=partial(LatticeFilter([lattice]).planes, planes, planes.copy(), False, 1),
-        unit="pixel",
+        unit="a pixel",
         units=pixels,
         # Splat and slice take two a corner and three to transpose; the blur, four a point and axis.
         operations=2 * (6 * 2 + 3) + (4 * entries + slots) / pixels,
@@ -85,7 +86,7 @@ def _dense_crf(page: Page) -> Iterator[Case]:
     yield Case(
         name="`softmax`, 21 labels",
         call=partial(softmax.softmax, pull, costs, pull, 1),
-        unit="score",
+        unit="a score",
         units=costs.size,
         # The exponential takes 26.
         operations=(7 + 26) / 8,
@@ -102,7 +103,7 @@ def _total_variation() -> Iterator[Case]:
     yield Case(
         name="`grid_sweep`, one Newton step",
         call=partial(Flows(families, momentum=False).sweep, grid, 1),
-        unit="edge",
+        unit="an edge",
         units=2 * grid.size,
         # The scans take 8 and 15, the divergence 4, and the rows' transposes 6.
         operations=(8 + 15 + 4 + 6 / 2) / 8,
@@ -118,7 +119,7 @@ def _total_variation() -> Iterator[Case]:
     yield Case(
         name="`grid_levels`, one pass",
         call=partial(grid_levels.relax, state, shares, 0, 8000, 4400, 1, 1),
-        unit="pixel",
+        unit="a pixel",
         units=len(shares) * clean.size,
         operations=17 / 16,
         integers=True,
@@ -131,7 +132,7 @@ def _total_variation() -> Iterator[Case]:
     yield Case(
         name="`tv1d`, a noisy sine",
         call=partial(proxvision.tv1d, signal, 0.1, threads=1),
-        unit="sample",
+        unit="a sample",
         units=len(signal),
         operations=None,
         traffic=16,
@@ -149,7 +150,7 @@ def _stereo() -> Iterator[Case]:
     yield Case(
         name="`cost_volume`, window 7",
         call=partial(fill_costs, model.left, model.right, model.links(7), width, 0, 0, costs, 1),
-        unit="cost",
+        unit="a cost",
         units=cells,
         # The cost takes 21, the window 16, scaling 2 and the transpose 5.
         operations=44 / 32,
@@ -162,7 +163,7 @@ def _stereo() -> Iterator[Case]:
     yield Case(
         name="`grid_messages`, rows and columns",
         call=partial(sweeps.iterate, first=True, last=True),
-        unit="cost",
+        unit="a cost",
         units=cells,
         # Four messages take 8 each, handing over 7 and deciding 10.
         operations=(4 * 8 + 7 + 10) / 32,
@@ -180,8 +181,7 @@ def _measure(case: Case) -> list[object]:
 
     def best(call: Callable[[], object]) -> float:
         """The least time, with the caches as the call itself leaves them."""
-        call()
-        return min(race({"": call}, repeats=1)[""] for _ in range(15))
+        return min(timeit.repeat(call, number=1, repeat=16))
 
     operation = best(partial(rounds, state.ctypes, ctypes.c_long(_ROUNDS))) / (12 * _ROUNDS)
     byte = best(partial(probes.stream, array.ctypes, ctypes.c_size_t(array.size))) / 2 / array.size
@@ -189,7 +189,7 @@ def _measure(case: Case) -> list[object]:
     arithmetic, memory = (case.operations or 0) * operation, case.traffic * byte
     return [
         case.name,
-        f"{1e9 * seconds:.3g} a {case.unit}".replace("a e", "an e"),
+        f"{1e9 * seconds:.3g} {case.unit}",
         f"{1e9 * arithmetic:.2g}" if arithmetic else "scalar",
         f"{1e9 * memory:.2g} ({1e-9 / byte:.0f} GB/s)",
         f"**{seconds / max(arithmetic, memory):.1f}**",

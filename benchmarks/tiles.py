@@ -48,7 +48,7 @@ def _noisy_images() -> Iterator[tuple[str, NDArray[np.floating], dict[str, Any]]
 def run(page: Page) -> None:
     rows = []
     for name, noisy, options in _noisy_images():
-        size = 128 if "drifting" in name else 256
+        size = min(len(noisy), 256)
         tiled = proxvision.denoise_tiled(noisy, tile_size=size, **options).array.compute()
         apart = 255 * np.abs(tiled - proxvision.denoise(noisy, **options).image)
         rows.append(

@@ -28,7 +28,7 @@ def parameter_options(
     parameters: type[Parameters], only: Collection[str] | None = None
 ) -> list[click.Parameter]:
     """``--config`` and an option for each parameter. One that is not given arrives as None."""
-    presets = preset_files(parameters)
+    presets = preset_files(parameters.presets)
     config = click.Option(
         ["--config"],
         metavar="NAME|FILE",

@@ -78,7 +78,7 @@ class Work:
     def portable(self, task: Task) -> Task:
         """The task with absolute paths, for workers that have another working folder."""
         keywords = dict(task.keywords)
-        if keywords.get("config", "default") not in preset_files(self.parameters):
+        if keywords.get("config", "default") not in preset_files(self.parameters.presets):
             keywords["config"] = os.path.abspath(keywords["config"])
         return replace(
             task,

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,11 @@ MAX_CONFIG_BYTES = 1 << 20
 # A report's history has a few lines for each of up to 100,000 iterations.
 MAX_REPORT_BYTES = 1 << 24
 
-_loaded_presets: dict[tuple[type[Parameters], str], dict[str, Any]] = {}
 
-
-def preset_files(parameters: type[Parameters]) -> dict[str, Path]:
-    folder = Path(configs.__file__).parent / parameters.presets
+@cache
+def preset_files(subject: str) -> dict[str, Path]:
+    """The presets in a folder of ``configs``, by name."""
+    folder = Path(configs.__file__).parent / subject
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
@@ -25,26 +26,19 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
     """The checked values of a preset, or else of a file, by keyword."""
     if not isinstance(config, str | os.PathLike):
         raise ParameterError(f"config must be a preset's name or a path, not {config!r:.60}")
-    if isinstance(config, str) and (parameters, config) in _loaded_presets:
-        return dict(_loaded_presets[parameters, config])
-    presets = preset_files(parameters)
-    if isinstance(config, str) and config in presets:
-        values = _loaded_presets[parameters, config] = _load(parameters, presets[config])
-        return dict(values)
-    if not os.path.exists(config):
+    presets = preset_files(parameters.presets)
+    preset = presets.get(config) if isinstance(config, str) else None
+    path = preset or Path(config)
+    if not os.path.exists(path):
         raise ParameterError(
             f"config {str(config)!r} is neither a file nor a preset: "
             + suggestion(str(config), presets)
         )
-    return _load(parameters, Path(config))
-
-
-def _load(parameters: type[Parameters], path: Path) -> dict[str, Any]:
     known = {option_name(name): name for name in parameters.specs()}
     read = _read_report if path.suffix.lower() in (".json", ".jsonl") else _read_toml
     try:
         values = {}
-        for key, value in read(path).items():
+        for key, value in (_read_preset if preset else read)(path).items():
             name = known.get(option_name(key))
             if name is None:
                 raise ValueError(f"unknown key {key!r}: {suggestion(key, known)}")
@@ -67,6 +61,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid TOML: {error}") from None
+
+
+_read_preset = cache(_read_toml)
 
 
 def _read_report(path: Path) -> dict[str, Any]:

@@ -26,6 +26,8 @@ from .truncated import Truncated
 
 # Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
 _LARGEST_WORKING_WEIGHT = 1e15
+# The least gap that float32 reaches, for l2 of complete data.
+LEAST_FLOAT32_GAP = 1e-6
 _SMALL_IMAGE = 1024
 _TRIFLING_BYTES = 1 << 27
 
@@ -191,7 +193,7 @@ def _minimise(
 def _precision(canvas: Canvas, chosen: DenoiseParameters, weight: float) -> np.dtype[Any]:
     """float32 resolves neither a tiny gap nor an extreme weight."""
     strongly_convex = canvas.complete and chosen.model != "l1" and not chosen.fill_impulses
-    least_gap, most_weight = (1e-6, 1e4) if strongly_convex else (5e-5, 100)
+    least_gap, most_weight = (LEAST_FLOAT32_GAP, 1e4) if strongly_convex else (5e-5, 100)
     single = chosen.tolerance >= least_gap and 1e-5 <= weight <= most_weight
     return np.dtype(np.float32 if single and canvas.pixels.size > _SMALL_IMAGE else np.float64)
 

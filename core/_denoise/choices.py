@@ -37,8 +37,7 @@ _L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
 
 def choose(canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
     """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
-    settled = _settle_options(canvas, parameters, own_edges)
-    return _Chooser(canvas.mosaic(), settled, own_edges).choose()
+    return _Chooser(canvas, _settle_options(canvas, parameters, own_edges), own_edges).choose()
 
 
 def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
@@ -120,8 +119,12 @@ class _Chooser:
         self.own_edges = own_edges
 
     @cached_property
+    def mosaic(self) -> Canvas:
+        return self.canvas.mosaic()
+
+    @cached_property
     def blocks(self) -> Array:
-        return blocks(self.canvas, noise.SIDE, noise.BLOCKS)
+        return blocks(self.mosaic, noise.SIDE, noise.BLOCKS)
 
     @cached_property
     def impulses(self) -> noise.Impulses:
@@ -234,7 +237,7 @@ class _Chooser:
         ratios = np.resize(fixed or self._usual_ratios(), canvas.channels)
         weights = usual * ratios * (stds if fixed is None else stds.mean() / (ratios.mean() or 1))
         if stds.any() and chosen.model == "l2" and not self.own_edges:
-            sample = risk.sample_crops(canvas, model.opponent)
+            sample = risk.sample_crops(self.mosaic, model.opponent)
             if sample is not None:
                 weights = risk.best_weights(sample, model, stds, weights, fixed is not None)
         if not canvas.complete:

@@ -41,7 +41,6 @@ class _Scheme:
         self.low = self.high = 0.0
         self.sweeps = 0
         self.first_steps: Sequence[int] = _FIRST_STEPS
-        self.slack = 0.0
         self.effort = 0
         self.gap = math.inf
 
@@ -74,6 +73,7 @@ class _Alternation(_Scheme):
 
     rate = 3.4
     first_round = 4
+    slack = 0.0
 
     def advance(self, sweeps: int) -> None:
         if self.sweeps:

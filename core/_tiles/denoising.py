@@ -8,7 +8,7 @@ from typing import Any
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, warn
 from .._common.result import Monitor
-from .._denoise.call import solve
+from .._denoise.call import LEAST_FLOAT32_GAP, solve
 from .._denoise.canvas import Canvas, NothingKnownError
 from .._denoise.choices import choose
 from .._denoise.convex import LOOSE
@@ -21,9 +21,8 @@ from .plan import LazyArray, Plan, Summary, Tiling, stored_region, with_spatial_
 _SAMPLES_A_TILE = 2**22
 # By the number of spatial axes. A margin costs a volume far more.
 _OVERLAP = {2: 128, 3: 24}
-# Tiles that stop by their own gaps agree only if those are this much smaller, down to a floor.
+# Tiles that stop by their own gaps agree only if those are this much smaller.
 _TIGHTENING = 30
-_LEAST_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +54,7 @@ class DenoisePlan(Plan):
             pixels, summary = image.pixels, Summary(0, False)
         else:
             chosen = replace(self.chosen, threads=threads)
-            result = solve(canvas, chosen, Monitor(None), sweeps=self.sweeps)
+            result = solve(canvas, chosen, Monitor(), sweeps=self.sweeps)
             pixels, summary = result.image, Summary(result.iterations, bool(result.converged))
         data, header = as_stored(pixels, image)
         return {"output": data[stored_region(header, tile.kept)]}, summary
@@ -99,8 +98,8 @@ def _stopping_rule(
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
         return chosen, None
     if chosen.tolerance >= LOOSE:
-        return chosen, solve(mosaic, chosen, Monitor(None)).sweeps
-    tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, _LEAST_TOLERANCE))
+        return chosen, solve(mosaic, chosen, Monitor()).sweeps
+    tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, LEAST_FLOAT32_GAP))
     return replace(chosen, tolerance=tolerance), None
 
 
