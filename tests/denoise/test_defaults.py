@@ -217,4 +217,4 @@ def test_a_pixel_does_not_depend_on_distant_ones(rng):
     whole = denoise(noisy)
     part = denoise(noisy[:, 200:], **whole.parameters)
     assert part.sweeps == whole.sweeps
-    assert np.abs(part.image - whole.image[:, 200:])[:, 128:].max() < 0.5 / 255
+    assert np.abs(part.image - whole.image[:, 200:])[:, 64:].max() < 0.5 / 255
