@@ -98,7 +98,8 @@ def _stopping_rule(
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
         return chosen, None
     if chosen.tolerance >= LOOSE:
-        return chosen, solve(mosaic, chosen, Monitor()).sweeps
+        trial = solve(mosaic, chosen, Monitor())
+        return chosen, trial.sweeps if trial.converged else None
     tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, LEAST_FLOAT32_GAP))
     return replace(chosen, tolerance=tolerance), None
 

@@ -64,6 +64,13 @@ def test_an_image_beyond_its_mosaic_is_denoised_as_if_whole(rng):
     assert np.abs(tiled.array.compute() - whole.image).max() < 1
 
 
+def test_tiles_that_stop_short_are_not_reported_as_converged(noisy, run):
+    np.save("in.npy", noisy)
+    options = ("--tile-size", 96, "--max-sweeps", 1, "--report", "-")
+    report = json.loads(run("tvdp", "denoise", "in.npy", "-o", "out.zarr", *options).stdout)
+    assert not report["converged"]
+
+
 def test_a_tile_with_no_known_pixel_is_left_alone(noisy):
     image = noisy[..., 0].astype(np.float32)
     image[:60, :60] = np.nan
