@@ -46,7 +46,7 @@ def run(page: Page) -> None:
         for name, curve in methods.items():
             panel.loglog(*zip(*curve, strict=True), marker="o", markersize=3, label=name)
         panel.set(title=title, xlabel="seconds", ylabel="relative gap")
-        panel.legend(fontsize=8)
+        panel.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     page.text(
         "## Gap against time\n\nAfter the paper's figures 6 and 8. Each point is a run to its end."
     )
