@@ -8,20 +8,18 @@ Switches, as environment variables:
 
 MAX_JOBS=N              compile N files at a time; by default one for each CPU that may be used
 PROXVISION_CHECKED=1    bounds checks, assertions and debug symbols
-PROXVISION_OPENMP=0     build single-threaded even where OpenMP is available
+PROXVISION_OPENMP=0     a build that never starts a thread
 """
 
 import gc
 import os
 import re
 import sysconfig
-import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("PROXVISION_CHECKED") == "1"
 GENERATED = Path("build", "checked" if CHECKED else "cython")
@@ -103,24 +101,20 @@ class BuildKernels(build_ext):
     def build_extensions(self):
         if self.compiler.compiler_type == "msvc":
             common, avx2, shared = ["/O2", "/fp:precise"], ["/arch:AVX2"], []
-            openmp_choices = [(["/openmp"], [])]
         else:
             # Without contraction into fused multiply-adds, every CPU computes the same bits.
             common = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
             common += ["-O1", "-g", "-UNDEBUG", "-Wno-uninitialized"] if CHECKED else ["-O3", "-g0"]
             common += ["-Wno-unused-function"]
             avx2, shared = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], ["-O1"]
-            openmp_choices = [(["-fopenmp"], ["-fopenmp"]), (["-Xclang", "-fopenmp"], ["-lomp"])]
         if os.environ.get("PROXVISION_OPENMP") == "0":
-            openmp_choices = []
-        openmp, link = next((flags for flags in openmp_choices if self._links(*flags)), ([], []))
+            common += ["-DPV_THREADS=0"]
 
         translated = translate(self.parallel)
         for extension in self.extensions:
             package, _, name = extension.name.rpartition(".")
             own = avx2 if package == AVX2 else shared if extension.name == SHARED else []
-            extension.extra_compile_args = common + openmp + own
-            extension.extra_link_args = link
+            extension.extra_compile_args = common + own
             # Headers include each other, which Cython does not follow.
             extension.depends = HEADERS if translated[name].depends else []
             self._write_source(extension, Path(translated[name].sources[0]))
@@ -140,17 +134,6 @@ class BuildKernels(build_ext):
             source.parent.mkdir(exist_ok=True)
             source.write_text(code, encoding="utf-8")
         extension.sources = [source.as_posix()]
-
-    def _links(self, compile_flags, link_flags):
-        with tempfile.TemporaryDirectory() as folder:
-            source = Path(folder, "probe.c")
-            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_num_procs(); }\n")
-            try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=link_flags)
-            except (CompileError, LinkError):
-                return False
-        return True
 
 
 def extensions():

@@ -18,9 +18,10 @@ from ._interrupts import INTERRUPTED, end_soon_after_signals, say_interrupted
 def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if not wanted or context.resilient_parsing:
         return
-    from ..pyx.build_info import OPENMP, VECTOR_PATH
+    from ..pyx.build_info import VECTOR_PATH
+    from ..pyx.pool import THREADED
 
-    threads = f"{thread_count()}, OpenMP" if OPENMP else "1, no OpenMP"
+    threads = thread_count() if THREADED else "1, built without"
     click.echo(f"proxvision {VERSION} (threads: {threads}; vector path: {VECTOR_PATH})")
     context.exit()
 

@@ -7,6 +7,7 @@ Set PROXVISION_SIMD=portable to use the portable builds regardless.
 
 import os
 
+from . import pool  # noqa: F401  Kernels find it as an attribute of this package.
 from .cpu import has_avx2
 
 __all__: list[str] = []

@@ -1,2 +1,1 @@
-OPENMP: bool
 VECTOR_PATH: str

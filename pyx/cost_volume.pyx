@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -65,6 +65,31 @@ cdef void _fill_slices(
         b32_transpose(square, slices + tile * tile_stride)
 
 
+cdef struct Filling:
+    const uint8_t* left
+    const uint8_t* right
+    bint gaps
+    const uint8_t* links
+    Py_ssize_t plane, pitch, width, levels, first_disparity
+    uint8_t* scratch
+    uint8_t* volume
+    Py_ssize_t columns, labels
+
+
+cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
+    cdef Filling job = (<Filling*>arguments)[0]
+    cdef Py_ssize_t index, band, label, top, band_size = (TILE + 2 * MARGIN) * job.pitch
+    cdef uint8_t* scratch = job.scratch + 2 * span.thread * band_size
+    for index in range(span.start, span.stop):
+        band, label = index // job.labels, index % job.labels
+        top = band * TILE * job.pitch
+        _fill_slices(
+            job.left + top, job.right + top, job.gaps, job.links + top, job.plane, job.pitch,
+            job.width, job.levels, job.first_disparity + label, scratch, scratch + band_size,
+            job.volume + (band * job.columns * job.labels + label) * SLICE, job.labels * SLICE,
+        )
+
+
 def fill_costs(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, const uint8_t[:, :, ::1] links,
     Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t first_row,
@@ -75,20 +100,12 @@ def fill_costs(
     `links` has two planes of masks a level: pixels 2**level to the right, and as far below, that
     share a window with this one. Disparities must be smaller in size than the width.
     """
-    cdef Py_ssize_t pitch = left.shape[2], plane = left.shape[1] * pitch
-    cdef Py_ssize_t labels = volume.shape[2], levels = links.shape[0] // 2
+    cdef Py_ssize_t pitch = left.shape[2], levels = links.shape[0] // 2, top = MARGIN + first_row
     cdef uint8_t[:, :, :, ::1] scratch = np.zeros((threads, 2, TILE + 2 * MARGIN, pitch), np.uint8)
-    cdef const uint8_t* first_link = &links[0, 0, 0] if levels else &left[0, 0, 0]
-    cdef Py_ssize_t job, band, label, row
-    for job in prange(
-        volume.shape[0] * labels, nogil=True, num_threads=threads, schedule="dynamic", chunksize=32
-    ):
-        band = job // labels
-        label = job % labels
-        row = MARGIN + first_row + band * TILE
-        _fill_slices(
-            &left[0, row, 0], &right[0, row, 0], left.shape[0] > 3, first_link + row * pitch,
-            plane, pitch, width, levels, first_disparity + label,
-            &scratch[threadid(), 0, MARGIN, 0], &scratch[threadid(), 1, MARGIN, 0],
-            &volume[band, 0, label, 0], labels * SLICE,
-        )
+    cdef const uint8_t* first_link = &links[0, top, 0] if levels else &left[0, top, 0]
+    cdef Filling job = Filling(
+        &left[0, top, 0], &right[0, top, 0], left.shape[0] > 3, first_link, left.shape[1] * pitch,
+        pitch, width, levels, first_disparity, &scratch[0, 0, MARGIN, 0], &volume[0, 0, 0, 0],
+        volume.shape[1], volume.shape[2],
+    )
+    parallel_for(_fill_span, &job, volume.shape[0] * job.labels, threads)

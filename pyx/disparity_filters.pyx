@@ -3,25 +3,63 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
+
+
+cdef struct Check:
+    const float* left
+    const float* right
+    Py_ssize_t width
+    float* mismatch
+
+
+cdef void _check_span(const void* arguments, Span span) noexcept nogil:
+    cdef Check job = (<Check*>arguments)[0]
+    cdef Py_ssize_t y, x, row
+    cdef float own, partner
+    for y in range(span.start, span.stop):
+        row = y * job.width
+        for x in range(job.width):
+            own = job.left[row + x]
+            partner = x - own + <float>0.5
+            if 0 <= partner < job.width:
+                job.mismatch[row + x] = fabsf(own - job.right[row + <Py_ssize_t>partner])
+            else:
+                job.mismatch[row + x] = INFINITY
 
 
 def cross_check(
     const float[:, ::1] left, const float[:, ::1] right, float[:, ::1] mismatch, int threads
 ):
     """How far the right view's disparity is from the left's at each match; inf if out of view."""
-    cdef Py_ssize_t y, x, width = left.shape[1]
+    cdef Check job = Check(&left[0, 0], &right[0, 0], left.shape[1], &mismatch[0, 0])
+    parallel_for(_check_span, &job, left.shape[0], threads)
+
+
+cdef struct Projection:
+    const float* left
+    const uint8_t* merit
+    Py_ssize_t width
+    float* right
+    uint8_t* best
+
+
+cdef void _project_span(const void* arguments, Span span) noexcept nogil:
+    cdef Projection job = (<Projection*>arguments)[0]
+    cdef Py_ssize_t y, x, row, target
     cdef float partner
-    for y in prange(left.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for x in range(width):
-            partner = x - left[y, x] + <float>0.5
-            if 0 <= partner < width:
-                mismatch[y, x] = fabsf(left[y, x] - right[y, <Py_ssize_t>partner])
-            else:
-                mismatch[y, x] = INFINITY
+    for y in range(span.start, span.stop):
+        row = y * job.width
+        for x in range(job.width):
+            partner = x - job.left[row + x] + <float>0.5
+            if 0 <= partner < job.width:
+                target = row + <Py_ssize_t>partner
+                if job.merit[row + x] >= job.best[target]:
+                    job.best[target] = job.merit[row + x]
+                    job.right[target] = job.left[row + x]
 
 
 def project_right(
@@ -32,28 +70,34 @@ def project_right(
 
     `best` is scratch, and starts as zeros. Pixels on which none lands are left alone.
     """
-    cdef Py_ssize_t y, x, target, width = left.shape[1]
-    cdef float partner
-    for y in prange(left.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for x in range(width):
-            partner = x - left[y, x] + <float>0.5
-            if 0 <= partner < width:
-                target = <Py_ssize_t>partner
-                if merit[y, x] >= best[y, target]:
-                    best[y, target] = merit[y, x]
-                    right[y, target] = left[y, x]
+    cdef Projection job = Projection(
+        &left[0, 0], &merit[0, 0], left.shape[1], &right[0, 0], &best[0, 0]
+    )
+    parallel_for(_project_span, &job, left.shape[0], threads)
+
+
+cdef struct Hiding:
+    const float* disparity
+    Py_ssize_t width
+    uint8_t* hidden
+
+
+cdef void _hide_span(const void* arguments, Span span) noexcept nogil:
+    cdef Hiding job = (<Hiding*>arguments)[0]
+    cdef Py_ssize_t y, x, row
+    cdef float partner, leftmost
+    for y in range(span.start, span.stop):
+        row, leftmost = y * job.width, job.width - <float>0.25
+        for x in range(job.width - 1, -1, -1):
+            partner = x - job.disparity[row + x]
+            job.hidden[row + x] = (partner > leftmost - <float>0.25) | (partner < <float>-0.5)
+            leftmost = min(leftmost, partner)
 
 
 def find_hidden(const float[:, ::1] disparity, uint8_t[:, ::1] hidden, int threads):
     """Mark the pixels that the right view cannot see: behind nearer ones, or out of its frame."""
-    cdef Py_ssize_t y, x, width = disparity.shape[1]
-    cdef float partner, leftmost
-    for y in prange(disparity.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        leftmost = width - <float>0.25
-        for x in range(width - 1, -1, -1):
-            partner = x - disparity[y, x]
-            hidden[y, x] = (partner > leftmost - <float>0.25) | (partner < <float>-0.5)
-            leftmost = min(leftmost, partner)
+    cdef Hiding job = Hiding(&disparity[0, 0], disparity.shape[1], &hidden[0, 0])
+    parallel_for(_hide_span, &job, disparity.shape[0], threads)
 
 
 cdef inline int _root(int* parents, int node) noexcept nogil:
@@ -116,23 +160,35 @@ def keep_surfaces(
                 memset(good + starts[run], 0, stops[run] - starts[run])
 
 
-def fill_from_background(float[:, ::1] disparity, const uint8_t[:, ::1] valid, int threads):
-    """Give each run of invalid pixels the smaller of the valid disparities at its ends."""
-    cdef Py_ssize_t y, x, start, i, width = disparity.shape[1]
+cdef struct Filling:
+    float* disparity
+    const uint8_t* valid
+    Py_ssize_t width
+
+
+cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
+    cdef Filling job = (<Filling*>arguments)[0]
+    cdef Py_ssize_t y, x, start, i, width = job.width
+    cdef float* row
     cdef float value
-    for y in prange(disparity.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        start = 0
+    for y in range(span.start, span.stop):
+        row, start = job.disparity + y * width, 0
         for x in range(width + 1):
-            if x < width and not valid[y, x]:
+            if x < width and not job.valid[y * width + x]:
                 continue
             if start < x and x - start < width:
                 value = min(
-                    disparity[y, start - 1] if start else INFINITY,
-                    disparity[y, x] if x < width else INFINITY,
+                    row[start - 1] if start else INFINITY, row[x] if x < width else INFINITY
                 )
                 for i in range(start, x):
-                    disparity[y, i] = value
+                    row[i] = value
             start = x + 1
+
+
+def fill_from_background(float[:, ::1] disparity, const uint8_t[:, ::1] valid, int threads):
+    """Give each run of invalid pixels the smaller of the valid disparities at its ends."""
+    cdef Filling job = Filling(&disparity[0, 0], &valid[0, 0], disparity.shape[1])
+    parallel_for(_fill_span, &job, disparity.shape[0], threads)
 
 
 cdef inline float _median(float a, float b, float c, float d, float e) noexcept nogil:
@@ -149,21 +205,52 @@ cdef void _median_row(
         target[x] = _median(a[x], b[x], c[x], d[x], e[x])
 
 
+cdef struct Separable:
+    # A filter down the columns into `spare`, and along the rows back.
+    float* values
+    float* spare
+    Py_ssize_t height, width, step
+    float bend
+
+
+cdef inline void _keep_ends(
+    const float* row, Py_ssize_t width, Py_ssize_t count, float* target
+) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(min(count, width)):
+        target[x], target[width - 1 - x] = row[x], row[width - 1 - x]
+
+
+cdef void _median_down(const void* arguments, Span span) noexcept nogil:
+    cdef Separable job = (<Separable*>arguments)[0]
+    cdef const float* rows[5]
+    cdef Py_ssize_t y, i
+    for y in range(span.start, span.stop):
+        for i in range(5):
+            rows[i] = job.values + min(max(y + i - 2, 0), job.height - 1) * job.width
+        _median_row(
+            rows[0], rows[1], rows[2], rows[3], rows[4], job.width, job.spare + y * job.width
+        )
+
+
+cdef void _median_across(const void* arguments, Span span) noexcept nogil:
+    cdef Separable job = (<Separable*>arguments)[0]
+    cdef const float* row
+    cdef float* target
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        row, target = job.spare + y * job.width, job.values + y * job.width
+        _keep_ends(row, job.width, 2, target)
+        _median_row(row, row + 1, row + 2, row + 3, row + 4, job.width - 4, target + 2)
+
+
 def median_filter(float[:, ::1] values, float[:, ::1] spare, int threads):
     """Medians of five down the columns and then along the rows, in place."""
-    cdef Py_ssize_t y, x, last = values.shape[0] - 1, width = values.shape[1]
-    cdef const float* row
-    for y in prange(last + 1, nogil=True, num_threads=threads, schedule="static"):
-        _median_row(
-            &values[max(y - 2, 0), 0], &values[max(y - 1, 0), 0], &values[y, 0],
-            &values[min(y + 1, last), 0], &values[min(y + 2, last), 0], width, &spare[y, 0],
-        )
-    for y in prange(last + 1, nogil=True, num_threads=threads, schedule="static"):
-        row = &spare[y, 0]
-        for x in range(min(2, width)):
-            values[y, x] = row[x]
-            values[y, width - 1 - x] = row[width - 1 - x]
-        _median_row(row, row + 1, row + 2, row + 3, row + 4, width - 4, &values[y, 0] + 2)
+    cdef Separable job = Separable(
+        &values[0, 0], &spare[0, 0], values.shape[0], values.shape[1], 1, 0
+    )
+    parallel_for(_median_down, &job, job.height, threads)
+    parallel_for(_median_across, &job, job.height, threads)
 
 
 cdef void _smooth_row(
@@ -177,21 +264,34 @@ cdef void _smooth_row(
         target[x] = row[x] + (curvature / 4 if fabsf(curvature) <= bend else 0)
 
 
+cdef void _smooth_down(const void* arguments, Span span) noexcept nogil:
+    cdef Separable job = (<Separable*>arguments)[0]
+    cdef const float* row
+    cdef Py_ssize_t y, reach
+    for y in range(span.start, span.stop):
+        row = job.values + y * job.width
+        reach = job.step * job.width if job.step <= y < job.height - job.step else 0
+        _smooth_row(row - reach, row, row + reach, job.width, job.bend, job.spare + y * job.width)
+
+
+cdef void _smooth_across(const void* arguments, Span span) noexcept nogil:
+    cdef Separable job = (<Separable*>arguments)[0]
+    cdef const float* row
+    cdef float* target
+    cdef Py_ssize_t y, step = job.step
+    for y in range(span.start, span.stop):
+        row, target = job.spare + y * job.width, job.values + y * job.width
+        _keep_ends(row, job.width, step, target)
+        _smooth_row(row, row + step, row + 2 * step, job.width - 2 * step, job.bend, target + step)
+
+
 def smooth(float[:, ::1] values, float[:, ::1] spare, Py_ssize_t step, float bend, int threads):
     """The filter (1, 2, 1)/4 at a spacing of `step`, down and across, in place.
 
     It leaves planes as they are, and pixels whose second difference is larger than `bend`.
     """
-    cdef Py_ssize_t y, x, reach, height = values.shape[0], width = values.shape[1]
-    cdef const float* row
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        reach = step if step <= y < height - step else 0
-        _smooth_row(
-            &values[y - reach, 0], &values[y, 0], &values[y + reach, 0], width, bend, &spare[y, 0]
-        )
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        row = &spare[y, 0]
-        for x in range(min(step, width)):
-            values[y, x] = row[x]
-            values[y, width - 1 - x] = row[width - 1 - x]
-        _smooth_row(row, row + step, row + 2 * step, width - 2 * step, bend, &values[y, 0] + step)
+    cdef Separable job = Separable(
+        &values[0, 0], &spare[0, 0], values.shape[0], values.shape[1], step, bend
+    )
+    parallel_for(_smooth_down, &job, job.height, threads)
+    parallel_for(_smooth_across, &job, job.height, threads)

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from plane_tiles cimport TILE, VECTORS, f8_exp_negative
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
@@ -11,19 +11,29 @@ from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 cdef float FAR = 40
 
 
-cdef double _sum_at(
-    const float* query, Py_ssize_t dimensions, const float[:, ::1] points, const float[::1] weights,
-    const float[:, ::1] lows, const float[:, ::1] highs,
-) noexcept nogil:
+cdef struct Sums:
+    const float* queries
+    const float* points
+    const float* weights
+    const float* lows
+    const float* highs
+    Py_ssize_t dimensions, size, tiles
+    double* out
+
+
+cdef double _sum_at(const Sums* job, const float* query) noexcept nogil:
+    cdef Py_ssize_t box, dimensions = job.dimensions
+    cdef const float* weights = job.weights
     cdef Py_ssize_t tile, axis, group
     cdef float gap, distance, zero = 0
     cdef f8[VECTORS] squares
     cdef f8 difference, terms
     cdef double total = 0
-    for tile in range(lows.shape[0]):
+    for tile in range(job.tiles):
         distance = 0
         for axis in range(dimensions):
-            gap = max(lows[tile, axis] - query[axis], query[axis] - highs[tile, axis], zero)
+            box = tile * dimensions + axis
+            gap = max(job.lows[box] - query[axis], query[axis] - job.highs[box], zero)
             distance += gap * gap
         if distance > FAR:
             continue
@@ -31,7 +41,7 @@ cdef double _sum_at(
             squares[group] = f8_set(0)
         for axis in range(dimensions):
             for group in range(VECTORS):
-                difference = f8_load(&points[axis, tile * TILE + 8 * group])
+                difference = f8_load(job.points + axis * job.size + tile * TILE + 8 * group)
                 difference = f8_sub(difference, f8_set(query[axis]))
                 squares[group] = f8_add(squares[group], f8_mul(difference, difference))
         terms = f8_set(0)
@@ -40,6 +50,13 @@ cdef double _sum_at(
             terms = f8_add(terms, f8_mul(difference, f8_load(&weights[tile * TILE + 8 * group])))
         total += f8_sum(terms)
     return total
+
+
+cdef void _sum_span(const void* arguments, Span span) noexcept nogil:
+    cdef Sums job = (<Sums*>arguments)[0]
+    cdef Py_ssize_t query
+    for query in range(span.start, span.stop):
+        job.out[query] = _sum_at(&job, job.queries + query * job.dimensions)
 
 
 def gaussian_sums(
@@ -52,7 +69,9 @@ def gaussian_sums(
     """
     sums = np.empty(queries.shape[0])
     cdef double[::1] out = sums
-    cdef Py_ssize_t query
-    for query in prange(out.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
-        out[query] = _sum_at(&queries[query, 0], queries.shape[1], points, weights, lows, highs)
+    cdef Sums job = Sums(
+        &queries[0, 0], &points[0, 0], &weights[0], &lows[0, 0], &highs[0, 0], queries.shape[1],
+        points.shape[1], lows.shape[0], &out[0],
+    )
+    parallel_for(_sum_span, &job, out.shape[0], threads)
     return sums

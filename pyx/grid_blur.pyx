@@ -3,7 +3,7 @@
 
 from bundles cimport LANES, Layout, gather, locate, scatter
 from cython cimport floating
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store
 
 
@@ -30,6 +30,35 @@ cdef inline void _smooth(
                 at[lane] = (gain * at[lane] + tiny) + decay * at[lane - move]
 
 
+cdef struct Blur:
+    bint doubles
+    Layout layout
+    void* grid
+    double decay
+    int passes
+    void* scratch
+    Py_ssize_t scratch_size
+
+
+cdef void _blur(Blur job, floating* grid, Span span) noexcept nogil:
+    cdef floating* packed = <floating*>job.scratch + span.thread * job.scratch_size
+    cdef Py_ssize_t index, _, length = job.layout.length
+    for index in range(span.start, span.stop):
+        gather(job.layout, locate(job.layout, index), grid, packed)
+        for _ in range(job.passes):
+            _smooth(packed, LANES, length, <floating>job.decay)
+            _smooth(packed + (length - 1) * LANES, -LANES, length, <floating>job.decay)
+        scatter(job.layout, locate(job.layout, index), packed, grid)
+
+
+cdef void _blur_span(const void* arguments, Span span) noexcept nogil:
+    cdef Blur job = (<Blur*>arguments)[0]
+    if job.doubles:
+        _blur[double](job, <double*>job.grid, span)
+    else:
+        _blur[float](job, <float*>job.grid, span)
+
+
 def blur(
     Layout layout,
     floating[::1] grid,
@@ -39,13 +68,7 @@ def blur(
     floating[:, ::1] scratch,
 ):
     """Convolve with decay**|distance|, normalised. `scratch` has one bundle a thread."""
-    cdef int threads = scratch.shape[0]
-    cdef Py_ssize_t index, _
-    cdef floating* packed
-    for index in prange(bundles, nogil=True, num_threads=threads, schedule="static"):
-        packed = &scratch[threadid(), 0]
-        gather(layout, locate(layout, index), &grid[0], packed)
-        for _ in range(passes):
-            _smooth(packed, LANES, layout.length, <floating>decay)
-            _smooth(packed + (layout.length - 1) * LANES, -LANES, layout.length, <floating>decay)
-        scatter(layout, locate(layout, index), packed, &grid[0])
+    cdef Blur job = Blur(
+        floating is double, layout, &grid[0], decay, passes, &scratch[0, 0], scratch.shape[1]
+    )
+    parallel_for(_blur_span, &job, bundles, scratch.shape[0])

@@ -5,7 +5,7 @@ It is |x - f| where `absolute` is set and (x - f)**2 / 2 otherwise; nothing wher
 """
 
 from cython cimport floating
-from cython.parallel cimport prange
+from parallel cimport CHEAP, Span, parallel_for
 
 import numpy as np
 
@@ -44,17 +44,6 @@ cdef double _block_energy(
     return _sum(terms, count)
 
 
-def data_energy(const floating[::1] data, const floating[::1] image, bint absolute, int threads):
-    cdef Py_ssize_t block, size = data.shape[0]
-    partial = np.empty((size + BLOCK - 1) // BLOCK)
-    cdef double[::1] sums = partial
-    for block in prange(sums.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        sums[block] = _block_energy(
-            &data[block * BLOCK], &image[block * BLOCK], min(BLOCK, size - block * BLOCK), absolute
-        )
-    return float(partial.sum())
-
-
 cdef double _block_bound(
     const floating* data,
     const floating* divergence,
@@ -77,6 +66,53 @@ cdef double _block_bound(
     return _sum(terms, count)
 
 
+cdef struct Sums:
+    bint doubles
+    const void* data
+    const void* other  # the image, or for the bound its divergence
+    Py_ssize_t size
+    bint absolute, bound
+    double low, high
+    double* sums
+
+
+cdef void _sum_blocks(Sums job, const floating* data, Span span) noexcept nogil:
+    cdef const floating* other = <floating*>job.other
+    cdef Py_ssize_t block, at, count
+    for block in range(span.start, span.stop):
+        at = block * BLOCK
+        count = min(BLOCK, job.size - at)
+        if job.bound:
+            job.sums[block] = _block_bound(
+                data + at, other + at, count, job.absolute, <floating>job.low, <floating>job.high
+            )
+        else:
+            job.sums[block] = _block_energy(data + at, other + at, count, job.absolute)
+
+
+cdef void _sum_blocks_span(const void* arguments, Span span) noexcept nogil:
+    cdef Sums job = (<Sums*>arguments)[0]
+    if job.doubles:
+        _sum_blocks[double](job, <double*>job.data, span)
+    else:
+        _sum_blocks[float](job, <float*>job.data, span)
+
+
+cdef _total(Sums job, int threads):
+    partial = np.empty((job.size + BLOCK - 1) // BLOCK)
+    cdef double[::1] sums = partial
+    job.sums = &sums[0]
+    parallel_for(_sum_blocks_span, &job, sums.shape[0], threads, CHEAP // BLOCK)
+    return float(partial.sum())
+
+
+def data_energy(const floating[::1] data, const floating[::1] image, bint absolute, int threads):
+    cdef Sums job = Sums(
+        floating is double, &data[0], &image[0], data.shape[0], absolute, False, 0, 0, NULL
+    )
+    return _total(job, threads)
+
+
 def dual_bound(
     const floating[::1] data,
     const floating[::1] divergence,
@@ -86,38 +122,36 @@ def dual_bound(
     int threads,
 ):
     """The least data term minus <divergence, x>, for x from `low` to `high`: a lower bound."""
-    cdef Py_ssize_t block, size = data.shape[0]
-    partial = np.empty((size + BLOCK - 1) // BLOCK)
-    cdef double[::1] sums = partial
-    for block in prange(sums.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        sums[block] = _block_bound(
-            &data[block * BLOCK], &divergence[block * BLOCK], min(BLOCK, size - block * BLOCK),
-            absolute, <floating>low, <floating>high,
-        )
-    return float(partial.sum())
+    cdef Sums job = Sums(
+        floating is double, &data[0], &divergence[0], data.shape[0], absolute, True, low, high, NULL
+    )
+    return _total(job, threads)
 
 
-cdef void _block_step(
-    const floating* data,
-    floating* image,
-    floating* base,
-    floating* grid,
-    Py_ssize_t count,
-    bint absolute,
-    floating step,
-    floating next_step,
-    floating relaxation,
-    floating low,
-    floating high,
-) noexcept nogil:
+cdef struct Step:
+    bint doubles
+    const void* data
+    void* image
+    void* base
+    void* grid
+    bint absolute
+    double step, next_step, relaxation, low, high
+
+
+cdef void _step(Step job, const floating* data, Span span) noexcept nogil:
+    cdef floating* image = <floating*>job.image
+    cdef floating* base = <floating*>job.base
+    cdef floating* grid = <floating*>job.grid
+    cdef floating step = job.step, next_step = job.next_step, relaxation = job.relaxation
+    cdef floating low = job.low, high = job.high
     cdef floating inverse = <floating>1 / step, next_inverse = <floating>1 / next_step
     cdef floating share = step / (<floating>1 + step), divergence, centre, pull, nearest
     cdef Py_ssize_t i
-    for i in range(count):
+    for i in range(span.start, span.stop):
         divergence = grid[i] - base[i]
         centre = image[i] + step * divergence
         pull = data[i] - centre
-        if absolute:
+        if job.absolute:
             nearest = data[i] + (min(max(pull, -step), step) - pull)
         else:
             nearest = centre + share * pull
@@ -127,6 +161,14 @@ cdef void _block_step(
         pull = pull * next_inverse + (nearest - centre) * inverse
         base[i] = pull
         grid[i] = pull + divergence
+
+
+cdef void _step_span(const void* arguments, Span span) noexcept nogil:
+    cdef Step job = (<Step*>arguments)[0]
+    if job.doubles:
+        _step[double](job, <double*>job.data, span)
+    else:
+        _step[float](job, <float*>job.data, span)
 
 
 def data_step(
@@ -147,13 +189,8 @@ def data_step(
     Before and after, `grid` is `base` plus the divergence of the flows. `base` becomes
     image / next_step minus the data term's subgradient.
     """
-    cdef Py_ssize_t block, at, size = data.shape[0]
-    for block in prange(
-        (size + BLOCK - 1) // BLOCK, nogil=True, num_threads=threads, schedule="static"
-    ):
-        at = block * BLOCK
-        _block_step(
-            &data[at], &image[at], &base[at], &grid[at], min(BLOCK, size - at), absolute,
-            <floating>step, <floating>next_step, <floating>relaxation, <floating>low,
-            <floating>high,
-        )
+    cdef Step job = Step(
+        floating is double, &data[0], &image[0], &base[0], &grid[0], absolute, step, next_step,
+        relaxation, low, high,
+    )
+    parallel_for(_step_span, &job, data.shape[0], threads, CHEAP)

@@ -11,7 +11,7 @@ ZEROED_PLANES of zeros.
 """
 
 from cython cimport floating
-from cython.parallel cimport prange
+from parallel cimport Span, Team, assemble_team, parallel_for, team_for
 from libc.math cimport fabs
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memcpy, memset
@@ -100,35 +100,88 @@ cdef double _load_row(
     return error
 
 
+cdef struct Loading:
+    bint doubles
+    const void* image
+    Py_ssize_t height, width
+    double low, step
+    int16_t* data
+    int16_t* links
+    Py_ssize_t size
+    double* errors
+
+
+cdef void _load(Loading job, const floating* image, Span span) noexcept nogil:
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        job.errors[y] = _load_row(
+            image + y * job.width, job.width, job.low, 1 / job.step,
+            PRESENT | LEFT | RIGHT | UP * (y > 0) | DOWN * (y < job.height - 1),
+            job.data + y * job.size, job.links + y * job.size, job.size,
+        )
+
+
+cdef void _load_span(const void* arguments, Span span) noexcept nogil:
+    cdef Loading job = (<Loading*>arguments)[0]
+    if job.doubles:
+        _load[double](job, <double*>job.image, span)
+    else:
+        _load[float](job, <float*>job.image, span)
+
+
 def load(
     const floating[:, ::1] image, double low, double step, int16_t[:, :, ::1] state, int threads
 ):
     """Round the image to levels `step` apart. Returns the sum of the rounding errors, in steps."""
-    cdef Py_ssize_t y, height = image.shape[0]
-    partial = np.empty(height)
+    partial = np.empty(image.shape[0])
     cdef double[::1] errors = partial
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        errors[y] = _load_row(
-            &image[y, 0], image.shape[1], low, 1 / step,
-            PRESENT | LEFT | RIGHT | UP * (y > 0) | DOWN * (y < height - 1),
-            &state[<int>DATA, 1 + y, 0], &state[<int>LINKS, 1 + y, 0], state.shape[2],
-        )
+    cdef Loading job = Loading(
+        floating is double, &image[0, 0], image.shape[0], image.shape[1], low, step,
+        &state[<int>DATA, 1, 0], &state[<int>LINKS, 1, 0], state.shape[2], &errors[0],
+    )
+    parallel_for(_load_span, &job, job.height, threads)
     return float(partial.sum())
+
+
+cdef struct Storing:
+    bint doubles
+    const int16_t* levels
+    Py_ssize_t size
+    const void* values
+    void* image
+    Py_ssize_t width
+
+
+cdef void _store(Storing job, floating* image, Span span) noexcept nogil:
+    cdef Py_ssize_t width = job.width, steps = job.size // WIDTH, y, lane, j
+    cdef const floating* values = <floating*>job.values
+    cdef const int16_t* levels
+    cdef floating* out
+    for y in range(span.start, span.stop):
+        for lane in range((width + steps - 1) // steps):
+            levels = job.levels + (y + lane) * job.size + lane
+            out = image + y * width + lane * steps
+            for j in range(min(steps, width - lane * steps)):
+                out[j] = values[levels[j * WIDTH]]
+
+
+cdef void _store_span(const void* arguments, Span span) noexcept nogil:
+    cdef Storing job = (<Storing*>arguments)[0]
+    if job.doubles:
+        _store[double](job, <double*>job.image, span)
+    else:
+        _store[float](job, <float*>job.image, span)
 
 
 def store(
     const int16_t[:, :, ::1] state, const floating[::1] values, floating[:, ::1] image, int threads
 ):
     """Write the entry of `values` for each pixel's level."""
-    cdef Py_ssize_t width = image.shape[1], steps = state.shape[2] // WIDTH, y, lane, j
-    cdef const int16_t* levels
-    cdef floating* out
-    for y in prange(image.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for lane in range((width + steps - 1) // steps):
-            levels = &state[<int>LEVEL, 1 + y + lane, lane]
-            out = &image[y, lane * steps]
-            for j in range(min(steps, width - lane * steps)):
-                out[j] = values[levels[j * WIDTH]]
+    cdef Storing job = Storing(
+        floating is double, &state[<int>LEVEL, 1, 0], state.shape[2], &values[0], &image[0, 0],
+        image.shape[1],
+    )
+    parallel_for(_store_span, &job, image.shape[0], threads)
 
 
 cdef inline w16 _linked(
@@ -213,16 +266,26 @@ cdef struct Walk:
     int16_t weight
 
 
+cdef struct Levels:
+    int16_t* first_row
+    Py_ssize_t plane, rows, size
+    int16_t edge_cost
+
+
+cdef Levels _levels(int16_t[:, :, ::1] state, int16_t edge_cost) noexcept:
+    cdef Py_ssize_t size = state.shape[2]
+    return Levels(&state[0, 1, 0], state.shape[1] * size, state.shape[1] - 2, size, edge_cost)
+
+
 cdef inline Walk _walk(
-    int16_t[:, :, ::1] state, Py_ssize_t first, Py_ssize_t stop, bint forward, int16_t weight
+    Levels levels, Py_ssize_t first, Py_ssize_t stop, bint forward
 ) noexcept nogil:
-    cdef Py_ssize_t size = state.shape[2], plane = state.shape[1] * size
-    cdef int16_t* top = &state[0, 1 + first, 0]
-    cdef Py_ssize_t rows = stop - first
+    cdef Py_ssize_t plane = levels.plane, size = levels.size, rows = stop - first
+    cdef int16_t* top = levels.first_row + first * size
     if forward:
-        return Walk(top, plane, rows, size, 0, WIDTH, True, RIGHT, DOWN, weight)
+        return Walk(top, plane, rows, size, 0, WIDTH, True, RIGHT, DOWN, levels.edge_cost)
     top += rows * size - WIDTH
-    return Walk(top, plane, rows, size, size - WIDTH, -WIDTH, False, LEFT, UP, weight)
+    return Walk(top, plane, rows, size, size - WIDTH, -WIDTH, False, LEFT, UP, levels.edge_cost)
 
 
 cdef void _relax(
@@ -324,6 +387,26 @@ cdef int64_t _label(Walk walk, int16_t bit, int16_t* carried) noexcept nogil:
     return energy
 
 
+cdef struct Bands:
+    Levels levels
+    Py_ssize_t count
+    bint forward
+    int16_t share, new_bit, data_cost
+    int16_t* carried
+
+
+cdef void _relax_span(const void* arguments, Span span) noexcept nogil:
+    cdef Bands job = (<Bands*>arguments)[0]
+    cdef Py_ssize_t band, rows = job.levels.rows
+    for band in range(span.start, span.stop):
+        _relax(
+            _walk(
+                job.levels, rows * band // job.count, rows * (band + 1) // job.count, job.forward
+            ),
+            job.share, job.new_bit, job.data_cost, job.carried + band * (job.levels.size + PADDING),
+        )
+
+
 def relax(
     int16_t[:, :, ::1] state,
     const double[::1] shares,
@@ -341,34 +424,43 @@ def relax(
     Bands of rows run side by side. Each starts from the messages that the band before it sent in
     the last pass that way.
     """
-    cdef Py_ssize_t size = state.shape[2], rows = state.shape[1] - 2, index, band, forward
+    cdef Py_ssize_t size = state.shape[2], index, band, forward
     cdef size_t message_bytes = (size + WIDTH) * sizeof(int16_t)
     cdef int16_t[:, ::1] carried = np.zeros((bands, size + PADDING), np.int16)
     cdef int16_t[:, :, ::1] waiting = np.zeros((2, bands + 2, size + WIDTH), np.int16)
+    cdef Bands job = Bands(_levels(state, edge_cost), bands, 0, 0, 0, data_cost, &carried[0, 0])
+    cdef Team team = assemble_team(threads)
     with nogil:
         for index in range(shares.shape[0]):
-            forward = 1 - index % 2
-            for band in prange(bands, num_threads=threads, schedule="static"):
+            job.forward = forward = 1 - index % 2
+            job.share, job.new_bit = <int16_t>(shares[index] * 2 * HALF), 0 if index else new_bit
+            for band in range(bands):
                 memcpy(&carried[band, 0], &waiting[forward, 1 + band, 0], message_bytes)
-                _relax(
-                    _walk(
-                        state, rows * band // bands, rows * (band + 1) // bands, forward, edge_cost
-                    ),
-                    <int16_t>(shares[index] * 2 * HALF),
-                    0 if index else new_bit,
-                    data_cost,
-                    &carried[band, 0],
-                )
+            team_for(team, _relax_span, &job, bands)
             for band in range(bands):
                 memcpy(&waiting[forward, band + 2 * forward, 0], &carried[band, 0], message_bytes)
 
 
+cdef struct Decision:
+    Walk walk
+    int16_t bit
+    int16_t* carried
+    int64_t* values  # the energy and the bound
+
+
+cdef void _decide_span(const void* arguments, Span span) noexcept nogil:
+    cdef Decision job = (<Decision*>arguments)[0]
+    if span.start == 0:
+        job.values[0] = _label(job.walk, job.bit, job.carried)
+    if span.stop == 2:
+        job.values[1] = _bound(job.walk, job.carried + job.walk.size + PADDING)
+
+
 def decide(int16_t[:, :, ::1] state, int16_t edge_cost, int16_t bit, int threads):
     """Set `bit` of each level from the messages. Returns the gap of the binary problem."""
-    cdef Walk walk = _walk(state, 0, state.shape[1] - 2, True, edge_cost)
+    cdef Walk walk = _walk(_levels(state, edge_cost), 0, state.shape[1] - 2, True)
     cdef int16_t[:, ::1] carried = np.zeros((2, walk.size + PADDING), np.int16)
-    cdef int64_t gap = 0
-    cdef int task
-    for task in prange(2, nogil=True, num_threads=threads, schedule="static"):
-        gap += -_bound(walk, &carried[1, 0]) if task else _label(walk, bit, &carried[0, 0])
-    return gap
+    cdef int64_t[2] values
+    cdef Decision job = Decision(walk, bit, &carried[0, 0], values)
+    parallel_for(_decide_span, &job, 2, threads)
+    return values[0] - values[1]

@@ -5,7 +5,7 @@ Thirty-two chains run side by side, one in each byte lane, so the distance trans
 recurrences over the labels. Sums stop at 255, which only ever flattens hopeless labels.
 """
 
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -180,6 +180,34 @@ cdef void _solve_band(
             _hand_over(&band, costs + tile, winners != NULL, handed + tile)
 
 
+cdef struct Sweep:
+    Band first
+    Py_ssize_t band_stride  # in a volume
+    const uint8_t* costs
+    uint8_t* handed  # or NULL
+    uint8_t* scratch
+    Py_ssize_t scratch_size, width
+    short* winners  # or NULL, and then so are the other two
+    float* refined
+    uint8_t* margins
+
+
+cdef void _sweep_span(const void* arguments, Span span) noexcept nogil:
+    cdef Sweep job = (<Sweep*>arguments)[0]
+    cdef Band band = job.first
+    cdef Py_ssize_t index, start, x
+    for index in range(span.start, span.stop):
+        start, x = index * job.band_stride, index * TILE
+        band.unary = job.first.unary + start
+        band.weights, band.caps = job.first.weights + x, job.first.caps + x
+        _solve_band(
+            band, job.scratch + span.thread * job.scratch_size, job.costs + start,
+            job.handed + start if job.handed else NULL, min(<Py_ssize_t>TILE, job.width - x),
+            job.width, job.winners + x if job.winners else NULL,
+            job.refined + x if job.winners else NULL, job.margins + x if job.winners else NULL,
+        )
+
+
 def scratch_size(Py_ssize_t length, Py_ssize_t labels):
     """Bytes a thread, for chains of up to this length."""
     return labels * (SLICE + TILE * (length + 1))
@@ -195,19 +223,17 @@ def sweep_rows(
     costs min(n * weights[x, y], caps[x, y]); both are padded to whole tiles in their last axis.
     `scratch` has a row for each thread.
     """
-    cdef Py_ssize_t row, labels = costs.shape[2], tile = labels * SLICE
+    cdef Py_ssize_t labels = costs.shape[2], tile = labels * SLICE
     cdef const uint8_t* source = &costs[0, 0, 0, 0] if first else &unary[0, 0, 0, 0]
-    cdef int threads = scratch.shape[0]
-    for row in prange(costs.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
-        _solve_band(
-            Band(
-                weights.shape[0], labels, tile, weights.shape[1],
-                source + row * costs.shape[1] * tile, &weights[0, row * TILE],
-                &caps[0, row * TILE], NULL, NULL, NULL,
-            ),
-            &scratch[threadid(), 0], &costs[row, 0, 0, 0], &unary[row, 0, 0, 0],
-            0, 0, NULL, NULL, NULL,
-        )
+    cdef Band band = Band(
+        weights.shape[0], labels, tile, weights.shape[1], source, &weights[0, 0], &caps[0, 0],
+        NULL, NULL, NULL,
+    )
+    cdef Sweep job = Sweep(
+        band, costs.shape[1] * tile, &costs[0, 0, 0, 0], &unary[0, 0, 0, 0], &scratch[0, 0],
+        scratch.shape[1], 0, NULL, NULL, NULL,
+    )
+    parallel_for(_sweep_span, &job, costs.shape[0], scratch.shape[0])
 
 
 def sweep_columns(
@@ -220,16 +246,14 @@ def sweep_columns(
     `refined` is the tip of a V through the beliefs around the winner, and `margins` the winner's
     lead over the best label not next to it. The `last` sweep leaves `unary` alone.
     """
-    cdef Py_ssize_t column, x, labels = costs.shape[2], width = winners.shape[1]
-    cdef int threads = scratch.shape[0]
-    for column in prange(costs.shape[1], nogil=True, num_threads=threads, schedule="dynamic"):
-        x = column * TILE
-        _solve_band(
-            Band(
-                weights.shape[0], labels, costs.shape[1] * labels * SLICE, weights.shape[1],
-                &unary[0, column, 0, 0], &weights[0, x], &caps[0, x], NULL, NULL, NULL,
-            ),
-            &scratch[threadid(), 0], &costs[0, column, 0, 0],
-            NULL if last else &unary[0, column, 0, 0], min(<Py_ssize_t>TILE, width - x), width,
-            &winners[0, x], &refined[0, x], &margins[0, x],
-        )
+    cdef Py_ssize_t labels = costs.shape[2], tile = labels * SLICE
+    cdef Band band = Band(
+        weights.shape[0], labels, costs.shape[1] * tile, weights.shape[1], &unary[0, 0, 0, 0],
+        &weights[0, 0], &caps[0, 0], NULL, NULL, NULL,
+    )
+    cdef uint8_t* handed = NULL if last else &unary[0, 0, 0, 0]
+    cdef Sweep job = Sweep(
+        band, tile, &costs[0, 0, 0, 0], handed, &scratch[0, 0], scratch.shape[1], winners.shape[1],
+        &winners[0, 0], &refined[0, 0], &margins[0, 0],
+    )
+    parallel_for(_sweep_span, &job, costs.shape[1], scratch.shape[0])

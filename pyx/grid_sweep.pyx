@@ -9,9 +9,10 @@ thread, of `SCRATCH` bundles.
 from bundles cimport LANES, Bundle, Layout, gather, locate, scatter
 from capacities cimport Capacities, expand, read_capacities
 from cython cimport floating
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from libc.math cimport fabs, sqrtf
 from libc.stdint cimport uint8_t
+from libc.string cimport memset
 from newton_chains cimport NEWTON_SCRATCH, newton_step
 from exact_chains cimport exact_flows, exact_scratch_size
 
@@ -19,6 +20,28 @@ import numpy as np
 
 BUNDLE_LANES = LANES
 SCRATCH = 2 + NEWTON_SCRATCH
+
+
+cdef enum Operation:
+    SWEEP, EXTRAPOLATE, DIVERGENCE, VARIATION, PACK, PACK_LEVELS
+
+cdef struct Pass:
+    # One operation on every bundle. Each sets the fields that it uses.
+    Operation operation
+    bint doubles
+    Layout layout
+    Capacities capacities
+    void* grid
+    void* flows
+    void* applied
+    void* out
+    void* scratch
+    double* exact_scratch
+    Py_ssize_t scratch_size, exact_size
+    double momentum, gain
+    int steps
+    float slack
+    bint first
 
 
 cdef inline void _add_divergence(
@@ -95,79 +118,12 @@ cdef void _sweep_bundle(
     scatter(layout, bundle, signal, grid)
 
 
-def sweep(
-    Layout layout,
-    scales,
-    table,
-    floating[::1] grid,
-    floating[:, ::1] flows,
-    floating[:, ::1] applied,
-    double momentum,
-    int steps,
-    float slack,
-    bint first,
-    floating[:, ::1] scratch,
-):
-    """Take the divergence of `applied` out of the grid, solve the chains, and put the new one in.
-
-    The new `applied` is the new flows, extrapolated by `momentum`; it may be `flows` itself.
-    `steps` Newton steps start from the old flows, in float32 only; 0 solves the chains exactly.
-    With a `slack`, a bundle stops early once it has settled. In the `first` sweep there are no old
-    flows, and the two arrays may hold anything.
-    """
-    cdef Capacities capacities = read_capacities(scales, table)
-    cdef int threads = scratch.shape[0]
-    cdef double[:, ::1] exact = np.empty(
-        (threads, 1 if steps else exact_scratch_size(layout.length))
-    )
-    cdef Py_ssize_t index
-    for index in prange(flows.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _sweep_bundle(
-            layout, capacities, index, &grid[0], &flows[index, 0], &applied[index, 0],
-            <floating>momentum, steps, slack, first, &scratch[threadid(), 0], &exact[threadid(), 0],
-        )
-
-
 cdef void _extrapolate(
     floating* packed, floating* flows, floating* applied, floating momentum, Py_ssize_t size
 ) noexcept nogil:
     _add_divergence(packed, applied, <floating>-1, size)
     _apply_momentum(momentum, size, flows, applied)
     _add_divergence(packed, applied, <floating>1, size)
-
-
-def extrapolate(
-    Layout layout,
-    floating[::1] grid,
-    floating[:, ::1] flows,
-    floating[:, ::1] applied,
-    double momentum,
-    floating[:, ::1] scratch,
-):
-    """Apply momentum after sweeps that had none: `applied` holds their flows, `flows` the old."""
-    cdef int threads = scratch.shape[0]
-    cdef Py_ssize_t index
-    cdef floating* packed
-    for index in prange(flows.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        packed = &scratch[threadid(), 0]
-        gather(layout, locate(layout, index), &grid[0], packed)
-        _extrapolate(
-            packed, &flows[index, 0], &applied[index, 0], <floating>momentum, flows.shape[1]
-        )
-        scatter(layout, locate(layout, index), packed, &grid[0])
-
-
-def add_divergence(
-    Layout layout, floating[:, ::1] flows, floating[::1] grid, floating[:, ::1] scratch
-):
-    cdef int threads = scratch.shape[0]
-    cdef Py_ssize_t index
-    cdef floating* packed
-    for index in prange(flows.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        packed = &scratch[threadid(), 0]
-        gather(layout, locate(layout, index), &grid[0], packed)
-        _add_divergence(packed, &flows[index, 0], <floating>1, flows.shape[1])
-        scatter(layout, locate(layout, index), packed, &grid[0])
 
 
 cdef double _bundle_variation(
@@ -192,35 +148,135 @@ cdef double _bundle_variation(
     return total
 
 
-def variation(
-    Layout layout, scales, table, floating[::1] grid, Py_ssize_t bundles, floating[:, ::1] scratch
-):
-    """The weighted total variation of the grid along the chains."""
-    cdef Capacities capacities = read_capacities(scales, table)
-    cdef int threads = scratch.shape[0]
-    cdef Py_ssize_t index
-    partial = np.empty(bundles)
-    cdef double[::1] sums = partial
-    for index in prange(bundles, nogil=True, num_threads=threads, schedule="static"):
-        sums[index] = _bundle_variation(
-            layout, capacities, index, &grid[0], &scratch[threadid(), 0]
-        )
-    return float(partial.sum())
-
-
-def pack(Layout layout, const floating[::1] grid, floating[:, ::1] packed, int threads):
-    """Copy the grid into bundle order."""
-    cdef Py_ssize_t index
-    for index in prange(packed.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        gather(layout, locate(layout, index), &grid[0], &packed[index, 0])
-
-
 cdef void _quantise(
     const floating* factors, float gain, Py_ssize_t size, uint8_t* levels
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(size):
         levels[i] = <uint8_t><int>min(sqrtf(gain * <float>factors[i]) + <float>0.5, <float>255)
+
+
+cdef void _visit(Pass job, floating* grid, Span span) noexcept nogil:
+    cdef Layout layout = job.layout
+    cdef floating* packed = <floating*>job.scratch + span.thread * job.scratch_size
+    cdef floating* flows = <floating*>job.flows
+    cdef floating* applied = <floating*>job.applied
+    cdef floating momentum = job.momentum
+    cdef Py_ssize_t index, at, size = layout.length * LANES
+    for index in range(span.start, span.stop):
+        at = index * size
+        if job.operation == SWEEP:
+            _sweep_bundle(
+                layout, job.capacities, index, grid, flows + at, applied + at, momentum, job.steps,
+                job.slack, job.first, packed, job.exact_scratch + span.thread * job.exact_size,
+            )
+        elif job.operation == VARIATION:
+            (<double*>job.out)[index] = _bundle_variation(
+                layout, job.capacities, index, grid, packed
+            )
+        elif job.operation == PACK:
+            gather(layout, locate(layout, index), grid, <floating*>job.out + at)
+        elif job.operation == PACK_LEVELS:
+            gather(layout, locate(layout, index), grid, packed)
+            _quantise(packed, <float>job.gain, size, <uint8_t*>job.out + at)
+        else:
+            gather(layout, locate(layout, index), grid, packed)
+            if job.operation == EXTRAPOLATE:
+                _extrapolate(packed, flows + at, applied + at, momentum, size)
+            else:
+                _add_divergence(packed, flows + at, <floating>1, size)
+            scatter(layout, locate(layout, index), packed, grid)
+
+
+cdef void _visit_span(const void* arguments, Span span) noexcept nogil:
+    cdef Pass job = (<Pass*>arguments)[0]
+    if job.doubles:
+        _visit[double](job, <double*>job.grid, span)
+    else:
+        _visit[float](job, <float*>job.grid, span)
+
+
+cdef Pass _pass(
+    Operation operation, Layout layout, const floating* grid, floating[:, ::1] scratch
+) noexcept:
+    cdef Pass job
+    memset(&job, 0, sizeof(job))
+    job.operation, job.doubles, job.layout = operation, floating is double, layout
+    job.grid, job.scratch, job.scratch_size = <void*>grid, &scratch[0, 0], scratch.shape[1]
+    return job
+
+
+def sweep(
+    Layout layout,
+    scales,
+    table,
+    floating[::1] grid,
+    floating[:, ::1] flows,
+    floating[:, ::1] applied,
+    double momentum,
+    int steps,
+    float slack,
+    bint first,
+    floating[:, ::1] scratch,
+):
+    """Take the divergence of `applied` out of the grid, solve the chains, and put the new one in.
+
+    The new `applied` is the new flows, extrapolated by `momentum`; it may be `flows` itself.
+    `steps` Newton steps start from the old flows, in float32 only; 0 solves the chains exactly.
+    With a `slack`, a bundle stops early once it has settled. In the `first` sweep there are no old
+    flows, and the two arrays may hold anything.
+    """
+    cdef int threads = scratch.shape[0]
+    cdef double[:, ::1] exact = np.empty(
+        (threads, 1 if steps else exact_scratch_size(layout.length))
+    )
+    cdef Pass job = _pass(SWEEP, layout, &grid[0], scratch)
+    job.capacities = read_capacities(scales, table)
+    job.flows, job.applied, job.momentum = &flows[0, 0], &applied[0, 0], momentum
+    job.steps, job.slack, job.first = steps, slack, first
+    job.exact_scratch, job.exact_size = &exact[0, 0], exact.shape[1]
+    parallel_for(_visit_span, &job, flows.shape[0], threads)
+
+
+def extrapolate(
+    Layout layout,
+    floating[::1] grid,
+    floating[:, ::1] flows,
+    floating[:, ::1] applied,
+    double momentum,
+    floating[:, ::1] scratch,
+):
+    """Apply momentum after sweeps that had none: `applied` holds their flows, `flows` the old."""
+    cdef Pass job = _pass(EXTRAPOLATE, layout, &grid[0], scratch)
+    job.flows, job.applied, job.momentum = &flows[0, 0], &applied[0, 0], momentum
+    parallel_for(_visit_span, &job, flows.shape[0], scratch.shape[0])
+
+
+def add_divergence(
+    Layout layout, floating[:, ::1] flows, floating[::1] grid, floating[:, ::1] scratch
+):
+    cdef Pass job = _pass(DIVERGENCE, layout, &grid[0], scratch)
+    job.flows = &flows[0, 0]
+    parallel_for(_visit_span, &job, flows.shape[0], scratch.shape[0])
+
+
+def variation(
+    Layout layout, scales, table, floating[::1] grid, Py_ssize_t bundles, floating[:, ::1] scratch
+):
+    """The weighted total variation of the grid along the chains."""
+    partial = np.empty(bundles)
+    cdef double[::1] sums = partial
+    cdef Pass job = _pass(VARIATION, layout, &grid[0], scratch)
+    job.capacities, job.out = read_capacities(scales, table), &sums[0]
+    parallel_for(_visit_span, &job, bundles, scratch.shape[0])
+    return float(partial.sum())
+
+
+def pack(Layout layout, const floating[::1] grid, floating[:, ::1] packed, int threads):
+    """Copy the grid into bundle order."""
+    cdef Pass job = _pass(PACK, layout, &grid[0], packed)
+    job.out = &packed[0, 0]
+    parallel_for(_visit_span, &job, packed.shape[0], min(threads, packed.shape[0]))
 
 
 def pack_levels(
@@ -231,10 +287,6 @@ def pack_levels(
     floating[:, ::1] scratch,
 ):
     """Copy the grid into bundle order, as 255 * sqrt(value / ceiling), rounded and capped."""
-    cdef int threads = scratch.shape[0]
-    cdef Py_ssize_t index
-    cdef floating* packed
-    for index in prange(levels.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        packed = &scratch[threadid(), 0]
-        gather(layout, locate(layout, index), &grid[0], packed)
-        _quantise(packed, <float>(255 * 255 / ceiling), levels.shape[1], &levels[index, 0])
+    cdef Pass job = _pass(PACK_LEVELS, layout, &grid[0], scratch)
+    job.out, job.gain = &levels[0, 0], 255 * 255 / ceiling
+    parallel_for(_visit_span, &job, levels.shape[0], scratch.shape[0])

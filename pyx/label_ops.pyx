@@ -3,10 +3,10 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
+from parallel cimport CHEAP, Span, parallel_for
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint16_t
-from plane_tiles cimport TILE
+from plane_tiles cimport TILE, TILE_GRAIN
 from simd cimport f8, f8_add, f8_and, f8_less, f8_load, f8_max, f8_set, f8_store, pv_prefetch
 
 
@@ -36,23 +36,48 @@ cdef void _argmax_tile(
         out[pixel] = <int>numbers[pixel]
 
 
+cdef struct Argmax:
+    const float* values
+    Py_ssize_t labels, size
+    uint16_t* out
+
+
+cdef void _argmax_span(const void* arguments, Span span) noexcept nogil:
+    cdef Argmax job = (<Argmax*>arguments)[0]
+    cdef Py_ssize_t tile
+    for tile in range(span.start, span.stop):
+        _argmax_tile(job.values + tile * TILE, job.labels, job.size, job.out + tile * TILE)
+
+
 def argmax(const float[:, ::1] values, int threads):
     """Each pixel's first largest plane."""
-    cdef Py_ssize_t tile, labels = values.shape[0], size = values.shape[1]
-    out = np.empty(size, np.uint16)
+    out = np.empty(values.shape[1], np.uint16)
     cdef uint16_t[::1] best = out
-    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
-        _argmax_tile(&values[0, tile * TILE], labels, size, &best[tile * TILE])
+    cdef Argmax job = Argmax(&values[0, 0], values.shape[0], values.shape[1], &best[0])
+    parallel_for(_argmax_span, &job, job.size // TILE, threads, TILE_GRAIN)
     return out
+
+
+cdef struct Pick:
+    const float* values
+    Py_ssize_t size
+    const uint16_t* labels
+    float* out
+
+
+cdef void _pick_span(const void* arguments, Span span) noexcept nogil:
+    cdef Pick job = (<Pick*>arguments)[0]
+    cdef Py_ssize_t pixel
+    for pixel in range(span.start, span.stop):
+        job.out[pixel] = job.values[job.labels[pixel] * job.size + pixel]
 
 
 def pick(const float[:, ::1] values, const uint16_t[::1] labels, int threads):
     """values[labels[a], a] for each pixel a."""
-    cdef Py_ssize_t pixel
     picked = np.empty(values.shape[1], np.float32)
     cdef float[::1] out = picked
-    for pixel in prange(values.shape[1], nogil=True, num_threads=threads, schedule="static"):
-        out[pixel] = values[labels[pixel], pixel]
+    cdef Pick job = Pick(&values[0, 0], values.shape[1], &labels[0], &out[0])
+    parallel_for(_pick_span, &job, job.size, threads, CHEAP)
     return picked
 
 
@@ -73,20 +98,51 @@ cdef double _least_tile(
     return total
 
 
+cdef struct Least:
+    const float* costs
+    const float* pull
+    const float* others
+    Py_ssize_t labels, size
+    double* sums
+
+
+cdef void _least_span(const void* arguments, Span span) noexcept nogil:
+    cdef Least job = (<Least*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        job.sums[tile] = _least_tile(
+            job.costs + at, <float*>job.pull + at if job.pull else NULL, job.labels, job.size,
+            <float*>job.others + at if job.others else NULL,
+        )
+
+
 def least_sum(
     const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] others, int threads
 ):
     """Σ_a min(others[a], min_i costs[i, a] - pull[i, a]). Either of those may be None."""
-    cdef bint pulled = pull is not None, dropped = others is not None
-    cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
-    sums = np.empty(size // TILE)
+    sums = np.empty(costs.shape[1] // TILE)
     cdef double[::1] parts = sums
-    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        parts[tile] = _least_tile(
-            &costs[0, tile * TILE], <float*>&pull[0, tile * TILE] if pulled else NULL, labels, size,
-            <float*>&others[tile * TILE] if dropped else NULL,
-        )
+    cdef Least job = Least(&costs[0, 0], NULL, NULL, costs.shape[0], costs.shape[1], &parts[0])
+    if pull is not None:
+        job.pull = &pull[0, 0]
+    if others is not None:
+        job.others = &others[0]
+    parallel_for(_least_span, &job, parts.shape[0], threads, TILE_GRAIN)
     return float(sums.sum())
+
+
+cdef struct Lookup:
+    const uint16_t* table
+    const uint16_t* labels
+    uint16_t* out
+
+
+cdef void _look_up(const void* arguments, Span span) noexcept nogil:
+    cdef Lookup job = (<Lookup*>arguments)[0]
+    cdef Py_ssize_t pixel
+    for pixel in range(span.start, span.stop):
+        job.out[pixel] = job.table[job.labels[pixel]]
 
 
 def compact(const uint16_t[::1] labels, Py_ssize_t count, int threads):
@@ -103,8 +159,8 @@ def compact(const uint16_t[::1] labels, Py_ssize_t count, int threads):
     seen[present] = np.arange(len(present))
     classes = np.empty(labels.shape[0], np.uint16)
     cdef uint16_t[::1] out = classes
-    for pixel in prange(labels.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        out[pixel] = table[labels[pixel]]
+    cdef Lookup job = Lookup(&table[0], &labels[0], &out[0])
+    parallel_for(_look_up, &job, labels.shape[0], threads, CHEAP)
     return present, classes
 
 
@@ -133,6 +189,28 @@ cdef double _respond_tile(
     return energy
 
 
+cdef struct Responses:
+    const float* costs
+    const float* pull
+    const float* diagonal
+    const float* affinity
+    const uint16_t* current
+    Py_ssize_t labels, size
+    uint16_t* out
+    double* sums
+
+
+cdef void _respond_span(const void* arguments, Span span) noexcept nogil:
+    cdef Responses job = (<Responses*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        job.sums[tile] = _respond_tile(
+            job.costs + at, job.pull + at, job.diagonal + at, job.affinity, job.current + at,
+            job.labels, job.size, job.out + at,
+        )
+
+
 def best_responses(
     const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] diagonal,
     const float[:, ::1] affinity, const uint16_t[::1] current, int threads,
@@ -141,15 +219,15 @@ def best_responses(
 
     `pull` is that of the `current` labels, and `affinity` is 1 - μ, with ones on its diagonal.
     """
-    cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
+    cdef Py_ssize_t labels = costs.shape[0], size = costs.shape[1]
     wanted, sums = np.empty(size, np.uint16), np.empty(size // TILE)
     cdef uint16_t[::1] out = wanted
     cdef double[::1] parts = sums
-    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        parts[tile] = _respond_tile(
-            &costs[0, tile * TILE], &pull[0, tile * TILE], &diagonal[tile * TILE], &affinity[0, 0],
-            &current[tile * TILE], labels, size, &out[tile * TILE],
-        )
+    cdef Responses job = Responses(
+        &costs[0, 0], &pull[0, 0], &diagonal[0], &affinity[0, 0], &current[0], labels, size,
+        &out[0], &parts[0],
+    )
+    parallel_for(_respond_span, &job, parts.shape[0], threads, TILE_GRAIN)
     return wanted, float(sums.sum())
 
 
@@ -169,16 +247,31 @@ cdef void _contest_tile(
         out[pixel] = found[pixel]
 
 
+cdef struct Contest:
+    const float* costs
+    const uint16_t* current
+    const float* reach
+    Py_ssize_t labels, size
+    uint8_t* out
+
+
+cdef void _contest_span(const void* arguments, Span span) noexcept nogil:
+    cdef Contest job = (<Contest*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        _contest_tile(
+            job.costs + at, job.current + at, job.reach + at, job.labels, job.size, job.out + at
+        )
+
+
 def contested(
     const float[:, ::1] costs, const uint16_t[::1] current, const float[::1] reach, int threads
 ):
     """Whether a label other than the pixel's `current` one costs less than its `reach`."""
-    cdef Py_ssize_t tile, labels = costs.shape[0], size = costs.shape[1]
+    cdef Py_ssize_t labels = costs.shape[0], size = costs.shape[1]
     flags = np.empty(size, np.uint8)
     cdef uint8_t[::1] out = flags
-    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
-        _contest_tile(
-            &costs[0, tile * TILE], &current[tile * TILE], &reach[tile * TILE], labels, size,
-            &out[tile * TILE],
-        )
+    cdef Contest job = Contest(&costs[0, 0], &current[0], &reach[0], labels, size, &out[0])
+    parallel_for(_contest_span, &job, size // TILE, threads, TILE_GRAIN)
     return flags.view(bool)

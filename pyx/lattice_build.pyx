@@ -11,11 +11,12 @@ and a neighbour's key is one addition away. Two of M points share a key with pro
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from parallel cimport CHEAP, Span, parallel_for
 from key_table cimport home_of, number_key, probe, table_bits
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
+from plane_tiles cimport Table, table_entry, table_of
 from simd cimport (
     f8,
     f8_add,
@@ -98,16 +99,16 @@ cdef inline void _locate(
 
 
 cdef Py_ssize_t _embed_chunk(
-    const float[:, :] features, const int32_t[::1] order, const int32_t* groups,
+    Table features, const int32_t* groups,
     Py_ssize_t begin, Py_ssize_t end, uint16_t* slots, float* weights,
     uint16_t* table, int bits, uint64_t* keys,
 ) noexcept nogil:
-    cdef int corners = features.shape[1] + 1
+    cdef int corners = features.columns + 1
     cdef float[8 * MAX_CORNERS] coordinates, cells, offsets, ranks
     cdef float[MAX_CORNERS] scales, ordered
     cdef uint64_t[MAX_CORNERS] steps, ordered_steps
     cdef uint64_t key, ones = _key_of_ones(corners)
-    cdef Py_ssize_t first, pixel, source, count = 0, last = order.shape[0] - 1
+    cdef Py_ssize_t first, pixel, source, count = 0, last = features.count - 1
     cdef int axis, lane, rank
     cdef float share
     for axis in range(corners):
@@ -117,9 +118,9 @@ cdef Py_ssize_t _embed_chunk(
     memset(table, 0, sizeof(uint16_t) << bits)
     for first in range(begin, end, 8):
         for lane in range(8):
-            source = order[min(first + lane, last)]
+            source = features.order[min(first + lane, last)]
             for axis in range(corners - 1):
-                coordinates[8 * axis + lane] = features[source, axis] * scales[axis]
+                coordinates[8 * axis + lane] = table_entry(&features, source, axis)[0] * scales[axis]
         _locate(coordinates, corners, cells, offsets, ranks)
         for lane in range(8):
             pixel = first + lane
@@ -141,6 +142,30 @@ cdef Py_ssize_t _embed_chunk(
     return count
 
 
+cdef struct Embedding:
+    Table features
+    const int32_t* groups
+    Py_ssize_t size, chunk
+    uint16_t* slots
+    float* weights
+    uint16_t* tables
+    int bits
+    uint64_t* keys
+    Py_ssize_t* counts
+
+
+cdef void _embed_span(const void* arguments, Span span) noexcept nogil:
+    cdef Embedding job = (<Embedding*>arguments)[0]
+    cdef uint16_t* table = job.tables + (<Py_ssize_t>span.thread << job.bits)
+    cdef Py_ssize_t index, begin
+    for index in range(span.start, span.stop):
+        begin = index * job.chunk
+        job.counts[index] = _embed_chunk(
+            job.features, job.groups, begin, min(job.size, begin + job.chunk), job.slots,
+            job.weights, table, job.bits, job.keys + begin * (job.features.columns + 1),
+        )
+
+
 def embed(
     const float[:, :] features, const int32_t[::1] order, const int32_t[::1] groups,
     Py_ssize_t size, Py_ssize_t chunk, int threads,
@@ -149,7 +174,7 @@ def embed(
 
     Pixels of different `groups` (None for one) lie on separate lattices.
     """
-    cdef Py_ssize_t corners = features.shape[1] + 1, chunks = (size + chunk - 1) // chunk, index
+    cdef Py_ssize_t corners = features.shape[1] + 1, chunks = (size + chunk - 1) // chunk
     cdef int bits = table_bits(chunk * corners)
     cdef const int32_t* group_of = NULL if groups is None else <int32_t*>&groups[0]
     slots = np.empty((size, corners), np.uint16)
@@ -160,11 +185,11 @@ def embed(
     cdef float[:, ::1] weight_view = weights
     cdef uint64_t[:, ::1] key_view = keys
     cdef Py_ssize_t[::1] count_view = counts
-    for index in prange(chunks, nogil=True, num_threads=threads, schedule="dynamic"):
-        count_view[index] = _embed_chunk(
-            features, order, group_of, index * chunk, min(size, (index + 1) * chunk),
-            &slot_view[0, 0], &weight_view[0, 0], &tables[threadid(), 0], bits, &key_view[index, 0],
-        )
+    cdef Embedding job = Embedding(
+        table_of(features, order), group_of, size, chunk, &slot_view[0, 0], &weight_view[0, 0],
+        &tables[0, 0], bits, &key_view[0, 0], &count_view[0],
+    )
+    parallel_for(_embed_span, &job, chunks, threads)
     return slots, weights, keys, counts
 
 
@@ -188,13 +213,36 @@ cdef Py_ssize_t _trace_lines(
     return length
 
 
+cdef struct Tracing:
+    int32_t* table
+    int bits
+    const uint64_t* keys
+    Py_ssize_t count
+    int corners
+    int32_t* links
+    uint8_t* marks
+    uint32_t* lines
+    Py_ssize_t* lengths
+
+
+cdef void _trace_span(const void* arguments, Span span) noexcept nogil:
+    cdef Tracing job = (<Tracing*>arguments)[0]
+    cdef Py_ssize_t axis, own = span.thread * (job.count + 1)
+    for axis in range(span.start, span.stop):
+        job.lengths[axis] = _trace_lines(
+            job.table, job.bits, job.keys, job.count,
+            _key_of_ones(job.corners) - MULTIPLIERS[axis] * job.corners,
+            job.links + own, job.marks + own, job.lines + axis * job.count,
+        )
+
+
 def connect(uint64_t[::1] keys, int corners, int threads):
     """Each slot's lattice point, the number of points, and each axis's lines and length.
 
     `keys` is overwritten.
     """
     cdef Py_ssize_t total = keys.shape[0], count = 0, slot
-    cdef int bits = table_bits(total), axis
+    cdef int bits = table_bits(total)
     points = np.empty(total, np.int32)
     cdef int32_t[::1] point_view = points, table = np.zeros(<Py_ssize_t>1 << bits, np.int32)
     with nogil:
@@ -208,12 +256,36 @@ def connect(uint64_t[::1] keys, int corners, int threads):
     threads = min(threads, corners)
     cdef int32_t[:, ::1] links = np.empty((threads, count + 1), np.int32)
     cdef uint8_t[:, ::1] marks = np.empty((threads, count + 1), np.uint8)
-    for axis in prange(corners, nogil=True, num_threads=threads, schedule="dynamic"):
-        length_view[axis] = _trace_lines(
-            &table[0], bits, &keys[0], count, _key_of_ones(corners) - MULTIPLIERS[axis] * corners,
-            &links[threadid(), 0], &marks[threadid(), 0], &line_view[axis, 0],
-        )
+    cdef Tracing job = Tracing(
+        &table[0], bits, &keys[0], count, corners, &links[0, 0], &marks[0, 0], &line_view[0, 0],
+        &length_view[0],
+    )
+    parallel_for(_trace_span, &job, corners, threads)
     return points, count, lines, lengths
+
+
+cdef struct Scaling:
+    float* weights
+    Py_ssize_t corners
+    const float* factors
+    float* diagonal
+
+
+cdef void _scale_span(const void* arguments, Span span) noexcept nogil:
+    cdef Scaling job = (<Scaling*>arguments)[0]
+    cdef Py_ssize_t pixel, corner
+    cdef float* weights
+    cdef float factor, weight, previous, own
+    for pixel in range(span.start, span.stop):
+        weights, factor = job.weights + pixel * job.corners, job.factors[pixel]
+        previous = weights[job.corners - 1] * factor
+        own = 0
+        for corner in range(job.corners):
+            weight = weights[corner] * factor
+            weights[corner] = weight
+            own += weight * (weight + previous)
+            previous = weight
+        job.diagonal[pixel] += own
 
 
 def scale(float[:, ::1] weights, const float[::1] factors, float[::1] diagonal, int threads):
@@ -222,14 +294,5 @@ def scale(float[:, ::1] weights, const float[::1] factors, float[::1] diagonal, 
     The estimate counts the blur paths that stay inside the pixel's simplex, whose corners form a
     ring of lattice neighbours.
     """
-    cdef Py_ssize_t pixel, corner, corners = weights.shape[1]
-    cdef float weight, previous, own
-    for pixel in prange(weights.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        previous = weights[pixel, corners - 1] * factors[pixel]
-        own = 0
-        for corner in range(corners):
-            weight = weights[pixel, corner] * factors[pixel]
-            weights[pixel, corner] = weight
-            own = own + weight * (weight + previous)
-            previous = weight
-        diagonal[pixel] += own
+    cdef Scaling job = Scaling(&weights[0, 0], weights.shape[1], &factors[0], &diagonal[0])
+    parallel_for(_scale_span, &job, weights.shape[0], threads, CHEAP)

@@ -11,7 +11,7 @@ collide, and their number changes no bit.
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, Team, assemble_team, parallel_for, team_for
 from lattice_rows cimport line_continues, line_point, row_add, row_load, row_scale, row_store, row_t
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
@@ -20,7 +20,7 @@ from simd cimport f8, f8_set, f8_transpose, pv_prefetch
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
-# A smaller lattice is blurred by one thread: its passes are shorter than a busy machine's barriers.
+# A smaller lattice is blurred by one thread, in whose cache it stays.
 cdef Py_ssize_t SHARED_BLUR_BYTES = 1 << 21
 
 cdef enum:
@@ -48,7 +48,7 @@ cdef struct Sweep:
     float* target
     # Either some planes, which begin at `offsets` in the source and in the target...
     const float* source
-    const Py_ssize_t* offsets
+    Py_ssize_t* offsets
     Py_ssize_t planes
     # ...or classes. A range of them splat their row of the table, and a range have a column in it.
     const uint16_t* classes
@@ -179,23 +179,11 @@ cdef inline const uint32_t* _cut(const Grid* grid, int axis, int part, int parts
     return grid.lines + at
 
 
-cdef void _blur(row_t* rows, const Grid* grid, bint backward, int threads) noexcept nogil:
-    cdef int step, axis, part
-    for step in range(grid.corners):
-        axis = grid.corners - 1 - step if backward else step
-        for part in prange(threads, num_threads=threads, schedule="static"):
-            _blur_lines(rows, _cut(grid, axis, part, threads), _cut(grid, axis, part + 1, threads))
-
-
-cdef void _blur_both_ways(row_t* rows, row_t* spare, const Grid* grid, int threads) noexcept nogil:
+cdef void _average(row_t* rows, const row_t* others, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t point
-    for point in prange(grid.count, num_threads=threads, schedule="static"):
-        row_store(spare + point, row_load(rows + point))
-    _blur(rows, grid, False, threads)
-    _blur(spare, grid, True, threads)
-    for point in prange(grid.count, num_threads=threads, schedule="static"):
+    for point in range(count):
         row_store(
-            rows + point, row_scale(row_add(row_load(rows + point), row_load(spare + point)), 0.5)
+            rows + point, row_scale(row_add(row_load(rows + point), row_load(others + point)), 0.5)
         )
 
 
@@ -300,32 +288,91 @@ cdef inline Py_ssize_t _chunk_count(const Sweep* sweep) noexcept nogil:
     return (sweep.size + sweep.chunk - 1) // sweep.chunk
 
 
-cdef void _splat_and_blur(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
-    cdef Py_ssize_t index, chunks = _chunk_count(sweep)
-    cdef const Grid* grid
-    cdef int which, part, team
-    for index in prange(chunks, num_threads=threads, schedule="dynamic"):
-        _splat_chunk(scratch, sweep, index)
-    for which in range(sweep.grid_count):
-        grid = sweep.grids + which
-        team = threads if grid.count * <Py_ssize_t>sizeof(row_t) > SHARED_BLUR_BYTES else 1
-        for part in prange(team, num_threads=team, schedule="static"):
-            _collect(
-                scratch, grid, chunks,
-                grid.count * part // team, grid.count * (part + 1) // team,
-            )
-        # The slots' rows are idle until the slice, and leave room for a copy of the points'.
-        if sweep.symmetric:
-            _blur_both_ways(scratch + grid.point_rows, scratch + grid.slot_rows, grid, team)
-        else:
-            _blur(scratch + grid.point_rows, grid, False, team)
+cdef enum Stage:
+    # By chunk.
+    SPLAT, SLICE, PAIR
+    # By part of a lattice. The slots' rows are idle until the slice, and take a copy of the points'
+    # for the blur in reverse.
+    COLLECT, COPY, BLUR, BLUR_COPY, AVERAGE
+
+cdef struct Pass:
+    Stage stage
+    const Sweep* sweep
+    float* scratch
+    Py_ssize_t width  # of a row
+    const Grid* grid
+    int parts, axis
+    double* sums
 
 
-cdef void _run(row_t* scratch, const Sweep* sweep, int threads) noexcept nogil:
+cdef void _advance(const Pass* job, row_t* scratch, Py_ssize_t index) noexcept nogil:
+    if job.stage == SPLAT:
+        _splat_chunk(scratch, job.sweep, index)
+    elif job.stage == SLICE:
+        _slice_chunk(scratch, job.sweep, index)
+    elif job.stage == PAIR:
+        _pair_chunk(<f8*>scratch, job.sweep, index, job.sums + 64 * index)
+    else:
+        _advance_part(job, scratch, index)
+
+
+cdef void _advance_part(const Pass* job, row_t* scratch, int part) noexcept nogil:
+    cdef const Grid* grid = job.grid
+    cdef row_t* rows = scratch + grid.point_rows
+    cdef row_t* copies = scratch + grid.slot_rows
+    cdef int axis = job.axis, parts = job.parts
+    cdef Py_ssize_t begin = grid.count * part // parts, end = grid.count * (part + 1) // parts
+    if job.stage == COLLECT:
+        _collect(scratch, grid, _chunk_count(job.sweep), begin, end)
+    elif job.stage == COPY:
+        memcpy(copies + begin, rows + begin, (end - begin) * sizeof(row_t))
+    elif job.stage == AVERAGE:
+        _average(rows + begin, copies + begin, end - begin)
+    else:
+        _blur_lines(
+            rows if job.stage == BLUR else copies,
+            _cut(grid, axis, part, parts), _cut(grid, axis, part + 1, parts),
+        )
+
+
+cdef void _advance_span(const void* arguments, Span span) noexcept nogil:
+    cdef const Pass* job = <Pass*>arguments
     cdef Py_ssize_t index
-    _splat_and_blur(scratch, sweep, threads)
-    for index in prange(_chunk_count(sweep), num_threads=threads, schedule="dynamic"):
-        _slice_chunk(scratch, sweep, index)
+    for index in range(span.start, span.stop):
+        if job.width == 1:
+            _advance(job, job.scratch, index)
+        else:
+            _advance(job, <f8*>job.scratch, index)
+
+
+cdef void _run_stage(Pass* job, Stage stage, Team team) noexcept nogil:
+    job.stage = stage
+    team_for(team, _advance_span, job, _chunk_count(job.sweep) if stage < COLLECT else job.parts)
+
+
+cdef void _splat_and_blur(Pass* job, Team team) noexcept nogil:
+    cdef int which, step
+    _run_stage(job, SPLAT, team)
+    for which in range(job.sweep.grid_count):
+        job.grid = job.sweep.grids + which
+        job.parts = team.threads if 4 * job.width * job.grid.count > SHARED_BLUR_BYTES else 1
+        _run_stage(job, COLLECT, team)
+        if job.sweep.symmetric:
+            _run_stage(job, COPY, team)
+        for step in range(job.grid.corners):
+            job.axis = step
+            _run_stage(job, BLUR, team)
+        if job.sweep.symmetric:
+            for step in range(job.grid.corners):
+                job.axis = job.grid.corners - 1 - step
+                _run_stage(job, BLUR_COPY, team)
+            _run_stage(job, AVERAGE, team)
+
+
+cdef void _run(float* scratch, Py_ssize_t width, const Sweep* sweep, Team team) noexcept nogil:
+    cdef Pass job = Pass(SPLAT, sweep, scratch, width, NULL, 1, 0, NULL)
+    _splat_and_blur(&job, team)
+    _run_stage(&job, SLICE, team)
 
 
 cdef bint _any_splats(const Sweep* sweep) noexcept nogil:
@@ -337,17 +384,14 @@ cdef bint _any_splats(const Sweep* sweep) noexcept nogil:
 
 
 cdef void _run_item(
-    Sweep sweep, Py_ssize_t item, Py_ssize_t width, float* scratch, int threads
+    Sweep sweep, Py_ssize_t item, Py_ssize_t width, float* scratch, Team team
 ) noexcept nogil:
     """Filter the item'th group of `width` planes, or the item'th plane of classes."""
     cdef Py_ssize_t _block, end = sweep.first_column + sweep.column_count
     if sweep.classes == NULL:
         sweep.offsets += item * width
         sweep.planes = min(width, sweep.planes - item * width)
-        if width == 1:
-            _run(scratch, &sweep, threads)
-        else:
-            _run(<f8*>scratch, &sweep, threads)
+        _run(scratch, width, &sweep, team)
         return
     sweep.classes += item * sweep.size
     sweep.target += item * sweep.size
@@ -356,9 +400,25 @@ cdef void _run_item(
         return
     for _block in range((end - sweep.first_column + 7) // 8):
         sweep.column_count = min(8, end - sweep.first_column)
-        _run(<f8*>scratch, &sweep, threads)
+        _run(scratch, 8, &sweep, team)
         sweep.table += 8 * sweep.row_count
         sweep.first_column += 8
+
+
+cdef struct Items:
+    const Sweep* sweep
+    Py_ssize_t width
+    float* scratch
+    Py_ssize_t scratch_size
+    Team alone
+
+
+cdef void _run_items(const void* arguments, Span span) noexcept nogil:
+    cdef Items job = (<Items*>arguments)[0]
+    cdef float* scratch = job.scratch + span.thread * job.scratch_size
+    cdef Py_ssize_t item
+    for item in range(span.start, span.stop):
+        _run_item(job.sweep[0], item, job.width, scratch, job.alone)
 
 
 cdef bint _is_zero(const float* plane, Py_ssize_t size) noexcept nogil:
@@ -370,6 +430,17 @@ cdef bint _is_zero(const float* plane, Py_ssize_t size) noexcept nogil:
         if found:
             return False
     return True
+
+
+cdef void _skip_zeros(const void* arguments, Span span) noexcept nogil:
+    """Set each plane's offset: -1 for one of zeros, whose result is written at once."""
+    cdef const Sweep* sweep = <Sweep*>arguments
+    cdef Py_ssize_t plane, offset
+    for plane in range(span.start, span.stop):
+        offset = plane * sweep.size
+        sweep.offsets[plane] = -1 if _is_zero(sweep.source + offset, sweep.size) else offset
+        if sweep.offsets[plane] < 0 and sweep.source != sweep.target:
+            memset(sweep.target + offset, 0, 4 * sweep.size)
 
 
 cdef float* _aligned(float[::1] memory) noexcept:
@@ -425,15 +496,12 @@ cdef class LatticeFilter:
         cdef Sweep sweep = self.shared
         cdef Py_ssize_t plane, width
         cdef Py_ssize_t[::1] offsets = np.empty(source.shape[0], np.intp)
-        for plane in prange(source.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
-            offsets[plane] = -1 if _is_zero(&source[plane, 0], sweep.size) else plane * sweep.size
-            if offsets[plane] < 0 and &source[0, 0] != &target[0, 0]:
-                memset(&target[plane, 0], 0, 4 * sweep.size)
+        sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
+        sweep.target, sweep.symmetric = &target[0, 0], symmetric
+        parallel_for(_skip_zeros, &sweep, source.shape[0], threads)
         for plane in range(source.shape[0]):
             offsets[sweep.planes] = offsets[plane]
             sweep.planes += offsets[plane] >= 0
-        sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
-        sweep.target, sweep.symmetric = &target[0, 0], symmetric
         width = 1 if sweep.planes <= 2 else 8
         self._run_all(sweep, (sweep.planes + width - 1) // width, width, threads)
 
@@ -468,13 +536,12 @@ cdef class LatticeFilter:
         sweep.classes, sweep.table, sweep.row_count = &classes[0], &identity[0, 0], 8
         sums = np.zeros((_chunk_count(&sweep), 8, 8))
         cdef double[:, :, ::1] parts = sums
-        cdef Py_ssize_t index
         buffer = self._borrow(8 * self.rows)
-        cdef f8* scratch = <f8*>_aligned(buffer)
+        cdef Pass job = Pass(SPLAT, &sweep, _aligned(buffer), 8, NULL, 1, 0, &parts[0, 0, 0])
+        cdef Team team = assemble_team(threads)
         with nogil:
-            _splat_and_blur(scratch, &sweep, threads)
-            for index in prange(parts.shape[0], num_threads=threads, schedule="dynamic"):
-                _pair_chunk(scratch, &sweep, index, &parts[index, 0, 0])
+            _splat_and_blur(&job, team)
+            _run_stage(&job, PAIR, team)
         self.spare.append(buffer)
         return sums.sum(axis=0)
 
@@ -492,9 +559,10 @@ cdef class LatticeFilter:
             private = items - items % threads
         buffer = self._borrow(floats * (threads if private else 1))
         cdef float* scratch = _aligned(buffer)
+        cdef Team team = assemble_team(threads)
+        cdef Items job = Items(&sweep, width, scratch, floats, assemble_team(1))
         with nogil:
-            for item in prange(private, num_threads=threads, schedule="dynamic"):
-                _run_item(sweep, item, width, scratch + threadid() * floats, 1)
+            team_for(team, _run_items, &job, private)
             for item in range(private, items):
-                _run_item(sweep, item, width, scratch, threads)
+                _run_item(sweep, item, width, scratch, team)
         self.spare.append(buffer)

@@ -7,7 +7,7 @@ needed, and the way back is kept as four bits a label, so no cost volume exists.
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
@@ -141,6 +141,30 @@ cdef void _solve_band(
             solution[position * problem.pitch + start + lane] = problem.first + chosen[lane]
 
 
+cdef struct Bands:
+    const Problem* problem
+    const uint8_t* left
+    const uint8_t* right
+    const uint8_t* weights
+    const float* anchor
+    const float* slope
+    float* solution
+    float* numbers
+    uint8_t* scratch
+    Py_ssize_t numbers_size, scratch_size
+
+
+cdef void _solve_span(const void* arguments, Span span) noexcept nogil:
+    cdef Bands job = (<Bands*>arguments)[0]
+    cdef Py_ssize_t band
+    for band in range(span.start, span.stop):
+        _solve_band(
+            job.problem, band * TILE, job.left, job.right, job.weights, job.anchor, job.slope,
+            job.solution, job.numbers + span.thread * job.numbers_size,
+            job.scratch + span.thread * job.scratch_size,
+        )
+
+
 def solve_chains(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, bint along_rows,
     Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t labels,
@@ -152,7 +176,7 @@ def solve_chains(
     Chains run down the first axis of the two-dimensional arrays, whose second axis is padded to
     whole tiles. `along_rows` says that they and the descriptor planes are of the transposed image.
     """
-    cdef Py_ssize_t band, length = anchor.shape[0], pitch = anchor.shape[1]
+    cdef Py_ssize_t length = anchor.shape[0], pitch = anchor.shape[1]
     cdef Problem problem = Problem(
         length, labels, first_disparity, width, pitch, left.shape[1] * pitch, along_rows,
         left.shape[0] > 3, curvature, min(truncation, <float>labels),
@@ -162,9 +186,9 @@ def solve_chains(
     cdef uint8_t[:, ::1] scratch = np.empty(
         (threads, labels * (TILE + length * GROUPS * sizeof(Choice))), np.uint8
     )
-    for band in prange(pitch // TILE, nogil=True, num_threads=threads, schedule="dynamic"):
-        _solve_band(
-            &problem, band * TILE, &left[0, MARGIN, 0], &right[0, MARGIN, 0], &weights[0, 0],
-            &anchor[0, 0], &slope[0, 0], &solution[0, 0], &numbers[threadid(), 0],
-            &scratch[threadid(), 0],
-        )
+    cdef Bands job = Bands(
+        &problem, &left[0, MARGIN, 0], &right[0, MARGIN, 0], &weights[0, 0], &anchor[0, 0],
+        &slope[0, 0], &solution[0, 0], &numbers[0, 0], &scratch[0, 0], numbers.shape[1],
+        scratch.shape[1],
+    )
+    parallel_for(_solve_span, &job, pitch // TILE, threads)

@@ -1,12 +1,12 @@
 # build: vectorised
 """Warp the right view onto a surface, and turn its matching costs into that surface's unary."""
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 
 from byte_lanes cimport b32_from_floats, b32_store
-from stereo_layout cimport TILE
+from stereo_layout cimport SLICE, TILE
 
 
 cdef enum:
@@ -28,11 +28,23 @@ cdef void _upsample_row(const float* row, Py_ssize_t width, float* fine) noexcep
         fine[STEPS * x + 3] = row[x] + (111 * after - 3 * before - 9 * beyond) / 128
 
 
+cdef struct Upsampling:
+    const float* image
+    Py_ssize_t width
+    float* fine
+
+
+cdef void _upsample_span(const void* arguments, Span span) noexcept nogil:
+    cdef Upsampling job = (<Upsampling*>arguments)[0]
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        _upsample_row(job.image + y * job.width, job.width, job.fine + y * STEPS * job.width)
+
+
 def upsample_rows(const float[:, ::1] image, float[:, ::1] fine, int threads):
     """`PHASES` samples a pixel along each row, by cubic interpolation."""
-    cdef Py_ssize_t y
-    for y in prange(image.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _upsample_row(&image[y, 0], image.shape[1], &fine[y, 0])
+    cdef Upsampling job = Upsampling(&image[0, 0], image.shape[1], &fine[0, 0])
+    parallel_for(_upsample_span, &job, image.shape[0], threads)
 
 
 cdef void _warp_row(
@@ -51,14 +63,34 @@ cdef void _warp_row(
         start += TILE
 
 
+cdef struct Warping:
+    const float* fine
+    const float* surface
+    Py_ssize_t last_row
+    float by_y
+    Py_ssize_t width
+    float* warped
+
+
+cdef void _warp_span(const void* arguments, Span span) noexcept nogil:
+    cdef Warping job = (<Warping*>arguments)[0]
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        _warp_row(
+            job.fine + y * STEPS * job.width, job.surface + min(y, job.last_row) * job.width,
+            job.by_y * y, job.width, job.warped + y * job.width,
+        )
+
+
 def warp(
     const float[:, ::1] fine, const float[:, ::1] surface, float by_y, float[:, ::1] warped,
     int threads,
 ):
     """Sample (y, x - surface[y, x] - by_y * y). A `surface` of one row serves every row."""
-    cdef Py_ssize_t y, last = surface.shape[0] - 1
-    for y in prange(warped.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _warp_row(&fine[y, 0], &surface[min(y, last), 0], by_y * y, warped.shape[1], &warped[y, 0])
+    cdef Warping job = Warping(
+        &fine[0, 0], &surface[0, 0], surface.shape[0] - 1, by_y, warped.shape[1], &warped[0, 0]
+    )
+    parallel_for(_warp_span, &job, warped.shape[0], threads)
 
 
 cdef struct Terms:
@@ -85,6 +117,28 @@ cdef inline void _rate_column(
     b32_store(unary, b32_from_floats(totals))
 
 
+cdef struct Rating:
+    Terms terms
+    const uint8_t* costs
+    const float* evidence
+    const float* dither
+    uint8_t* unary
+    Py_ssize_t columns, costs_stride, unary_stride
+
+
+cdef void _rate_span(const void* arguments, Span span) noexcept nogil:
+    cdef Rating job = (<Rating*>arguments)[0]
+    cdef Py_ssize_t tile, x
+    for tile in range(span.start, span.stop):
+        for x in range(TILE):
+            _rate_column(
+                job.terms, tile % job.columns * TILE + x, tile // job.columns * TILE,
+                job.costs + tile * job.costs_stride + x * TILE,
+                job.evidence + (4 * tile * TILE + x) * TILE, job.dither + x * TILE,
+                job.unary + tile * job.unary_stride + x * TILE,
+            )
+
+
 def rate_plane(
     const uint8_t[:, :, :, ::1] costs, const float[:, :, :, ::1] evidence, const float[::1] dither,
     const float[::1] plane, float low, float high, int width, float cap, float reach,
@@ -97,14 +151,32 @@ def rate_plane(
     A tile of `dither` is added before rounding down, so that small differences count on average.
     """
     cdef Terms terms = Terms(plane[0], plane[1], plane[2], low, high, width - 1, cap, reach)
-    cdef Py_ssize_t row, column, x
-    for row in prange(volume.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for column in range(volume.shape[1]):
-            for x in range(TILE):
-                _rate_column(
-                    terms, column * TILE + x, row * TILE, &costs[row, column, 0, x * TILE],
-                    &evidence[row, column, 0, x * TILE], &dither[x * TILE],
-                    &volume[row, column, label, x * TILE],
+    cdef Rating job = Rating(
+        terms, &costs[0, 0, 0, 0], &evidence[0, 0, 0, 0], &dither[0], &volume[0, 0, label, 0],
+        volume.shape[1], costs.shape[2] * SLICE, volume.shape[2] * SLICE,
+    )
+    parallel_for(_rate_span, &job, volume.shape[0] * volume.shape[1], threads)
+
+
+cdef struct Painting:
+    const short* labels
+    Py_ssize_t width
+    const float* planes
+    float low, high
+    float* disparity
+
+
+cdef void _paint_span(const void* arguments, Span span) noexcept nogil:
+    cdef Painting job = (<Painting*>arguments)[0]
+    cdef Py_ssize_t y, x, at
+    cdef const float* plane
+    for y in range(span.start, span.stop):
+        for x in range(job.width):
+            at = y * job.width + x
+            if job.labels[at]:
+                plane = job.planes + 3 * (job.labels[at] - 1)
+                job.disparity[at] = min(
+                    max(plane[0] * x + plane[1] * y + plane[2], job.low), job.high
                 )
 
 
@@ -113,10 +185,7 @@ def paint_planes(
     float[:, ::1] disparity, int threads,
 ):
     """Where a label is not 0, write the value of plane number label - 1, within its bounds."""
-    cdef Py_ssize_t y, x
-    cdef const float* plane
-    for y in prange(labels.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for x in range(labels.shape[1]):
-            if labels[y, x]:
-                plane = &planes[labels[y, x] - 1, 0]
-                disparity[y, x] = min(max(plane[0] * x + plane[1] * y + plane[2], low), high)
+    cdef Painting job = Painting(
+        &labels[0, 0], labels.shape[1], &planes[0, 0], low, high, &disparity[0, 0]
+    )
+    parallel_for(_paint_span, &job, labels.shape[0], threads)

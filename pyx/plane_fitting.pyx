@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 
 from simd cimport (
     f8, f8_add, f8_and, f8_less, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub, f8_sum,
@@ -85,6 +85,27 @@ cdef void _grow(
         f8_store(support + 8 * block, f8_and(near, residual))
 
 
+cdef struct Growth:
+    const float* points
+    Py_ssize_t count
+    const Py_ssize_t* seeds
+    const float* radii
+    const float* tolerances
+    Py_ssize_t steps
+    float* planes
+    float* support
+
+
+cdef void _grow_span(const void* arguments, Span span) noexcept nogil:
+    cdef Growth job = (<Growth*>arguments)[0]
+    cdef Py_ssize_t i
+    for i in range(span.start, span.stop):
+        _grow(
+            job.points, job.count, job.seeds[i], job.radii + i * job.steps, job.tolerances,
+            job.steps, job.planes + 3 * i, job.support + i * job.count,
+        )
+
+
 def grow_planes(
     const float[:, ::1] points, const Py_ssize_t[::1] seeds, const float[:, ::1] radii,
     const float[::1] tolerances, float[:, ::1] planes, float[:, ::1] support, int threads,
@@ -94,12 +115,11 @@ def grow_planes(
     Step k sees the points within radii[seed, k] of the seed and tolerances[k] of the plane. The
     last step only rates each point's `support`, from 0 to 1. Points come in multiples of eight.
     """
-    cdef Py_ssize_t i
-    for i in prange(seeds.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _grow(
-            &points[0, 0], points.shape[1], seeds[i], &radii[i, 0], &tolerances[0],
-            tolerances.shape[0], &planes[i, 0], &support[i, 0],
-        )
+    cdef Growth job = Growth(
+        &points[0, 0], points.shape[1], &seeds[0], &radii[0, 0], &tolerances[0],
+        tolerances.shape[0], &planes[0, 0], &support[0, 0],
+    )
+    parallel_for(_grow_span, &job, seeds.shape[0], threads)
 
 
 cdef double _gain(const float* support, const float* covered, Py_ssize_t count) noexcept nogil:

@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from cython.parallel cimport prange
-from plane_tiles cimport TILE
+from parallel cimport CHEAP, Span, parallel_for
+from plane_tiles cimport TILE, TILE_GRAIN
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 
@@ -20,43 +20,84 @@ cdef void _line_tile(
     sums[0], sums[1] = f8_sum(slope), f8_sum(square)
 
 
+cdef struct Line:
+    const float* start
+    const float* end
+    const float* gradient
+    double* sums
+
+
+cdef void _line_span(const void* arguments, Span span) noexcept nogil:
+    cdef Line job = (<Line*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        _line_tile(job.start + at, job.end + at, job.gradient + at, job.sums + 2 * tile)
+
+
 def line_sums(
     const float[:, ::1] start, const float[:, ::1] end, const float[:, ::1] gradient, int threads
 ):
     """<end - start, gradient> and |end - start|²."""
-    cdef Py_ssize_t tile
     sums = np.empty((start.shape[0] * start.shape[1] // TILE, 2))
     cdef double[:, ::1] parts = sums
-    for tile in prange(parts.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _line_tile(
-            &start[0, 0] + tile * TILE, &end[0, 0] + tile * TILE, &gradient[0, 0] + tile * TILE,
-            &parts[tile, 0],
-        )
+    cdef Line job = Line(&start[0, 0], &end[0, 0], &gradient[0, 0], &parts[0, 0])
+    parallel_for(_line_span, &job, parts.shape[0], threads, CHEAP // TILE)
     return float(sums[:, 0].sum()), float(sums[:, 1].sum())
+
+
+cdef struct Blend:
+    const float* start
+    const float* end
+    float share
+    float* out
+
+
+cdef void _blend_span(const void* arguments, Span span) noexcept nogil:
+    cdef Blend job = (<Blend*>arguments)[0]
+    cdef Py_ssize_t at
+    for at in range(span.start, span.stop):
+        job.out[at] = job.start[at] + job.share * (job.end[at] - job.start[at])
 
 
 def blend(
     const float[:, ::1] start, const float[:, ::1] end, float share, float[:, ::1] out, int threads
 ):
     """out = start + share * (end - start). `out` may be either input."""
-    cdef Py_ssize_t at, count = out.shape[0] * out.shape[1]
-    cdef const float* first = &start[0, 0]
-    cdef const float* second = &end[0, 0]
-    cdef float* target = &out[0, 0]
-    for at in prange(count, nogil=True, num_threads=threads, schedule="static"):
-        target[at] = first[at] + share * (second[at] - first[at])
+    cdef Blend job = Blend(&start[0, 0], &end[0, 0], share, &out[0, 0])
+    parallel_for(_blend_span, &job, out.shape[0] * out.shape[1], threads, CHEAP)
+
+
+cdef struct Mix:
+    const float* matrix
+    Py_ssize_t rows, planes
+    const float* values
+    float* out
+    Py_ssize_t size
+
+
+cdef void _mix_span(const void* arguments, Span span) noexcept nogil:
+    cdef Mix job = (<Mix*>arguments)[0]
+    cdef Py_ssize_t tile, row, plane, pixel
+    cdef const float* values
+    cdef float* out
+    cdef float factor
+    for tile in range(span.start, span.stop):
+        for row in range(job.rows):
+            out = job.out + row * job.size + tile * TILE
+            for pixel in range(TILE):
+                out[pixel] = 0
+            for plane in range(job.planes):
+                factor = job.matrix[row * job.planes + plane]
+                values = job.values + plane * job.size + tile * TILE
+                if factor != 0:
+                    for pixel in range(TILE):
+                        out[pixel] += factor * values[pixel]
 
 
 def mix(const float[:, ::1] matrix, const float[:, ::1] values, float[:, ::1] out, int threads):
     """out = matrix @ values, skipping zeros. Unlike BLAS, it gives the same bits everywhere."""
-    cdef Py_ssize_t tile, row, plane, pixel
-    cdef float factor
-    for tile in prange(out.shape[1] // TILE, nogil=True, num_threads=threads, schedule="static"):
-        for row in range(matrix.shape[0]):
-            for pixel in range(tile * TILE, (tile + 1) * TILE):
-                out[row, pixel] = 0
-            for plane in range(matrix.shape[1]):
-                factor = matrix[row, plane]
-                if factor != 0:
-                    for pixel in range(tile * TILE, (tile + 1) * TILE):
-                        out[row, pixel] += factor * values[plane, pixel]
+    cdef Mix job = Mix(
+        &matrix[0, 0], matrix.shape[0], matrix.shape[1], &values[0, 0], &out[0, 0], out.shape[1]
+    )
+    parallel_for(_mix_span, &job, job.size // TILE, threads, TILE_GRAIN)

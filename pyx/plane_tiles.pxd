@@ -2,6 +2,7 @@
 # the number of pixels padded to a whole number of tiles. Per-pixel work runs a tile at a time,
 # with pixels in the vector lanes. Sums are taken per tile, so threads change no bit.
 
+from libc.stdint cimport int32_t
 from simd cimport (
     f8,
     f8_add,
@@ -22,8 +23,30 @@ from simd cimport (
 cdef enum:
     TILE = 64
     VECTORS = 8  # in a tile
+    TILE_GRAIN = 64  # tiles that are worth handing to another thread
     # Below this, exp is taken as exactly zero, which keeps products clear of subnormals.
     EXP_FLOOR = -40
+
+
+cdef struct Table:
+    # A caller's (pixel, column) array in any layout, whose pixels are taken in some `order`.
+    const char* data
+    Py_ssize_t pixel_stride, column_stride, columns
+    const int32_t* order
+    Py_ssize_t count
+
+
+cdef inline Table table_of(const float[:, :] values, const int32_t[::1] order) noexcept:
+    return Table(
+        <const char*>&values[0, 0], values.strides[0], values.strides[1], values.shape[1],
+        &order[0], order.shape[0],
+    )
+
+
+cdef inline const float* table_entry(
+    const Table* table, Py_ssize_t pixel, Py_ssize_t column
+) noexcept nogil:
+    return <const float*>(table.data + pixel * table.pixel_stride + column * table.column_stride)
 
 
 cdef inline void prefetch_next_tile(const float* tile) noexcept nogil:

@@ -1,7 +1,7 @@
 # build: vectorised
 """Measure how far the rows of two views are out of line, and move them into line."""
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.math cimport floorf, sqrtf
 
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_sub, f8_sum
@@ -87,6 +87,25 @@ cdef float _track(
     return determinant / xx / (error + 0.02) if error < 0.6 else 0
 
 
+cdef struct Tracking:
+    const float* left
+    const float* right
+    Py_ssize_t height, width
+    const Py_ssize_t* centres
+    float* shifts
+    float* precisions
+
+
+cdef void _track_span(const void* arguments, Span span) noexcept nogil:
+    cdef Tracking job = (<Tracking*>arguments)[0]
+    cdef Py_ssize_t i
+    for i in range(span.start, span.stop):
+        job.precisions[i] = _track(
+            job.left, job.right, job.height, job.width, job.centres[2 * i] - SIDE // 2,
+            job.centres[2 * i + 1] - SIDE // 2, job.shifts + 2 * i,
+        )
+
+
 def track_patches(
     const float[:, ::1] left, const float[:, ::1] right, const Py_ssize_t[:, ::1] centres,
     float[:, ::1] shifts, float[::1] precisions, int threads,
@@ -95,12 +114,11 @@ def track_patches(
 
     A precision is proportional to the inverse variance of dy, and zero if the patch was lost.
     """
-    cdef Py_ssize_t i
-    for i in prange(centres.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        precisions[i] = _track(
-            &left[0, 0], &right[0, 0], left.shape[0], left.shape[1], centres[i, 0] - SIDE // 2,
-            centres[i, 1] - SIDE // 2, &shifts[i, 0],
-        )
+    cdef Tracking job = Tracking(
+        &left[0, 0], &right[0, 0], left.shape[0], left.shape[1], &centres[0, 0], &shifts[0, 0],
+        &precisions[0],
+    )
+    parallel_for(_track_span, &job, centres.shape[0], threads, 16)
 
 
 cdef void _resample_run(
@@ -129,14 +147,31 @@ cdef void _resample_run(
         target[x] = rows[1][x] + total
 
 
+cdef struct Shifting:
+    const float* image
+    Py_ssize_t height, width
+    const float* shifts
+    Py_ssize_t runs
+    float* moved
+
+
+cdef void _shift_span(const void* arguments, Span span) noexcept nogil:
+    cdef Shifting job = (<Shifting*>arguments)[0]
+    cdef Py_ssize_t y, run
+    for y in range(span.start, span.stop):
+        for run in range(job.runs):
+            _resample_run(
+                job.image + run * BLOCK, job.height, job.width, y + job.shifts[y * job.runs + run],
+                min(<Py_ssize_t>BLOCK, job.width - run * BLOCK),
+                job.moved + y * job.width + run * BLOCK,
+            )
+
+
 def shift_rows(
     const float[:, ::1] image, const float[:, ::1] shifts, float[:, ::1] moved, int threads
 ):
     """moved[y, x] = image[y + shifts[y, x // RUN], x], by cubic interpolation."""
-    cdef Py_ssize_t y, run, height = image.shape[0], width = image.shape[1]
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        for run in range(shifts.shape[1]):
-            _resample_run(
-                &image[0, run * BLOCK], height, width, y + shifts[y, run],
-                min(<Py_ssize_t>BLOCK, width - run * BLOCK), &moved[y, run * BLOCK],
-            )
+    cdef Shifting job = Shifting(
+        &image[0, 0], image.shape[0], image.shape[1], &shifts[0, 0], shifts.shape[1], &moved[0, 0]
+    )
+    parallel_for(_shift_span, &job, job.height, threads)

@@ -1,8 +1,8 @@
 # build: vectorised
 """Euclidean projection of every pixel onto the probability simplex."""
 
-from cython.parallel cimport prange
-from plane_tiles cimport TILE, VECTORS, prefetch_next_tile
+from parallel cimport Span, parallel_for
+from plane_tiles cimport TILE, TILE_GRAIN, VECTORS, prefetch_next_tile
 from simd cimport (
     f8,
     f8_add,
@@ -69,6 +69,26 @@ cdef void _project_tile(
         _project(out + first + 8 * group, labels, size, tops[group])
 
 
+cdef struct Projection:
+    const float* origin
+    const float* pull
+    const float* costs
+    const float* steps
+    Py_ssize_t step_count
+    float* out
+    Py_ssize_t labels, size
+
+
+cdef void _project_span(const void* arguments, Span span) noexcept nogil:
+    cdef Projection job = (<Projection*>arguments)[0]
+    cdef Py_ssize_t tile
+    for tile in range(span.start, span.stop):
+        _project_tile(
+            job.origin, job.pull, job.costs, job.steps + tile * TILE % job.step_count, job.out,
+            job.labels, job.size, tile * TILE,
+        )
+
+
 def project(
     const float[:, ::1] origin, const float[:, ::1] pull, const float[:, ::1] costs,
     const float[::1] steps, float[:, ::1] out, int threads,
@@ -78,9 +98,8 @@ def project(
     `origin` may be None, `steps` may be one tile that stands for all, and `out` may be any input.
     """
     cdef const float* start = NULL if origin is None else <float*>&origin[0, 0]
-    cdef Py_ssize_t tile, labels = out.shape[0], size = out.shape[1]
-    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
-        _project_tile(
-            start, &pull[0, 0], &costs[0, 0], &steps[tile * TILE % steps.shape[0]], &out[0, 0],
-            labels, size, tile * TILE,
-        )
+    cdef Projection job = Projection(
+        start, &pull[0, 0], &costs[0, 0], &steps[0], steps.shape[0], &out[0, 0], out.shape[0],
+        out.shape[1],
+    )
+    parallel_for(_project_span, &job, job.size // TILE, threads, TILE_GRAIN)

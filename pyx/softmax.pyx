@@ -1,9 +1,9 @@
 # build: vectorised
 """The mean-field update of every pixel."""
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.math cimport INFINITY
-from plane_tiles cimport EXP_FLOOR, TILE, VECTORS, f8_exp_negative, prefetch_next_tile
+from plane_tiles cimport EXP_FLOOR, TILE, TILE_GRAIN, VECTORS, f8_exp_negative, prefetch_next_tile
 from simd cimport (
     f8,
     f8_add,
@@ -57,12 +57,27 @@ cdef void _softmax_tile(
             f8_store(out + at, f8_mul(f8_load(out + at), totals[group]))
 
 
+cdef struct Softmax:
+    const float* pull
+    const float* costs
+    float* out
+    Py_ssize_t labels, size
+
+
+cdef void _softmax_span(const void* arguments, Span span) noexcept nogil:
+    cdef Softmax job = (<Softmax*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        _softmax_tile(
+            <float*>job.pull + at if job.pull else NULL, job.costs + at, job.out + at, job.labels,
+            job.size,
+        )
+
+
 def softmax(const float[:, ::1] pull, const float[:, ::1] costs, float[:, ::1] out, int threads):
     """out = softmax(pull - costs) over labels. `pull` may be None; `out` may be any input."""
-    cdef bint pulled = pull is not None
-    cdef Py_ssize_t tile, labels = out.shape[0], size = out.shape[1]
-    for tile in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
-        _softmax_tile(
-            <float*>&pull[0, tile * TILE] if pulled else NULL, &costs[0, tile * TILE],
-            &out[0, tile * TILE], labels, size,
-        )
+    cdef Softmax job = Softmax(NULL, &costs[0, 0], &out[0, 0], out.shape[0], out.shape[1])
+    if pull is not None:
+        job.pull = &pull[0, 0]
+    parallel_for(_softmax_span, &job, job.size // TILE, threads, TILE_GRAIN)

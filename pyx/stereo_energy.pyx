@@ -1,12 +1,12 @@
 # build: vectorised
 """The terms of the stereo energy. Each function writes one sum a row, or one cost a pixel."""
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 
 from byte_lanes cimport b32, b32_store
-from stereo_layout cimport MARGIN, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing
+from stereo_layout cimport MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing
 
 
 ctypedef fused level:
@@ -14,19 +14,37 @@ ctypedef fused level:
     float
 
 
+cdef struct Lookup:
+    const uint8_t* volume
+    Py_ssize_t columns, tile_size
+    const short* labels
+    Py_ssize_t height, width
+    uint8_t* costs
+
+
+cdef void _look_up(const void* arguments, Span span) noexcept nogil:
+    cdef Lookup job = (<Lookup*>arguments)[0]
+    cdef Py_ssize_t row, column, y, x, pixel
+    cdef const uint8_t* tile
+    for row in range(span.start, span.stop):
+        for column in range(job.columns):
+            tile = job.volume + (row * job.columns + column) * job.tile_size
+            for y in range(min(<Py_ssize_t>TILE, job.height - row * TILE)):
+                pixel = (row * TILE + y) * job.width + column * TILE
+                for x in range(min(<Py_ssize_t>TILE, job.width - column * TILE)):
+                    job.costs[pixel + x] = tile[job.labels[pixel + x] * SLICE + x * TILE + y]
+
+
 def volume_costs(
     const uint8_t[:, :, :, ::1] volume, const short[:, ::1] labels, uint8_t[:, ::1] costs,
     int threads,
 ):
     """Each pixel's cost in `volume` for its label."""
-    cdef Py_ssize_t row, column, y, x, height = labels.shape[0], width = labels.shape[1]
-    for row in prange(volume.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        for column in range(volume.shape[1]):
-            for y in range(row * TILE, min((row + 1) * TILE, height)):
-                for x in range(column * TILE, min((column + 1) * TILE, width)):
-                    costs[y, x] = volume[
-                        row, column, labels[y, x], (x - column * TILE) * TILE + y - row * TILE
-                    ]
+    cdef Lookup job = Lookup(
+        &volume[0, 0, 0, 0], volume.shape[1], volume.shape[2] * SLICE, &labels[0, 0],
+        labels.shape[0], labels.shape[1], &costs[0, 0],
+    )
+    parallel_for(_look_up, &job, volume.shape[0], threads)
 
 
 cdef void _match_row(
@@ -53,17 +71,35 @@ cdef void _match_row(
         start += TILE
 
 
+cdef struct Matching:
+    const uint8_t* left
+    const uint8_t* right
+    Py_ssize_t planes, plane, pitch
+    const int* disparities
+    Py_ssize_t width
+    uint8_t* costs
+
+
+cdef void _match_span(const void* arguments, Span span) noexcept nogil:
+    cdef Matching job = (<Matching*>arguments)[0]
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        _match_row(
+            job.left + y * job.pitch, job.right + y * job.pitch, job.planes, job.plane,
+            job.disparities + y * job.width, job.width, job.costs + y * job.width,
+        )
+
+
 def pixel_costs(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, const int[:, ::1] disparities,
     uint8_t[:, ::1] costs, int threads,
 ):
     """Each pixel's matching cost, with no window, from two views' descriptor planes."""
-    cdef Py_ssize_t y
-    for y in prange(costs.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _match_row(
-            &left[0, MARGIN + y, 0], &right[0, MARGIN + y, 0], left.shape[0],
-            left.shape[1] * left.shape[2], &disparities[y, 0], costs.shape[1], &costs[y, 0],
-        )
+    cdef Matching job = Matching(
+        &left[0, MARGIN, 0], &right[0, MARGIN, 0], left.shape[0], left.shape[1] * left.shape[2],
+        left.shape[2], &disparities[0, 0], costs.shape[1], &costs[0, 0],
+    )
+    parallel_for(_match_span, &job, costs.shape[0], threads)
 
 
 cdef double _jumps(
@@ -86,17 +122,45 @@ cdef double _jumps(
     return sums[0] + sums[1] + sums[2] + sums[3]
 
 
+cdef struct Variation:
+    const void* disparity
+    bint whole
+    Py_ssize_t height, width
+    const uint8_t* across
+    const uint8_t* down
+    Py_ssize_t across_pitch, down_pitch
+    float truncation
+    double* sums
+
+
+cdef double _row_variation(const Variation* job, const level* row, Py_ssize_t y) noexcept nogil:
+    cdef double total = _jumps(
+        row, row + 1, job.across + y * job.across_pitch, job.width - 1, job.truncation
+    )
+    if y + 1 < job.height:
+        total += _jumps(
+            row, row + job.width, job.down + y * job.down_pitch, job.width, job.truncation
+        )
+    return total
+
+
+cdef void _variation_span(const void* arguments, Span span) noexcept nogil:
+    cdef Variation job = (<Variation*>arguments)[0]
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        if job.whole:
+            job.sums[y] = _row_variation[short](&job, <short*>job.disparity + y * job.width, y)
+        else:
+            job.sums[y] = _row_variation[float](&job, <float*>job.disparity + y * job.width, y)
+
+
 def truncated_variation(
     const level[:, ::1] disparity, const uint8_t[:, ::1] across, const uint8_t[:, ::1] down,
     float truncation, double[::1] sums, int threads,
 ):
     """The weighted, truncated jumps from each row's pixels to the right and downwards."""
-    cdef Py_ssize_t y, height = disparity.shape[0], width = disparity.shape[1]
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        sums[y] = _jumps(
-            &disparity[y, 0], &disparity[y, 0] + 1, &across[y, 0], width - 1, truncation
-        )
-        if y + 1 < height:
-            sums[y] += _jumps(
-                &disparity[y, 0], &disparity[y + 1, 0], &down[y, 0], width, truncation
-            )
+    cdef Variation job = Variation(
+        &disparity[0, 0], level is short, disparity.shape[0], disparity.shape[1], &across[0, 0],
+        &down[0, 0], across.shape[1], down.shape[1], truncation, &sums[0],
+    )
+    parallel_for(_variation_span, &job, job.height, threads)

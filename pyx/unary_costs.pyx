@@ -3,10 +3,13 @@
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from parallel cimport Span, parallel_for
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
-from plane_tiles cimport TILE, VECTORS, f8_exp_negative, f8_log, prefetch_next_tile
+from plane_tiles cimport (
+    TILE, TILE_GRAIN, VECTORS, Table, f8_exp_negative, f8_log, prefetch_next_tile, table_entry,
+    table_of,
+)
 from simd cimport (
     f8,
     f8_add,
@@ -36,11 +39,10 @@ cdef float HUGE = 1e24
 FORBIDDEN = HUGE
 
 
-cdef void _gather(
-    const float[:, :] scores, const int32_t[::1] order, Py_ssize_t first, float* tile
-) noexcept nogil:
+cdef void _gather(Table scores, Py_ssize_t first, float* tile) noexcept nogil:
     """tile[label][pixel] = scores[order[first + pixel], label]; padding repeats the last pixel."""
-    cdef Py_ssize_t labels = scores.shape[1], last = order.shape[0] - 1
+    cdef const int32_t* order = scores.order
+    cdef Py_ssize_t labels = scores.columns, last = scores.count - 1
     cdef Py_ssize_t pixel, label, lane, source, done
     cdef bint run
     for pixel in range(0, TILE, 8):
@@ -49,20 +51,22 @@ cdef void _gather(
         for lane in range(8):
             run = run and order[first + pixel + lane] == source + lane
         done = 0
-        if run and scores.strides[0] == 4:
+        if run and scores.pixel_stride == 4:
             done = labels
             for label in range(labels):
-                f8_store(tile + label * TILE + pixel, f8_load(&scores[source, label]))
-        elif run and scores.strides[1] == 4 and labels >= 8:
+                f8_store(tile + label * TILE + pixel, f8_load(table_entry(&scores, source, label)))
+        elif run and scores.column_stride == 4 and labels >= 8:
             done = labels
             for label in range(0, labels, 8):
                 lane = min(label, labels - 8)
                 f8_transpose(
-                    &scores[source, lane], scores.strides[0] // 4, tile + lane * TILE + pixel, TILE
+                    table_entry(&scores, source, lane), scores.pixel_stride // 4,
+                    tile + lane * TILE + pixel, TILE,
                 )
         for label in range(done, labels):
             for lane in range(pixel, pixel + 8):
-                tile[label * TILE + lane] = scores[order[min(first + lane, last)], label]
+                source = order[min(first + lane, last)]
+                tile[label * TILE + lane] = table_entry(&scores, source, label)[0]
 
 
 cdef int _orient(float* tile, Py_ssize_t labels, int kind, float* tops) noexcept nogil:
@@ -102,20 +106,39 @@ cdef void _narrow_margins(const float* tile, Py_ssize_t labels, float* margins) 
         f8_store(margins + 8 * label, least)
 
 
+cdef struct Margins:
+    Table scores
+    int kind
+    float* tiles
+    Py_ssize_t tile_size
+    float* least
+    Py_ssize_t least_size
+    uint8_t* faults
+
+
+cdef void _margins_span(const void* arguments, Span span) noexcept nogil:
+    cdef Margins job = (<Margins*>arguments)[0]
+    cdef float* tile = job.tiles + span.thread * job.tile_size
+    cdef Py_ssize_t index, labels = job.scores.columns
+    for index in range(span.start, span.stop):
+        _gather(job.scores, index * TILE, tile)
+        job.faults[index] = _orient(tile, labels, job.kind, tile + labels * TILE)
+        _narrow_margins(tile, labels, job.least + span.thread * job.least_size)
+
+
 def margins(const float[:, :] scores, const int32_t[::1] order, int kind, int threads):
     """How near each label's score comes to the best at any pixel, and an index into FAULTS."""
-    cdef Py_ssize_t index, labels = scores.shape[1], count = (order.shape[0] + TILE - 1) // TILE
+    cdef Py_ssize_t labels = scores.shape[1], count = (order.shape[0] + TILE - 1) // TILE
     # Spare rows keep the threads off each other's cache lines.
     least, faults = np.full((threads, labels + 4, 8), np.inf, np.float32), np.empty(count, np.uint8)
     cdef float[:, :, ::1] least_view = least
     cdef uint8_t[::1] fault_view = faults
     cdef float[:, ::1] tiles = np.empty((threads, (labels + 2) * TILE), np.float32)
-    cdef float* tile
-    for index in prange(count, nogil=True, num_threads=threads, schedule="static"):
-        tile = &tiles[threadid(), 0]
-        _gather(scores, order, index * TILE, tile)
-        fault_view[index] = _orient(tile, labels, kind, tile + labels * TILE)
-        _narrow_margins(tile, labels, &least_view[threadid(), 0, 0])
+    cdef Margins job = Margins(
+        table_of(scores, order), kind, &tiles[0, 0], tiles.shape[1], &least_view[0, 0, 0],
+        8 * least_view.shape[1], &fault_view[0],
+    )
+    parallel_for(_margins_span, &job, count, threads, TILE_GRAIN)
     return least[:, :labels].min(axis=(0, 2)), int(faults.max())
 
 
@@ -154,6 +177,32 @@ cdef void _convert(
             f8_store(others + pixel, _cost(best_other, kind, floor, top, total))
 
 
+cdef struct Conversion:
+    Table scores
+    int kind
+    float floor
+    float* tiles
+    Py_ssize_t tile_size
+    const int32_t* rows
+    float* out
+    Py_ssize_t size
+    float* others
+    uint8_t* faults
+
+
+cdef void _convert_span(const void* arguments, Span span) noexcept nogil:
+    cdef Conversion job = (<Conversion*>arguments)[0]
+    cdef float* tile = job.tiles + span.thread * job.tile_size
+    cdef Py_ssize_t index, labels = job.scores.columns
+    for index in range(span.start, span.stop):
+        _gather(job.scores, index * TILE, tile)
+        job.faults[index] = _orient(tile, labels, job.kind, tile + labels * TILE)
+        _convert(
+            tile, labels, job.kind, job.floor, job.rows, job.out + index * TILE, job.size,
+            job.others + index * TILE if job.others else NULL,
+        )
+
+
 def convert(
     const float[:, :] scores, const int32_t[::1] order, int kind, float floor,
     const int32_t[::1] rows, float[:, ::1] out, float[::1] others, int threads,
@@ -162,18 +211,15 @@ def convert(
 
     Returns an index into FAULTS.
     """
-    cdef Py_ssize_t index, labels = scores.shape[1], size = out.shape[1]
-    cdef bint dropping = others is not None
+    cdef Py_ssize_t labels = scores.shape[1], size = out.shape[1]
     faults = np.empty(size // TILE, np.uint8)
     cdef uint8_t[::1] fault_view = faults
     cdef float[:, ::1] tiles = np.empty((threads, (labels + 2) * TILE), np.float32)
-    cdef float* tile
-    for index in prange(size // TILE, nogil=True, num_threads=threads, schedule="static"):
-        tile = &tiles[threadid(), 0]
-        _gather(scores, order, index * TILE, tile)
-        fault_view[index] = _orient(tile, labels, kind, tile + labels * TILE)
-        _convert(
-            tile, labels, kind, floor, &rows[0], &out[0, index * TILE], size,
-            &others[index * TILE] if dropping else NULL,
-        )
+    cdef Conversion job = Conversion(
+        table_of(scores, order), kind, floor, &tiles[0, 0], tiles.shape[1], &rows[0], &out[0, 0],
+        size, NULL, &fault_view[0],
+    )
+    if others is not None:
+        job.others = &others[0]
+    parallel_for(_convert_span, &job, size // TILE, threads, TILE_GRAIN)
     return int(faults.max())

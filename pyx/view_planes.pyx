@@ -1,7 +1,7 @@
 # build: vectorised
 """What stereo needs to know about one view: descriptors, and the colour steps between pixels."""
 
-from cython.parallel cimport prange
+from parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -76,13 +76,30 @@ cdef void _describe_row(
         x += TILE
 
 
+cdef struct Description:
+    const float* grey
+    Py_ssize_t height, width
+    float softness
+    uint8_t* planes
+    Py_ssize_t plane, pitch
+
+
+cdef void _describe_span(const void* arguments, Span span) noexcept nogil:
+    cdef Description job = (<Description*>arguments)[0]
+    cdef Py_ssize_t y
+    for y in range(span.start, span.stop):
+        _describe_row(
+            job.grey, job.height, job.width, y, job.softness, job.planes + y * job.pitch, job.plane
+        )
+
+
 def describe(const float[:, ::1] grey, float softness, uint8_t[:, :, ::1] planes, int threads):
     """Census bits and compressed x-gradients: one of `softness` uses half of the byte's range."""
-    cdef Py_ssize_t y, height = grey.shape[0], plane = planes.shape[1] * planes.shape[2]
-    for y in prange(height, nogil=True, num_threads=threads, schedule="static"):
-        _describe_row(
-            &grey[0, 0], height, grey.shape[1], y, softness, &planes[0, MARGIN + y, 0], plane
-        )
+    cdef Description job = Description(
+        &grey[0, 0], grey.shape[0], grey.shape[1], softness, &planes[0, MARGIN, 0],
+        planes.shape[1] * planes.shape[2], planes.shape[2],
+    )
+    parallel_for(_describe_span, &job, job.height, threads)
 
 
 def halve(const float[:, ::1] image, float[:, ::1] means):
@@ -127,17 +144,42 @@ cdef void _split_row(
         start += TILE
 
 
+cdef struct Splitting:
+    const void* pixels
+    bint floats
+    Py_ssize_t height, width, channels
+    float black, gain
+    float* grey
+    uint8_t* colours
+
+
+cdef void _split_rows(const Splitting* job, const sample* pixels, Span span) noexcept nogil:
+    cdef Py_ssize_t y, width = job.width
+    for y in range(span.start, span.stop):
+        _split_row(
+            pixels + y * width * job.channels, width, job.channels == 3, job.black, job.gain,
+            job.grey + y * width, job.colours + y * width, job.height * width,
+        )
+
+
+cdef void _split_span(const void* arguments, Span span) noexcept nogil:
+    cdef Splitting job = (<Splitting*>arguments)[0]
+    if job.floats:
+        _split_rows[float](&job, <float*>job.pixels, span)
+    else:
+        _split_rows[uint8_t](&job, <uint8_t*>job.pixels, span)
+
+
 def split_view(
     const sample[:, :, ::1] pixels, float black, float gain, float[:, ::1] grey,
     uint8_t[:, :, ::1] colours, int threads,
 ):
     """The luminance of one or three channels, and each channel as (value - black) * gain."""
-    cdef Py_ssize_t y, width = grey.shape[1]
-    for y in prange(grey.shape[0], nogil=True, num_threads=threads, schedule="static"):
-        _split_row(
-            &pixels[y, 0, 0], width, pixels.shape[2] == 3, black, gain, &grey[y, 0],
-            &colours[0, y, 0], grey.shape[0] * width,
-        )
+    cdef Splitting job = Splitting(
+        &pixels[0, 0, 0], sample is float, grey.shape[0], grey.shape[1], pixels.shape[2], black,
+        gain, &grey[0, 0], &colours[0, 0, 0],
+    )
+    parallel_for(_split_span, &job, job.height, threads)
 
 
 cdef inline unsigned short _column(
@@ -160,16 +202,33 @@ cdef void _blur_row(
     target[width - 1] = (_column(above, row, below, width - 1) + 2) >> 2
 
 
+cdef struct Blurring:
+    const uint8_t* colours
+    Py_ssize_t channels, height, width
+    uint8_t* planes
+    Py_ssize_t plane, pitch
+
+
+cdef void _blur_span(const void* arguments, Span span) noexcept nogil:
+    cdef Blurring job = (<Blurring*>arguments)[0]
+    cdef Py_ssize_t y, channel
+    cdef const uint8_t* row
+    for y in range(span.start, span.stop):
+        for channel in range(job.channels):
+            row = job.colours + (channel * job.height + y) * job.width
+            _blur_row(
+                row - job.width * (y > 0), row, row + job.width * (y + 1 < job.height), job.width,
+                job.planes + channel * job.plane + y * job.pitch,
+            )
+
+
 def blur_colours(const uint8_t[:, :, ::1] colours, uint8_t[:, :, ::1] planes, int threads):
     """Planes of the colours under a 3 x 3 binomial filter."""
-    cdef Py_ssize_t y, channel, last = colours.shape[1] - 1
-    for y in prange(last + 1, nogil=True, num_threads=threads, schedule="static"):
-        for channel in range(colours.shape[0]):
-            _blur_row(
-                &colours[channel, max(y - 1, 0), 0], &colours[channel, y, 0],
-                &colours[channel, min(y + 1, last), 0], colours.shape[2],
-                &planes[channel, MARGIN + y, 0],
-            )
+    cdef Blurring job = Blurring(
+        &colours[0, 0, 0], colours.shape[0], colours.shape[1], colours.shape[2],
+        &planes[0, MARGIN, 0], planes.shape[1] * planes.shape[2], planes.shape[2],
+    )
+    parallel_for(_blur_span, &job, job.height, threads)
 
 
 def colour_steps(

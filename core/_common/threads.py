@@ -7,8 +7,6 @@ from functools import cache
 from pathlib import Path
 
 _CGROUP = Path("/sys/fs/cgroup")
-_pool_started = False
-_pool_lost = False
 
 
 def cgroup_folders(controller: str) -> list[Path]:
@@ -52,23 +50,10 @@ def available_cpus() -> int:
 
 
 def thread_count(requested: int | None = None) -> int:
-    """The number to hand to a kernel. Ask again for each call: a fork changes the answer."""
-    from ..pyx.build_info import OPENMP
+    """The number to hand to a kernel."""
+    from ..pyx.pool import THREADED
 
-    global _pool_started
-    if _pool_lost or not OPENMP:
+    if not THREADED:
         return 1
-    # OpenMP ends the process if it cannot start a thread, and far more than the CPUs gain nothing.
-    count = available_cpus() if requested is None else min(requested, max(16, os.cpu_count() or 1))
-    _pool_started |= count > 1
-    return count
-
-
-def _after_fork() -> None:
-    # GNU OpenMP's threads do not survive a fork, and the child would wait for them for ever.
-    global _pool_lost
-    _pool_lost = _pool_started
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    # Each thread has scratch of its own, and far more than the CPUs gain nothing.
+    return available_cpus() if requested is None else min(requested, max(16, os.cpu_count() or 1))

@@ -1,0 +1,1 @@
+THREADED: bool
