@@ -461,6 +461,6 @@ def decide(int16_t[:, :, ::1] state, int16_t edge_cost, int16_t bit, int threads
     cdef Walk walk = _walk(_levels(state, edge_cost), 0, state.shape[1] - 2, True)
     cdef int16_t[:, ::1] carried = np.zeros((2, walk.size + PADDING), np.int16)
     cdef int64_t[2] values
-    cdef Decision job = Decision(walk, bit, &carried[0, 0], values)
+    cdef Decision job = Decision(walk, bit, &carried[0, 0], &values[0])
     parallel_for(_decide_span, &job, 2, threads)
     return values[0] - values[1]

@@ -191,7 +191,7 @@ cdef bint _start_worker() noexcept:
     if worker == NULL:
         return False
     if _open(&worker.called) and _open(&worker.finished):
-        if PyThread_start_new_thread(_serve, worker) != -1:
+        if <long>PyThread_start_new_thread(_serve, worker) != -1:
             workers[worker_count] = worker
             pv_fetch_add(&worker_count, 1)
             return True
