@@ -13,7 +13,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo picture test lint bench fuzz sanitize dist clean
+.PHONY: demo picture test peers lint bench fuzz sanitize dist clean
 .PHONY: check-wheel check-git check-clang check-lowest check-platforms
 
 demo: $(VENV)/installed
@@ -26,8 +26,11 @@ picture: demo
 
 # The kernels' tests run twice, so that the portable build is tested on AVX2 machines too.
 test: $(VENV)/installed $(VENV)/extra-test
-	$(BIN)/pytest -q -n auto --dist worksteal
-	PROXVISION_SIMD=portable $(BIN)/pytest -q -n auto --dist worksteal -m kernel
+	$(BIN)/pytest -q -n auto --dist worksteal $(PYTEST_FLAGS)
+	PROXVISION_SIMD=portable $(BIN)/pytest -q -n auto --dist worksteal -m kernel $(PYTEST_FLAGS)
+
+# The tests that compare with another package skip until this has run.
+peers: $(VENV)/peers
 
 lint: $(VENV)/installed $(VENV)/extra-lint
 	$(BIN)/ruff check .
