@@ -48,6 +48,10 @@ JOB = Job(
     The noise is measured and the weight chosen for you. The output keeps the input's type, range,
     alpha and metadata. NaN pixels are filled.
 
+    Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
+    chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
+    --config paper gives the paper's models, with these same solvers.
+
     \b
     Examples:
       tvdp denoise noisy.tif -o clean.tif

@@ -22,6 +22,10 @@ IMAGE is grey, colour or many-band, in 2-D or 3-D. UNARY is probabilities, logit
 map or scribbles, at the image's size or smaller. What it is and the values to use are found from
 the inputs; -v shows them. A label map's ids and colours come back as they were.
 
+Color and geodesic terms in the unary, then mean field on a dense CRF, do the work. The LP (PROX-LP)
+that follows changes few labels, and gives the lower bound. For the paper's algorithm, give
+--config paper-msrc --solver prox-lp --no-momentum.
+
 \b
 Examples:
   densecrf segment photo.jpg logits.npy -o labels.png --overlay check.png

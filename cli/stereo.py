@@ -98,6 +98,10 @@ JOB = Job(
 
     Disparity is x_left - x_right for each pixel of LEFT: dense, sub-pixel, and over the full width.
 
+    The default is approximate: one sweep of min-sum message passing, then a left-right check,
+    filling and fitted planes. --config paper runs the paper's Lagrangian decomposition, on whole
+    disparities.
+
     \b
     Examples:
       tvdp stereo left.png right.png -o disparity.pfm --preview disparity.png

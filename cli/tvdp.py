@@ -4,7 +4,7 @@ from ._group import CommandGroup
 
 main = CommandGroup(
     "tvdp",
-    help="Denoise images, match stereo pairs and fit signals with exact total-variation solvers.",
+    help="Denoise images, match stereo pairs and fit signals by total variation.",
     modules={
         "denoise": "denoise",
         "stereo": "stereo",

@@ -38,8 +38,9 @@ def dense_crf(
 ) -> CRFResult:
     """Label pixels or points under any number of Gaussian kernels over any features.
 
-    Minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where K is the sum of the `kernels`,
-    with the solvers of `segment`. Unlike `segment`, it takes the model exactly as it is given.
+    Approximately minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where K is the sum of
+    the `kernels`, with the solvers of `segment`: by default mean field, then a few steps of PROX-LP
+    and of iterated conditional modes. Unlike `segment`, it takes the model as it is given.
 
     Parameters
     ----------

@@ -18,8 +18,9 @@ class SolverParameters(Parameters):
     solver: str = parameter(
         str,
         "prox-lp-acc",
-        "All minimise the same energy. prox-lp solves its LP relaxation; prox-lp-l drops unused "
-        "labels, and prox-lp-acc settled pixels too. The rest are the paper's baselines.",
+        "All lower the same energy. prox-lp takes steps on its LP relaxation, from --start; "
+        "prox-lp-l drops unused labels, and prox-lp-acc settled pixels too. The rest are the "
+        "paper's baselines.",
         choices=("prox-lp-acc", "prox-lp-l", "prox-lp", "mean-field", "dc-neg", "qp", "sg-lp"),
     )
     iterations: int | None = parameter(
@@ -50,7 +51,8 @@ class SolverParameters(Parameters):
     start: str = parameter(
         str,
         "mean-field",
-        "What the LP solvers start from. They never end above it.",
+        "What the LP solvers start from. They never end above it, and by default change few of its "
+        "labels.",
         choices=("dc-neg", "mean-field", "qp", "unary"),
     )
     start_iterations: int = parameter(
@@ -121,7 +123,8 @@ class SolverParameters(Parameters):
     polish: int = parameter(
         int,
         20,
-        "At most this many greedy steps on the rounded LP solution. 0 is the paper's rounding.",
+        "At most this many steps of iterated conditional modes (ICM) on the rounded LP solution. "
+        "0 is the paper's rounding.",
         metavar="N",
         minimum=0,
         maximum=100_000,

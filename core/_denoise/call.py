@@ -69,8 +69,12 @@ def denoise(
         truncated   ½ Σ (xᵢ − fᵢ)² + weight · Σ min(truncation, |xᵢ − xⱼ|)
 
     where an integer type's range counts as [0, 1] and floats are taken as they are. The default
-    adapts the weight of each edge to the image. See Kolmogorov, Pock and Rolínek, "Total
-    variation on a tree", 2016, section 5.
+    adapts the weight of each edge to the image. These models are those of Kolmogorov, Pock and
+    Rolínek, "Total variation on a tree", 2016, section 5.
+
+    Under either preset the convex solvers are not the paper's: dual block-coordinate ascent or
+    ADMM, with semismooth Newton steps on chains, and for l1 bisection on levels. They stop at a
+    certified duality gap, `tolerance`. The truncated model ends in a local minimum.
 
     Parameters
     ----------

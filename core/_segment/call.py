@@ -37,9 +37,14 @@ def segment(
 ) -> SegmentResult:
     """Refine rough scores or labels into a label map that follows the image's edges.
 
-    Minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where φ comes from the unary and K is
-    a spatial plus a bilateral Gaussian kernel. What is not given is chosen from the inputs, and
-    comes back in the result's ``parameters``.
+    Approximately minimises E(x) = Σ_a φ_a(x_a) + Σ_{a<b} K_ab [x_a ≠ x_b], where φ comes from the
+    unary and K is a spatial plus a bilateral Gaussian kernel. What is not given is chosen from the
+    inputs, and comes back in the result's ``parameters``.
+
+    By default the work is done by color and geodesic terms in φ, learned from the image, and then
+    by mean field. A few steps of PROX-LP and of iterated conditional modes follow; they change few
+    labels, and the former give the lower bound. The paper's algorithm is ``config="paper-msrc",
+    solver="prox-lp", momentum=False``.
 
     Parameters
     ----------

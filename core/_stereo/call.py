@@ -58,9 +58,12 @@ def stereo(
 ) -> StereoResult:
     """Find the disparity of every pixel in the left view of a rectified pair.
 
-    Minimises Σ cost_i(d_i) + Σ w_ij min(|d_i - d_j|, truncation) over 4-neighbour edges, by exact
-    solves on rows and columns. The cost compares census codes and gradients, and w is `weight`,
-    lowered at colour edges.
+    Approximately minimises Σ cost_i(d_i) + Σ w_ij min(|d_i - d_j|, truncation) over 4-neighbour
+    edges. The cost compares census codes and gradients, and w is `weight`, lowered at colour edges.
+
+    The default makes one sweep of min-sum message passing over an 8-bit cost volume, and then
+    checks left against right, fills the gaps and fits planes. ``config="paper"`` runs the paper's
+    Lagrangian decomposition, on whole disparities.
 
     Parameters
     ----------

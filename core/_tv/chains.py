@@ -49,6 +49,9 @@ def tv1d(
     - ``l1``: sum a |x - y| + sum w |x[i + 1] - x[i]|
     - ``truncated``: sum a/2 (x - y)**2 + sum w min(|x[i + 1] - x[i]|, truncation)
 
+    Plain ``l2`` is solved by the taut string. The paper's message passing takes the other models,
+    and ``l2`` with sample weights, fall weights or missing samples.
+
     Parameters
     ----------
     signal : array
