@@ -52,8 +52,8 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
 
 def _read_toml(path: Path) -> dict[str, Any]:
     text = _read_text(path, "a config", MAX_CONFIG_BYTES)
-    # Most runs read a default preset, which is only a comment, and can skip importing the parser.
-    if text.startswith("#") and text.rstrip().isprintable():
+    # Most runs read a default preset, which is only comments, and can skip importing the parser.
+    if all(line.startswith("#") and line.isprintable() for line in text.rstrip().split("\n")):
         return {}
     import tomllib
 
