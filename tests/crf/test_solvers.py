@@ -100,6 +100,21 @@ def test_no_solver_ends_above_its_start(solver, seed):
     assert problem.solve(**options).energy <= problem.score(problem.costs.argmin(axis=1)) + 1e-5
 
 
+@pytest.mark.parametrize("solver", ["prox-lp-acc", "prox-lp-l", "prox-lp"])
+@pytest.mark.parametrize("seed", range(3))
+def test_without_icm_the_default_steps_end_strictly_below_mean_field(solver, seed):
+    problem = Problem.random(seed, 300, 4, 1)
+    matrix = problem.matrix()
+    start, first, last = (
+        energy(problem.costs, matrix, problem.solve(solver=solver, polish=0, **steps).labels)
+        for steps in ({"iterations": 0}, {"iterations": 1}, {})
+    )
+    assert start < 0.9 * energy(problem.costs, matrix, problem.costs.argmin(axis=1))
+    # prox-lp-acc makes its first step on all pixels, and the others on the uncertain ones.
+    assert first < 0.99 * start
+    assert last < 0.999 * first
+
+
 @pytest.mark.parametrize("labels", [2, 3, 11])
 @pytest.mark.parametrize("general", [False, True])
 def test_mean_field_is_the_dense_update(rng, labels, general):
