@@ -55,11 +55,14 @@ def test_mixed_disparities_are_covered_over_the_full_width(config, ends):
 
 
 @pytest.mark.parametrize("config", ["fast", "default"])
-def test_a_small_near_object_is_not_cut_off(config):
-    left, right, _ = scene((300, 480), boxes=[(140, 160, 300, 320, 91)])
+@pytest.mark.parametrize("side", [20, 16])
+def test_a_small_near_object_is_not_cut_off(config, side):
+    # The survey's first, coarse look finds only the larger one.
+    left, right, _ = scene((300, 480), boxes=[(140, 140 + side, 300, 300 + side, 91)])
     result = stereo(left, right, config=config)
     assert 91 < result.parameters["max_disparity"] < 110
-    assert np.median(result.disparity[143:157, 303:317]) == pytest.approx(91, abs=0.5)
+    inside = result.disparity[143 : 137 + side, 303 : 297 + side]
+    assert np.median(inside) == pytest.approx(91, abs=0.5)
 
 
 def test_a_small_match_far_beyond_infinity_is_no_reason_to_go_negative():
@@ -113,6 +116,7 @@ def test_a_small_vertical_offset_is_measured_and_removed():
     aligned, raw = stereo(left, right), stereo(left, right, align=False)
     assert aligned.vertical_offset == pytest.approx(1.2, abs=0.08)
     assert np.median(abs(aligned.disparity - truth)) < np.median(abs(raw.disparity - truth)) / 2
+    assert aligned.energy < raw.energy / 2
 
 
 @pytest.mark.parametrize(
