@@ -87,6 +87,15 @@ def test_known_noise_sets_the_weight(camera):
     assert denoise(camera, noise=0.05).parameters["weight"] > 0.03
 
 
+@pytest.mark.parametrize(
+    ("off", "gain"), [({"edge_aware": False}, 0.25), ({"keep_slopes": 0}, 0.15)]
+)
+def test_edge_weights_and_kept_slopes_each_help_photographs(camera, astronaut, rng, off, gain):
+    for truth in (camera, astronaut):
+        noisy = truth + rng.normal(0, 0.1, truth.shape)
+        assert psnr(denoise(noisy).image, truth) > psnr(denoise(noisy, **off).image, truth) + gain
+
+
 def test_opponent_axes_help_photographs(astronaut, rng):
     noisy = astronaut + rng.normal(0, 0.1, astronaut.shape)
     result = denoise(noisy)
