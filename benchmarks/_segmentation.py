@@ -64,6 +64,12 @@ def voc(data: Path) -> Iterator[Case]:
         yield Case(name, image, coarse(truth[tuple(nearest)]), truth)
 
 
+def voc_logits(data: Path, name: str) -> Iterator[Case]:
+    """`name` is "voc" or "voc-more". The unary is a network's (21, h, w) logits at stride 14."""
+    for stem, image, logits, truth in _files(data, name, "scores", "truth"):
+        yield Case(stem, image, logits, truth)
+
+
 def sod(data: Path, network: str) -> Iterator[Case]:
     """`network` is "amulet" or "picanet". The unary is its 8-bit output."""
     for name, image, output, truth in _files(data, "sod", network, "truth"):

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 import cv2
 import numpy as np
@@ -11,7 +12,10 @@ from proxvision._files import read_disparity, read_image
 from proxvision._stereo.scores import disparity_scores
 from proxvision.pyx.disparity_filters import fill_from_background
 
+PRESETS = ("fast", "default", "accurate")
 SGBM_MODES = {"SGBM 3WAY": cv2.STEREO_SGBM_MODE_SGBM_3WAY, "SGBM HH": cv2.STEREO_SGBM_MODE_HH}
+# Values of preFilterCap: the one that OpenCV's default amounts to, and the usual other one.
+_CAPS = (15, 63)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def kitti(data: Path) -> list[Scene]:
     return scenes
 
 
-def sgbm(scene: Scene, mode: int) -> np.ndarray:
+def sgbm(scene: Scene, mode: int, cap: int = _CAPS[0]) -> np.ndarray:
     """Padded so that it covers the full width, with its holes filled from the background."""
     labels = -(-scene.labels // 16) * 16
     views = (
@@ -64,6 +68,7 @@ def sgbm(scene: Scene, mode: int) -> np.ndarray:
         216,
         864,
         1,
+        preFilterCap=cap,
         uniquenessRatio=10,
         speckleWindowSize=100,
         speckleRange=2,
@@ -72,3 +77,15 @@ def sgbm(scene: Scene, mode: int) -> np.ndarray:
     disparity = matcher.compute(*views)[:, labels:] / np.float32(16)
     fill_from_background(disparity, (disparity >= 0).view(np.uint8), 1)
     return disparity
+
+
+def best_sgbm(scenes: list[Scene], mode: int, measure: str) -> list[np.ndarray]:
+    """The scenes' maps, with the one cap that gives them the least error."""
+    return min(
+        ([sgbm(scene, mode, cap) for scene in scenes] for cap in _CAPS),
+        key=lambda maps: mean_error(scenes, maps, measure),
+    )
+
+
+def mean_error(scenes: list[Scene], maps: list[np.ndarray], measure: str) -> float:
+    return fmean(scene.score(each, measure) for scene, each in zip(scenes, maps, strict=True))

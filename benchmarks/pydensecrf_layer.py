@@ -15,13 +15,13 @@ from proxvision.compat.pydensecrf import densecrf as layer
 
 from ._harness import Page, race
 from ._segmentation import grabcut, msrc, voc
-from ._segmentation_peers import USUAL, mean_field, peer_costs
+from ._segmentation_peers import NARROW, USUAL, mean_field, peer_costs
 
 
 def run(page: Page) -> None:
     rows = []
     for name, cases, labels in (("GrabCut", grabcut, 2), ("MSRC", msrc, 21), ("VOC", voc, 21)):
-        for model in (USUAL, (1, 3, 15, 8, 8)):
+        for model in (USUAL, NARROW):
             agreement, seconds = [], []
             for case in islice(cases(page.data), 2):
                 arguments = (case.image, peer_costs(case, labels), model)

@@ -1,73 +1,94 @@
-"""Segmentation with no options.
+"""Segmentation with no options, and what each stage adds.
 
-`proxvision.segment(image, unary)` against the unary alone, and against 5 iterations of pydensecrf
-with the parameters that are usually copied (3, 3, 80, 13, 10). Scores are in percent.
+`proxvision.segment(image, unary)` against the unary alone, and against 5 iterations of pydensecrf.
+Only the logits' label axis is named. Scores are in percent.
+[The times](segment_speed.md) have their own page.
 
 A *coarse* unary is the truth made 16 times smaller by nearest neighbour, a stand-in for a network's
-output; alone, it is enlarged bilinearly. The SOD unaries are real outputs of two networks. IoU is
-the mean over the images for one object, and the mean over the classes of pooled counts for VOC.
-pydensecrf's unary has a fifth of its probability spread evenly. The rules' constants were explored
-mostly on every second image; the other half, shown apart, was looked at too and is no blind test.
+output. The others are real outputs: two saliency networks' on SOD, and on VOC the logits at stride
+14 of DINOv2-small with a linear probe that was fitted on other VOC images. A smaller unary is
+enlarged bilinearly for pydensecrf, and to be scored alone. IoU is the mean over the images for one
+object, and for VOC the mean over the truth's classes of pooled counts.
 
-Data: GrabCut by Rother, Kolmogorov and Blake; PASCAL VOC by Everingham et al.; SOD by Movahedi and
-Elder, with Amulet by Zhang et al. and PiCANet by Liu et al.; MSRC by Microsoft Research Cambridge,
-with unaries by Krähenbühl and Koltun.
+pydensecrf's parameters are the spatial deviation and weight, then the bilateral deviation, colour
+deviation and weight. *Usual* is (3, 3, 80, 13, 10), which most scripts copy. *Tuned* is the best
+that a coarse search against the truth found for that kind of input; for MSRC it is Ajanthan et
+al.'s cross-validated choice. Except for logits, its unary has a fifth of its probability
+spread evenly.
+
+Our constants were explored mostly on every second image of the coarse, SOD and MSRC sets; the other
+half, shown apart, was looked at too and is no blind test. The logits played no part in that.
+
+Data: GrabCut by Rother, Kolmogorov and Blake; PASCAL VOC by Everingham et al., with DINOv2 by Oquab
+et al.; SOD by Movahedi and Elder, with Amulet by Zhang et al. and PiCANet by Liu et al.; MSRC by
+Microsoft Research Cambridge, with unaries by Krähenbühl and Koltun.
 """
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pydensecrf import densecrf
 
 from ._harness import Page
-from ._segmentation import Array, Case, grabcut, msrc, scores, sod, voc
-from ._segmentation_peers import mean_field, ours, peer_costs, probabilities
+from ._segmentation import UNSCORED, Array, Case, scores
+from ._segmentation_peers import USUAL, mean_field, ours, peer_costs, probabilities
+from ._segmentation_sets import Inputs, input_sets
 
-_Measure = Callable[[dict[str, Any]], float]
-_OBJECT: dict[str, _Measure] = {"IoU": lambda found: found["classes"][1]["image_iou"]}
-_OUTLINE = _OBJECT | {"boundary IoU": lambda found: found["classes"][1]["image_boundary_iou"]}
+# The options that stop the default call after each stage.
+STAGES: dict[str, dict[str, Any]] = {
+    "+ colour and geodesic terms": {"start": "unary", "iterations": 0, "polish": 0},
+    "+ mean field": {"iterations": 0, "polish": 0},
+    "+ LP": {"polish": 0},
+    "+ ICM": {},
+}
+_ALONE, _USUAL, _TUNED = "Unary alone", "pydensecrf, usual", "pydensecrf, tuned"
+_, _MEAN_FIELD, _LP, _DEFAULT = STAGES
 
 
 def run(page: Page) -> None:
-    sets: list[tuple[str, Any, int, dict[str, _Measure]]] = [
-        ("GrabCut, coarse", grabcut(page.data), 2, _OBJECT),
-        ("VOC, coarse", voc(page.data), 21, {"IoU": lambda found: found["mean_iou"]}),
-        ("SOD, Amulet", sod(page.data, "amulet"), 2, _OUTLINE),
-        ("SOD, PiCANet", sod(page.data, "picanet"), 2, _OUTLINE),
-        ("MSRC", msrc(page.data), 21, {"pixel accuracy": lambda found: found["accuracy"]}),
-    ]
-    rows = [row for name, cases, *rest in sets for row in _rows(name, list(cases), *rest)]
-    header = ["Input", "Score", "Unary alone", "pydensecrf", "proxvision"]
-    page.table([*header, "Other half: alone, proxvision", "Time / pydensecrf's"], rows)
+    peers, stages = [], []
+    for inputs in input_sets(page.data):
+        cases = list(inputs.cases)
+        labels = {case: _labellings(case, inputs) for case in cases}
+        whole = {key: _scores(inputs, cases, labels, key) for key in labels[cases[0]]}
+        half = [_scores(inputs, cases[1::2], labels, key) for key in (_ALONE, _DEFAULT)]
+        moved = [np.mean(each[_LP] != each[_MEAN_FIELD]) for each in labels.values()]
+        for title in inputs.measures:
+            start = [f"{inputs.name} ({len(cases)})", title]
+            compared = [f"{whole[key][title]:.1f}" for key in (_ALONE, _USUAL, _TUNED, _DEFAULT)]
+            apart = ", ".join(f"{each[title]:.1f}" for each in half)
+            peers.append([*start, *compared, apart, inputs.tuned])
+            steps = [f"{whole[key][title]:.2f}" for key in (_ALONE, *STAGES)]
+            stages.append([*start, *steps, f"{np.mean(moved):.2%}, {max(moved):.2%}"])
+
+    page.text("## Against pydensecrf")
+    last = ["proxvision", "Other half: alone, proxvision", "Tuned parameters"]
+    page.table(["Input", "Score", _ALONE, _USUAL, _TUNED, *last], peers)
+    page.text(
+        "## What each stage adds\n\n"
+        "The default call, stopped after each stage; the last is its result. The first adds the\n"
+        "[terms that the unary learns from the image](../segment-parameters.md#the-rules), of\n"
+        "which only masks get the geodesic one. ICM is the greedy polish."
+    )
+    page.table(["Input", "Score", _ALONE, *STAGES, "Labels the LP changes: mean, most"], stages)
 
 
-def _rows(
-    name: str, cases: Sequence[Case], labels: int, measures: dict[str, _Measure]
-) -> list[list[str]]:
-    alone, theirs, refined = {}, {}, {}
-    our_seconds = their_seconds = 0.0
-    for case in cases:
-        alone[case] = probabilities(case, labels).argmax(axis=0)
-        costs = peer_costs(case, labels)
-        start = time.perf_counter()
-        theirs[case] = mean_field(densecrf, case.image, costs)
-        middle = time.perf_counter()
-        refined[case] = ours(case)
-        their_seconds += middle - start
-        our_seconds += time.perf_counter() - middle
+def _labellings(case: Case, inputs: Inputs) -> dict[str, Array]:
+    costs = peer_costs(case, inputs.labels)
+    found = {
+        _ALONE: probabilities(case, inputs.labels).argmax(axis=0),
+        _USUAL: mean_field(densecrf, case.image, costs, USUAL),
+        _TUNED: mean_field(densecrf, case.image, costs, inputs.tuned),
+    }
+    found |= {stage: ours(case, **options) for stage, options in STAGES.items()}
+    return {key: each.astype(np.uint8) for key, each in found.items()}
 
-    def scored(subset: Sequence[Case], *results: dict[Case, Array]) -> list[dict[str, Any]]:
-        return [scores(subset, each.__getitem__, boundaries=len(measures) > 1) for each in results]
 
-    whole, half = scored(cases, alone, theirs, refined), scored(cases[1::2], alone, refined)
-    return [
-        [
-            f"{name} ({len(cases)})",
-            title,
-            *(f"{measure(found):.1f}" for found in whole),
-            ", ".join(f"{measure(found):.1f}" for found in half),
-            f"{our_seconds / their_seconds:.2f}",
-        ]
-        for title, measure in measures.items()
-    ]
+def _scores(
+    inputs: Inputs, cases: Sequence[Case], labels: dict[Case, dict[str, Array]], key: str
+) -> dict[str, float]:
+    found = scores(cases, lambda case: labels[case][key], boundaries=len(inputs.measures) > 1)
+    present = sum(np.bincount(case.truth.ravel(), minlength=256) for case in cases)[:UNSCORED]
+    found["classes"] = {label: found["classes"][label] for label in np.flatnonzero(present)}
+    return {title: measure(found) for title, measure in inputs.measures.items()}

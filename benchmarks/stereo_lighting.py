@@ -13,7 +13,7 @@ import numpy as np
 import proxvision
 
 from ._harness import Page
-from ._stereo import SGBM_MODES, middlebury, sgbm
+from ._stereo import SGBM_MODES, Scene, best_sgbm, mean_error, middlebury
 
 PRESETS = ("fast", "default")
 
@@ -42,16 +42,17 @@ CHANGES = {
 def run(page: Page) -> None:
     scenes, rng, rows = middlebury(page.data), np.random.default_rng(0), []
     for title, change in CHANGES.items():
-        errors = []
+        changed = []
         for scene in scenes:
             levels = 255 * change((scene.right / 255) ** 2.2).clip(0, 1) ** (1 / 2.2)
             right = (levels + rng.normal(0, 1, levels.shape)).round().clip(0, 255).astype(np.uint8)
-            maps = [sgbm(replace(scene, right=right), SGBM_MODES["SGBM 3WAY"])]
-            ends = {"min_disparity": 0, "max_disparity": scene.labels - 1}
-            maps += [
-                proxvision.stereo(scene.left, right, config=name, **ends).disparity
-                for name in PRESETS
-            ]
-            errors.append([scene.score(each, "bad_1") for each in maps])
-        rows.append([title, *(f"{each:.1f}" for each in np.mean(errors, axis=0))])
+            changed.append(replace(scene, right=right))
+        maps = [best_sgbm(changed, SGBM_MODES["SGBM 3WAY"], "bad_1")]
+        maps += [[_ours(scene, name) for scene in changed] for name in PRESETS]
+        rows.append([title, *(f"{mean_error(changed, each, 'bad_1'):.1f}" for each in maps)])
     page.table(["Right view", "SGBM 3WAY", *PRESETS], rows)
+
+
+def _ours(scene: Scene, preset: str) -> np.ndarray:
+    ends = {"min_disparity": 0, "max_disparity": scene.labels - 1}
+    return proxvision.stereo(scene.left, scene.right, config=preset, **ends).disparity
