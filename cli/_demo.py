@@ -1,12 +1,14 @@
 """What the two demos share: the sample pictures, and running the real commands on them."""
 
+import os
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from .._common.errors import InputError, ParameterError
 from ._options import PATH
 
 if TYPE_CHECKING:
@@ -41,6 +43,32 @@ def sample(name: str) -> "Array":
     from .._files import read_image
 
     return read_image(Path(str(files("skimage") / "data" / name))).pixels
+
+
+def check_own(inputs: Mapping[Path, "Array"], results: Sequence[Path]) -> None:
+    """Refuse to replace files that only share a name with those of an example.
+
+    The user chose the folder and not the names. An earlier demo is known by its inputs' pixels.
+    """
+    matching = {path: _holds(path, pixels) for path, pixels in inputs.items()}
+    own = matching | dict.fromkeys(results, all(matching.values()))
+    for path in own:
+        if os.path.lexists(path) and not own[path]:
+            raise ParameterError(
+                f"{path}: the demo would replace this file, and it is not the demo's own. "
+                "Move it away, or choose another folder."
+            )
+
+
+def _holds(path: Path, pixels: "Array") -> bool:
+    import numpy as np
+
+    from .._files.reading import read_array
+
+    try:
+        return np.array_equal(read_array(path)[0], pixels)
+    except InputError:
+        return False
 
 
 def say(text: str) -> None:

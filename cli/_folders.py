@@ -1,8 +1,8 @@
 """Run a command on folders: pair the files, hand them out, and tell what became of each."""
 
 import os
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,17 +10,18 @@ from typing import Any
 
 import click
 
-from .._batch.folders import files_by_stem, is_folder, partner
-from .._batch.journal import journal
+from .._batch.folders import Listing, is_folder, list_folder, partner
+from .._batch.journal import done_lines, journal
 from .._batch.outcome import Outcome
 from .._common.errors import InputError, ParameterError, warn
 from .._common.result import Progress
 from .._files import STANDARD_STREAM, check_distinct, check_output, formats
-from .._files.output import remove_partials
+from .._files.output import is_stream, remove_partials
 from .._files.writing import default_extension
 from ._dispatch import dispatch
 from ._progress import progress_bar
 from ._report import report_files
+from ._skipping import is_done, warn_if_stale
 from ._task import BatchOptions, Task, Work
 
 
@@ -30,13 +31,17 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
         raise ParameterError("the results of a folder cannot go to standard output; name a folder")
     if options.scheduler:
         folders = work.portable(folders)
-    tasks, unpaired = _plan(work, folders, options.format)
-    _check(work, folders, tasks, report)
-    skipped = [task for task in tasks if options.skip_existing and task.is_done()]
+    listings = _list(work, folders, report)
+    tasks, unpaired = _plan(work, folders, listings, options.format)
+    _check(work, folders, listings, tasks, report, options.format)
+    skipped = [task for task in tasks if options.skip_existing and is_done(task)]
     skipped_outputs = {str(task.outputs["output"]) for task in skipped}
     pending = [task for task in tasks if str(task.outputs["output"]) not in skipped_outputs]
+    lines = (each for path in report_files(report) if skipped for each in done_lines(path))
+    warn_if_stale(work, skipped, {output: line.get("parameters", {}) for output, line in lines})
 
-    failures = len(unpaired)
+    failures, outdated = len(unpaired), 0
+    run = partial(_run, work, options.skip_existing)
     with journal(report, skipped_outputs) as record, progress_bar() as progress:
         for path, error in unpaired:
             _tell(path, Outcome(error=error))
@@ -44,11 +49,16 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
         for task in skipped:
             record(_names(task) | {"status": "skipped"})
         try:
-            with closing(dispatch(partial(_run, work), pending, work, options)) as outcomes:
+            with closing(dispatch(run, pending, work, options)) as outcomes:
                 if progress:
                     progress(Progress("files", 0, len(pending)))
                 for done, (task, outcome) in enumerate(outcomes, 1):
-                    failures += outcome.error is not None
+                    if outcome.error is not None:
+                        failures += 1
+                        if is_done(task):
+                            outdated += 1
+                            note = f"{task.outputs['output']} is an earlier run's"
+                            outcome = replace(outcome, error=f"{outcome.error} ({note})")
                     _tell(task.inputs[0], outcome)
                     record(_names(task) | _result(outcome))
                     if progress:
@@ -57,47 +67,58 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
             written = [path for task in tasks for path in task.outputs.values()]
             remove_partials(written + report_files(report))
     if failures:
+        also = " and their earlier outputs deleted" * bool(outdated)
         raise InputError(
-            f"{failures} of {len(tasks) + len(unpaired)} files failed; once they are fixed, "
+            f"{failures} of {len(tasks) + len(unpaired)} files failed; once they are fixed{also}, "
             "--skip-existing does only those"
         )
 
 
-def _run(work: Work, task: Task) -> dict[str, Any]:
+def _run(work: Work, resume: bool, task: Task) -> dict[str, Any]:
     """In a worker. Files run in parallel, so the tiles of one take turns."""
-    if not work.in_tiles(task):
-        return work.run(task)
-    from ._tiled import run_tiles
+    if work.in_tiles(task):
+        from ._tiled import run_tiles
 
-    return run_tiles(work, task, None, None)
+        return run_tiles(work, task, None, resume=resume)
+    for path in task.outputs.values():
+        check_output(path)
+        if is_stream(path) and path.is_fifo():
+            raise InputError(f"{path}: this is a pipe, and would hold up the batch. Remove it.")
+    return work.run(task)
 
 
-def _listing(work: Work, folders: Task, folder: Path) -> dict[Path, list[Path]]:
-    extensions = work.table_extensions or formats.EXTENSIONS
-    return files_by_stem(folder, skip=list(folders.outputs.values()), extensions=extensions)
-
-
-def _plan(
-    work: Work, folders: Task, format: str | None
-) -> tuple[list[Task], list[tuple[Path, str]]]:
-    """A task for each file of the first folder, and the files that found no partner, with why."""
+def _list(work: Work, folders: Task, report: str | None) -> dict[int | str, Listing]:
+    """Each input by its place, and by its name each side input that has a file for each task."""
     for path in folders.inputs:
         if not is_folder(path):
             if not os.path.exists(path):
                 raise InputError(f"{path}: no such folder. Check the name.")
             raise ParameterError(f"{path} is a file; give folders for all inputs, or for none")
-    first, *others = (_listing(work, folders, path) for path in folders.inputs)
-    if not first:
+    outputs = list(folders.outputs.values())
+    extensions = work.table_extensions or formats.EXTENSIONS
+    named = outputs + report_files(report) + [p for p in folders.files_read() if not is_folder(p)]
+    listings: dict[int | str, Listing] = {
+        place: list_folder(path, skip=named, extensions=extensions)
+        for place, path in enumerate(folders.inputs)
+    }
+    if not listings[0].files and not listings[0].faults:
         what = "tables" if work.table_extensions else "images"
         raise InputError(f"{folders.inputs[0]}: no {what} in or below this folder. Check the name.")
+    for name, path in folders.side_inputs.items():
+        if is_folder(path):
+            listings[name] = list_folder(path, skip=outputs, extensions=None)
+    return listings
+
+
+def _plan(
+    work: Work, folders: Task, listings: Mapping[int | str, Listing], format: str | None
+) -> tuple[list[Task], list[tuple[Path, str]]]:
+    """A task for each file of the first folder, and the entries that get none, with why."""
+    first, *others = (listings[place].files for place in range(len(folders.inputs)))
     partners = list(zip(folders.inputs[1:], others, strict=True))
-    # A side input is one file for all, or a folder with a file for each.
-    sides = {
-        name: files_by_stem(path, skip=list(folders.outputs.values()), extensions=None)
-        for name, path in folders.side_inputs.items()
-        if is_folder(path)
-    }
-    tasks, unpaired = [], []
+    sides = {name: listings[name].files for name in folders.side_inputs if name in listings}
+    faults = {path: why for each in listings.values() for path, why in each.faults.items()}
+    tasks, unpaired = [], [(path, why) for path, why in faults.items() if is_folder(path)]
     for stem, paths in first.items():
         for path in paths:
             try:
@@ -106,7 +127,10 @@ def _plan(
                     name: partner(stem, folders.side_inputs[name], sides[name]) for name in sides
                 }
             except InputError as error:
-                unpaired.append((path, str(error)))
+                unpaired.append((path, faults.get(path, str(error))))
+                continue
+            if bad := [each for each in (*inputs, *own.values()) if each in faults]:
+                unpaired.append((path, faults[bad[0]]))
                 continue
             outputs = {
                 name: folder / f"{stem}{_extension(work, name, path, format)}"
@@ -135,19 +159,27 @@ def _extension(work: Work, output: str, source: Path, format: str | None) -> str
     return source.suffix if output == "output" and source.suffix.lower() in kind else kind[0]
 
 
-def _check(work: Work, folders: Task, tasks: Sequence[Task], report: str | None) -> None:
+def _check(
+    work: Work,
+    folders: Task,
+    listings: Mapping[int | str, Listing],
+    tasks: Sequence[Task],
+    report: str | None,
+    format: str | None,
+) -> None:
     for folder in folders.outputs.values():
         check_output(folder, folder=True)
     for path in report_files(report):
         check_output(path)
     for task in {formats.extension(task.inputs[0]): task for task in tasks}.values():
-        work.check_formats(task)
+        # A library that only some of the files need is missed by only those.
+        with suppress(*[] if format else [InputError]):
+            work.check_formats(task)
     written: list[tuple[Path, object]] = [(path, "--report") for path in report_files(report)]
     written += [(path, task.inputs[0]) for task in tasks for path in task.outputs.values()]
     # Files without a partner are inputs all the same.
     read = {path for task in tasks for path in task.files_read()}
-    for folder in folders.inputs:
-        read.update(path for paths in _listing(work, folders, folder).values() for path in paths)
+    read.update(path for listing in listings.values() for path in listing.paths())
     check_distinct(written, read)
 
 
@@ -165,8 +197,10 @@ def _tell(source: Path, outcome: Outcome) -> None:
     def named(message: str) -> str:
         return message if str(source) in message else f"{source}: {message}"
 
-    for message in outcome.warnings:
-        warn(named(message))
-    if outcome.error is not None:
-        verbose = click.get_current_context().meta.get("verbose")
-        click.echo(f"{outcome.traceback * bool(verbose)}Error: {named(outcome.error)}", err=True)
+    # A log that can take no more is no reason to stop: the status and the report still tell.
+    with suppress(OSError):
+        for message in outcome.warnings:
+            warn(named(message))
+        if outcome.error is not None:
+            where = outcome.traceback * bool(click.get_current_context().meta.get("verbose"))
+            click.echo(f"{where}Error: {named(outcome.error)}", err=True)

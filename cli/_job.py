@@ -1,5 +1,6 @@
 """Turn a function that processes one set of files into a command."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -76,21 +77,25 @@ class Job(Work):
             self._run_files(task, options, report)
 
     def _run_files(self, task: Task, options: BatchOptions, report: str | None) -> None:
-        from ._report import write_report
+        from ._report import report_files, reported_parameters, write_report
+        from ._skipping import is_done, warn_if_stale
 
         tiled = self.in_tiles(task)
         if options.format or (options.scheduler and not tiled):
             flag = "--format" if options.format else "--scheduler"
             raise ParameterError(f"{flag} applies to folders, and {task.inputs[0]} is none")
         self._check_outputs(task, report)
-        if options.skip_existing and task.is_done():
+        if options.skip_existing and is_done(task):
+            output = os.path.abspath(task.outputs["output"])
+            warn_if_stale(self, [task], {output: reported_parameters(report)})
             return
         with progress_bar() as progress:
             if tiled:
                 from ._tiled import run_tiles
 
                 task = self.portable(task) if options.scheduler else task
-                summary = run_tiles(self, task, options, progress)
+                resume, reports = options.skip_existing, report_files(report)
+                summary = run_tiles(self, task, options, progress, resume=resume, reports=reports)
             else:
                 summary = self.run(task, progress)
         write_report(summary, report)

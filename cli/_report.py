@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,15 @@ from .._files import atomic_write
 def report_files(report: str | None) -> list[Path]:
     """The file that ``--report`` names, if it names one."""
     return [] if report is None or report == "-" else [Path(report)]
+
+
+def reported_parameters(report: str | None) -> dict[str, Any]:
+    """Those in the report that an earlier run left there, if it did."""
+    for path in report_files(report):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if path.is_file():
+                return dict(json.loads(path.read_bytes())["parameters"])
+    return {}
 
 
 def write_report(summary: Mapping[str, Any], report: str | None) -> None:

@@ -46,10 +46,6 @@ class Task:
         config = self.keywords.get("config", "")
         return [*self.inputs, *self.side_inputs.values(), *[Path(config)] * os.path.isfile(config)]
 
-    def is_done(self) -> bool:
-        """Outputs get their names only once they are whole, so existing is enough."""
-        return all(path.exists() for path in self.outputs.values())
-
 
 @dataclass(frozen=True, kw_only=True)
 class Work:

@@ -1,7 +1,8 @@
 """Run a command in overlapping tiles, from files into Zarr."""
 
+import os
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,10 +19,13 @@ from .._common.threads import available_cpus, thread_count
 from .._common.version import VERSION
 from .._files import Header, formats, read_header
 from .._files.formats import zarr
+from .._files.output import writing
 from .._files.regions import read_region
+from .._files.stamps import Stamp, stamp
 from .._tiles.grid import Tile, extent
+from .._tiles.ledger import Ledger
 from .._tiles.plan import LazyArray, Plan, Summary, Tiling, stored_region
-from .._tiles.store import Stores, check_store
+from .._tiles.store import Stores
 from ._dispatch import dispatch
 from ._task import BatchOptions, Task, Work
 
@@ -31,22 +35,29 @@ _WORKER_BYTES = 100 * 2**20
 
 @dataclass(frozen=True, kw_only=True)
 class TileTask(Task):
-    """One tile. `inputs` are all the sources, and `outputs` the unfinished stores."""
+    """One tile. `inputs` are all the sources."""
 
     index: int
     tile: Tile
-    plan: Plan
+    ledger: Ledger
     headers: Sequence[Header]
 
 
 def run_tiles(
-    work: Work, task: Task, options: BatchOptions | None, progress: ProgressCallback | None
+    work: Work,
+    task: Task,
+    options: BatchOptions | None,
+    progress: ProgressCallback | None = None,
+    *,
+    resume: bool,
+    reports: Collection[Path] = (),
 ) -> dict[str, Any]:
     """Process the task and give its report. Without `options`, in this process."""
     started = time.perf_counter()
-    for path in task.outputs.values():
-        check_store(path, task.files_read())
+    stores = Stores(task.outputs, reports)
+    stores.check(task.files_read())
     paths = (*task.inputs, *task.side_inputs.values())
+    before = stamp(paths)
     headers = [read_header(paths[0], axes=task.axes), *map(read_header, paths[1:])]
     if progress:
         progress(Progress("choosing the parameters", 0, None))
@@ -60,46 +71,66 @@ def run_tiles(
     if options and options.jobs is None and fitting < available_cpus():
         options = options._replace(jobs=max(int(fitting), 1))
 
-    stores = Stores(task.outputs)
-    job = _identity(task, plan, paths)
-    done = stores.resume(job) if options and options.skip_existing else {}
-    if not done:
-        stores.start(job, plan)
-    common: dict[str, Any] = {"plan": plan, "headers": headers}
-    pending = [
-        TileTask(paths, stores.partial, task.keywords, index=index, tile=tile, **common)
-        for index, tile in enumerate(tiles)
-        if index not in done
-    ]
-    told: set[str] = set()
-    try:
-        run = dispatch(solve_tile, pending, work, options) if options else _in_turn(pending)
-        with closing(run) as outcomes:
-            for solved, outcome in outcomes:
-                for message in sorted(set(outcome.warnings) - told):
-                    told.add(message)
-                    warn(message)
-                if outcome.error is not None:
-                    raise InputError(_failure(solved, outcome.error, len(done)))
-                done[solved.index] = outcome.value
-                stores.record(solved.index, outcome.value)
-                if progress:
-                    progress(Progress("tiles", len(done), len(tiles)))
-    finally:
-        if not done:
-            stores.discard()
-    stores.finish()
+    ledger = Ledger.of(stores, plan, _identity(task, plan, headers, before))
+    common: dict[str, Any] = {"ledger": ledger, "headers": headers}
+    with stores.held():
+        if resume:
+            ledger.upgrade(_first_identity(task, plan, paths), before.latest)
+        done = ledger.resume() if resume else {}
+        pending = [
+            TileTask(paths, task.outputs, task.keywords, index=index, tile=tile, **common)
+            for index, tile in enumerate(tiles)
+            if index not in done
+        ]
+        try:
+            if not done:
+                ledger.start()
+            run = dispatch(solve_tile, pending, work, options) if options else _in_turn(pending)
+            with closing(run) as outcomes:
+                _collect(outcomes, done, len(tiles), progress)
+            ledger.require_own()
+            if stamp(paths).written != before.written:
+                done.clear()
+                raise InputError(
+                    f"{' or '.join(map(str, paths))} changed during the run, so the tiles may not "
+                    "belong together. Run again once the inputs are complete."
+                )
+        finally:
+            if not done and not ledger.is_foreign():
+                stores.discard()
+        stores.finish()
     return _report(plan, done, time.perf_counter() - started)
 
 
+def _collect(
+    outcomes: Iterable[tuple[TileTask, Outcome]],
+    done: dict[int, Any],
+    count: int,
+    progress: ProgressCallback | None,
+) -> None:
+    told: set[str] = set()
+    for solved, outcome in outcomes:
+        for message in sorted(set(outcome.warnings) - told):
+            told.add(message)
+            warn(message)
+        if outcome.error is not None:
+            raise InputError(_failure(solved, outcome.error, len(done)))
+        solved.ledger.record(solved.index, solved.tile, outcome.value)
+        done[solved.index] = outcome.value
+        if progress:
+            progress(Progress("tiles", len(done), count))
+
+
 def solve_tile(task: TileTask) -> Summary:
-    sources = zip(task.inputs, task.headers, task.plan.regions(task.tile), strict=True)
+    plan = task.ledger.plan
+    sources = zip(task.inputs, task.headers, plan.regions(task.tile), strict=True)
     parts = [read_region(*each) for each in sources]
     threads = thread_count(task.keywords.get("threads"))
-    cores, summary = task.plan.solve(task.tile, parts, list(task.outputs), threads)
-    for name, store in task.outputs.items():
-        region = stored_region(task.plan.outputs[name], task.tile.core)
-        zarr.write_region(store, region, cores[name])
+    cores, summary = plan.solve(task.tile, parts, list(task.outputs), threads)
+    task.ledger.require_own()
+    for name, store in task.ledger.stores.partial.items():
+        with writing(task.outputs[name]):
+            zarr.write_region(store, stored_region(plan.outputs[name], task.tile.core), cores[name])
     return summary
 
 
@@ -136,12 +167,21 @@ def _tile_bytes(
     return work.memory(parts, work.resolve(task.keywords))
 
 
-def _identity(task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
+def _identity(task: Task, plan: Plan, headers: Sequence[Header], inputs: Stamp) -> Any:
     """What must be the same for a run to go on from the tiles of another."""
-    files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    # A level of an OME-Zarr image has its axes and spacing in the group above.
+    files = [inputs.touched, [(each.axes, dict(each.spacing)) for each in headers]]
     parameters = {**plan.parameters, "threads": None}
-    layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]
+    stores = [(name, os.path.realpath(path)) for name, path in task.outputs.items()]
+    layout = [plan.core, plan.overlap, task.axes, sorted(stores)]
     return json_ready([VERSION, files, parameters, layout])
+
+
+def _first_identity(task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
+    """`_identity` as version 0.1.0 had it."""
+    files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+    layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]
+    return json_ready(["0.1.0", files, {**plan.parameters, "threads": None}, layout])
 
 
 def _failure(task: TileTask, error: str, done: int) -> str:

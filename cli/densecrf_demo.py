@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._demo import demo_command, run_command, sample, say, write_comparison
+from ._demo import check_own, demo_command, run_command, sample, say, write_comparison
 
 if TYPE_CHECKING:
     from .._common.arrays import Array
@@ -64,6 +64,8 @@ def _segment(
     photo, unary, labels, overlay = (
         folder / f"{name}{part}.png" for part in ("", "-unary", "-labels", "-overlay")
     )
+    comparison = folder / f"segment-{name}.png"
+    check_own({photo: image, unary: rough}, [labels, overlay, comparison])
     # The usual palette is too dark to be seen on a photograph.
     palette = label_palette()[:8] // 128 * 255
     write_image(photo, image)
@@ -71,7 +73,7 @@ def _segment(
     run_command("segment", photo, unary, "-o", labels, "--overlay", overlay, *options)
     before = draw_overlay(image, nearest(rough, image.shape[:2]), palette)
     panels = {caption: before, "densecrf segment": read_image(overlay).pixels}
-    write_comparison(folder / f"segment-{name}.png", panels)
+    write_comparison(comparison, panels)
 
 
 command = demo_command(

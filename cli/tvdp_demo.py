@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._demo import demo_command, run_command, sample, say, write_comparison
+from ._demo import check_own, demo_command, run_command, sample, say, write_comparison
 
 if TYPE_CHECKING:
     from .._common.arrays import Array
@@ -33,6 +33,8 @@ def _denoise(folder: Path, name: str, clean: "Array", noisy: "Array", *options: 
     from .._files import display_rgb, read_image, write_image
 
     paths = {state: folder / f"{name}-{state}.png" for state in ("noisy", "denoised")}
+    comparison = folder / f"denoise-{name}.png"
+    check_own({paths["noisy"]: noisy}, [paths["denoised"], comparison])
     write_image(paths["noisy"], noisy)
     run_command("denoise", paths["noisy"], "-o", paths["denoised"], *options)
     images = {state: read_image(path) for state, path in paths.items()}
@@ -40,20 +42,21 @@ def _denoise(folder: Path, name: str, clean: "Array", noisy: "Array", *options: 
     for state, image in images.items():
         psnr = image_scores(image.pixels, clean, channel_axis=image.channel_axis)["psnr"]
         panels[f"{state.capitalize()}, {psnr:.1f} dB"] = display_rgb(image)
-    write_comparison(folder / f"denoise-{name}.png", panels)
+    write_comparison(comparison, panels)
 
 
 def _stereo(folder: Path) -> None:
     from .._files import read_image, write_image
 
-    views = {side: sample(f"motorcycle_{side}.png") for side in ("left", "right")}
-    paths = [folder / f"motorcycle-{side}.png" for side in views]
-    for path, view in zip(paths, views.values(), strict=True):
+    names = {side: folder / f"motorcycle-{side}.png" for side in ("left", "right")}
+    views = {path: sample(f"motorcycle_{side}.png") for side, path in names.items()}
+    preview, comparison = folder / "motorcycle-disparity.png", folder / "stereo.png"
+    check_own(views, [preview, preview.with_suffix(".pfm"), comparison])
+    for path, view in views.items():
         write_image(path, view)
-    preview = folder / "motorcycle-disparity.png"
-    run_command("stereo", *paths, "-o", preview.with_suffix(".pfm"), "--preview", preview)
-    panels = {"Left view": views["left"], "Disparity": read_image(preview).pixels}
-    write_comparison(folder / "stereo.png", panels)
+    run_command("stereo", *views, "-o", preview.with_suffix(".pfm"), "--preview", preview)
+    panels = {"Left view": views[names["left"]], "Disparity": read_image(preview).pixels}
+    write_comparison(comparison, panels)
 
 
 command = demo_command(

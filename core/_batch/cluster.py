@@ -2,9 +2,11 @@
 
 import itertools
 import logging
+import pickle
 import threading
+import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from .._common.errors import InputError, require, warn
@@ -41,7 +43,8 @@ def run_on_cluster(
 
         def submit(count: int) -> None:
             for item in itertools.islice(waiting, count):
-                future = client.submit(_call, function, item, threads, VERSION, pure=False)
+                parcel = _parcel(_run_pickled, VERSION, pickle.dumps((function, item)), threads)
+                future = client.submit(pickle.loads, parcel, key=f"proxvision-{uuid.uuid4().hex}")
                 running[future] = item
                 finished.add(future)
 
@@ -53,12 +56,40 @@ def run_on_cluster(
                     "--skip-existing does the rest"
                 )
             try:
-                outcome = future.result()
+                outcome = pickle.loads(future.result())
+            except (ImportError, AttributeError) as error:
+                raise InputError(
+                    f"--scheduler {address}: {_unfit_workers(client)} cannot run proxvision "
+                    f"{VERSION} ({error}); install that version on every worker and restart them, "
+                    "and --skip-existing does the rest"
+                ) from error
             except Exception as error:
                 outcome = Outcome(error=f"the cluster could not run it: {error!r}")
             yield running.pop(future), outcome
             future.release()
             submit(1)
+
+
+def _parcel(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """Bytes whose unpickling makes the call.
+
+    Dask never recovers from a task that it cannot unpickle. These it passes on as they are, so the
+    scheduler needs no proxvision, and a worker that has none fails as any task would.
+    """
+
+    class Call:
+        def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+            return function, arguments
+
+    return pickle.dumps(Call())
+
+
+def _unfit_workers(client: Any) -> str:
+    with suppress(Exception):
+        replies = client.run(pickle.loads, _parcel(_require_version, VERSION), on_error="return")
+        if unfit := sorted(address for address, reply in replies.items() if reply is not None):
+            return f"the worker {unfit[0]}" + f" and {len(unfit) - 1} more" * (len(unfit) > 1)
+    return "a worker"
 
 
 @contextmanager
@@ -73,16 +104,21 @@ def _silenced(name: str) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _call(function: Callable[[Any], Any], item: Any, threads: int, version: str) -> Outcome:
+def _require_version(version: str) -> None:
+    if version != VERSION:
+        raise ImportError(f"it has version {VERSION}")
+
+
+def _run_pickled(version: str, call: bytes, threads: int) -> bytes:
     """Runs in a thread of a Dask worker, and hands the work to that thread's own process.
 
     A crash then spares the worker's other tasks, and warnings are told apart by file.
     """
-    if version != VERSION:
-        return Outcome(error=f"a worker has proxvision {VERSION}; install {version} on all of them")
+    _require_version(version)
+    function, item = pickle.loads(call)
     if getattr(_slot, "threads", None) != threads:
         if hasattr(_slot, "worker"):
             _slot.worker.close()
         _slot.worker, _slot.threads = Worker(threads), threads
     outcome: Outcome = _slot.worker.call(function, item)
-    return _slot.worker.call(function, item) if outcome.crowded else outcome
+    return pickle.dumps(_slot.worker.call(function, item) if outcome.crowded else outcome)

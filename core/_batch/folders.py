@@ -1,14 +1,29 @@
 """Find the inputs in a folder, and pair them with those of others."""
 
 import os
+import stat
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._common.errors import InputError, naming, warn
-from .._files import formats
+from .._files import formats, read_header
 
-# What archivers and file servers leave beside the data. Hidden names are passed over too.
-_CLUTTER = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found", "Thumbs.db", "desktop.ini")
+_NAMES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`files` are the inputs, by their relative path without the extension.
+
+    `faults` says what is wrong with those that cannot be opened, and with such subfolders.
+    """
+
+    files: dict[Path, list[Path]] = field(default_factory=dict)
+    faults: dict[Path, str] = field(default_factory=dict)
+
+    def paths(self) -> list[Path]:
+        return [path for paths in self.files.values() for path in paths]
 
 
 def is_folder(path: Path) -> bool:
@@ -16,39 +31,108 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not formats.is_zarr(path)
 
 
-def files_by_stem(
+def list_folder(
     folder: Path,
     *,
     skip: Sequence[Path] = (),
     extensions: Collection[str] | None = formats.EXTENSIONS,
-) -> dict[Path, list[Path]]:
-    """The inputs in and below `folder`, by their relative path without the extension.
+) -> Listing:
+    """The inputs in and below `folder`. A warning names other files that may have been meant.
 
-    `skip` are the output folders, which may lie inside. None for `extensions` allows any.
+    `skip` are the outputs, which may lie inside. None for `extensions` allows any.
     """
-    found: dict[Path, list[Path]] = {}
-    for path in _walk(folder, {os.path.realpath(each) for each in skip}):
+    listing, others = Listing(), []
+    barred = {os.path.realpath(each) for each in skip}
+    for path in _walk(folder, barred, listing.faults):
         extension = formats.extension(path)
         if extensions is None or extension in extensions:
-            stem = path.name[: len(path.name) - len(extension)]
-            found.setdefault(path.parent.relative_to(folder) / stem, []).append(path)
-    return found
+            listing.files.setdefault(_stem(path, folder, extension), []).append(path)
+            if fault := _fault(path):
+                listing.faults[path] = fault
+        elif os.path.realpath(path) not in barred:
+            others.append(path)
+    if extensions == formats.EXTENSIONS:
+        left = [path for path in others if not _adopt(path, folder, listing) and not _is_text(path)]
+        _name(folder, left, "they are no images that can be read, or look like copies of others")
+    elif extensions:
+        left = [path for path in others if formats.extension(path) not in formats.EXTENSIONS]
+        _name(folder, left, f"only {', '.join(extensions)} are taken")
+    return listing
 
 
-def _walk(folder: Path, barred: set[str]) -> Iterator[Path]:
-    try:
-        entries = sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be listed ({error.strerror})") from error
-    # A link back to a folder above would never end.
-    barred = barred | {os.path.realpath(folder)}
-    for entry in entries:
-        if entry.name.startswith(".") or entry.name in _CLUTTER:
+def _stem(path: Path, folder: Path, extension: str) -> Path:
+    return path.parent.relative_to(folder) / path.name[: len(path.name) - len(extension)]
+
+
+def _walk(top: Path, barred: set[str], faults: dict[Path, str]) -> Iterator[Path]:
+    """All but folders, depth first and by name. Hidden names and clutter are left out."""
+    waiting: list[tuple[Path, tuple[str, ...]]] = [(top, ())]
+    while waiting:
+        path, above = waiting.pop()
+        if not is_folder(path):
+            yield path
             continue
-        if not is_folder(entry):
-            yield entry
-        elif os.path.realpath(entry) not in barred:
-            yield from _walk(entry, barred)
+        real = os.path.realpath(path)
+        # A link back to a folder above would never end.
+        if above and (real in above or real in barred):
+            continue
+        try:
+            names = sorted(os.listdir(path), reverse=True)
+        except OSError as error:
+            faults[path] = f"{path}: cannot be listed ({error.strerror})"
+            if path == top:
+                raise InputError(faults[path]) from error
+            continue
+        shown = (name for name in names if name[0] != "." and name not in formats.CLUTTER)
+        waiting += [(path / name, (*above, real)) for name in shown]
+
+
+def _fault(path: Path) -> str | None:
+    """Why this entry cannot be opened. A pipe would even keep its reader waiting for ever."""
+    try:
+        mode = path.stat().st_mode
+    except OSError as error:
+        what = "this link cannot be followed" if os.path.islink(path) else "cannot be read"
+        return f"{path}: {what} ({error.strerror})"
+    usable = stat.S_ISREG(mode) or stat.S_ISDIR(mode)
+    return None if usable else f"{path}: this is a pipe or a device, and no file"
+
+
+def _adopt(path: Path, folder: Path, listing: Listing) -> bool:
+    """Take an image that has some other extension, as the TIFFs of many microscopes do.
+
+    Not so a backup or a sidecar: `a.bak` beside `a.png`, or `a.tif.ovr`.
+    """
+    numbered = path.suffix[1:].isdigit()
+    stem = _stem(path, folder, "" if numbered else path.suffix)
+    derived = formats.extension(path.with_suffix("")) in formats.EXTENSIONS
+    if derived or stem in listing.files or _fault(path):
+        return False
+    try:
+        read_header(path)
+    except InputError:
+        return False
+    listing.files[stem] = [path]
+    return True
+
+
+def _is_text(path: Path) -> bool:
+    """Notes, metadata and checksums lie in most folders, and nobody expects them to be done."""
+    if _fault(path):
+        return False
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(512)
+    except OSError:
+        return False
+    return b"\0" not in start and not (start[:1] == b"P" and start[1:2].isdigit())
+
+
+def _name(folder: Path, left: Sequence[Path], why: str) -> None:
+    if left:
+        names = ", ".join(str(path.relative_to(folder)) for path in left[:_NAMES_SHOWN])
+        more = f" and {len(left) - _NAMES_SHOWN} more" * (len(left) > _NAMES_SHOWN)
+        warn(f"{folder}: some files are left out, as {why}: {names}{more}")
 
 
 def partner(stem: Path, folder: Path, files: Mapping[Path, Sequence[Path]]) -> Path:
@@ -71,13 +155,19 @@ def paired_files(*paths: Path) -> list[tuple[Path, ...]]:
         odd = paths[folders.index(False)]
         cause = "is no folder" if odd.exists() else "does not exist"
         raise InputError(f"{odd} {cause}; give only files or only folders")
-    listings = [files_by_stem(path) for path in paths]
+    found = [list_folder(path) for path in paths]
+    listings = [each.files for each in found]
     if not listings[0]:
         raise InputError(f"{paths[0]}: there are no images or arrays in this folder")
     pairs = []
     for stem, files in listings[0].items():
         with naming(files[0]):
             pairs.append(tuple(map(partner, [stem] * len(paths), paths, listings)))
+    # A score over some of the files would pass for that of all.
+    used = {path for pair in pairs for path in pair}
+    for path, fault in (item for each in found for item in each.faults.items()):
+        if path in used or is_folder(path):
+            raise InputError(fault)
     if left_out := sorted(listings[-1].keys() - listings[0].keys()):
         warn(f"{len(left_out)} files of {paths[-1]} have no partner, such as {left_out[0]}")
     return pairs

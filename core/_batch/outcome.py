@@ -1,5 +1,6 @@
 """What a worker sends back: a value or an error, and the warnings on the way."""
 
+import errno
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,8 @@ from typing import Any
 
 from .._common.errors import InputError, ParameterError, ProxvisionWarning
 from .._common.memory import MemoryRefusal
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ def describe(error: Exception) -> str:
         return "out of memory; use a smaller input or a larger machine"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        # Files are named where they are written, which leaves the standard streams.
+        return f"standard output cannot be written ({error.strerror}). Check the free space."
+    if isinstance(error, OSError) and error.errno and error.strerror:
+        return f"the system refused an operation ({error.strerror}; -v shows where)"
     return f"unexpected {type(error).__name__}: {error} (-v shows where)"
 
 

@@ -1,6 +1,7 @@
 """Recognise a file by its content, check its header against the limits, and decode it upright."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -32,6 +33,8 @@ def reading(path: Path) -> Iterator[None]:
     except formats.FormatError as error:
         raise InputError(f"{path}: {error}") from error
     except FileNotFoundError as error:
+        if os.path.islink(path):
+            raise InputError(f"{path}: this link leads nowhere. Mend or remove it.") from error
         raise InputError(f"{path}: no such file. Check the name and the folder.") from error
     except IsADirectoryError as error:
         raise InputError(f"{path}: this is a folder. Give a file.") from error
@@ -40,6 +43,8 @@ def reading(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise InputError(f"{path}: out of memory while reading. Use a smaller file.") from error
     except Exception as error:  # Decoders raise nearly every type there is on damaged data.
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"{path}: {formats.damaged(cause)}") from error
 

@@ -9,6 +9,7 @@ from .._common.arrays import Array
 from . import formats
 from .header import Header, Region
 from .reading import read_array, reading
+from .stamps import Stamp, stamp
 
 
 def read_region(path: Path, header: Header, region: Region) -> Array:
@@ -21,10 +22,10 @@ def read_region(path: Path, header: Header, region: Region) -> Array:
         with reading(path):
             data = module.read_region(path, header, region)
     else:
-        data = _whole(path, path.stat().st_mtime_ns)[region]
+        data = _whole(path, stamp([path]))[region]
     return np.array(data, header.dtype)
 
 
 @lru_cache(maxsize=2)
-def _whole(path: Path, modified: int) -> Array:
+def _whole(path: Path, state: Stamp) -> Array:
     return read_array(path)[0]

@@ -1,84 +1,109 @@
-"""The Zarr outputs of a tiled run: hidden until they are whole, and resumable until then."""
+"""The Zarr outputs of a tiled run: hidden until they are whole, and replacing nothing else."""
 
-import json
 import os
 import shutil
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from itertools import permutations
 from pathlib import Path
-from typing import Any
 
 from .._common.errors import ParameterError
-from .._files import check_output, formats
+from .._files import check_output
 from .._files.formats import zarr
-from .._files.output import partial_path
+from .._files.output import replace_folder, sole_writer, unfinished_folder, writing
 from .plan import Plan
 
-_LEDGER = "tiles.jsonl"
-
-
-def check_store(path: Path, inputs: Iterable[Path]) -> None:
-    """Replacing a Zarr output deletes a whole directory, which must hold nothing else."""
-    target = Path(os.path.realpath(path))
-    for source in inputs:
-        real = Path(os.path.realpath(source))
-        if real.is_relative_to(target) or target.is_relative_to(real):
-            raise ParameterError(
-                f"{path}: the output would replace the input {source}. Choose another name."
-            )
-    check_output(path, folder=True)
-    if target.exists() and not formats.is_zarr(target) and any(target.iterdir()):
-        raise ParameterError(f"{path}: this folder is no Zarr array. Choose another name.")
+# Among the unfinished chunks of the main output.
+LEDGER = "tiles.jsonl"
 
 
 class Stores:
-    """A ledger among the unfinished chunks lists the job on its first line, then each tile done."""
+    """The folders that a run's outputs are, and those in which they are made.
 
-    def __init__(self, outputs: Mapping[str, Path]) -> None:
-        self._targets = {name: Path(os.path.realpath(path)) for name, path in outputs.items()}
-        self.partial = {
-            name: path.with_name(f".{path.name}.partial") for name, path in self._targets.items()
-        }
-        self._ledger = self.partial["output"] / _LEDGER
+    `rewritten` are other outputs of the run, which may lie in a store and go with it.
+    """
 
-    def resume(self, job: Any) -> dict[int, Any]:
-        """The summaries of the tiles that an earlier run of this very job has finished."""
-        if not all(map(formats.is_zarr, self.partial.values())) or not self._ledger.exists():
-            return {}
-        first, *lines = self._ledger.read_text().split("\n")
-        done = {}
-        for line in lines if first == json.dumps(job) else ():
-            # The last line of a killed run may be cut short.
-            with suppress(ValueError):
-                index, summary = json.loads(line)
-                done[index] = summary
-        return done
+    def __init__(self, outputs: Mapping[str, Path], rewritten: Collection[Path] = ()) -> None:
+        self.outputs = outputs
+        self.partial = {name: unfinished_folder(path) for name, path in outputs.items()}
+        self._targets = {name: _real(path) for name, path in outputs.items()}
+        self._rewritten = set(map(_real, rewritten))
 
-    def start(self, job: Any, plan: Plan) -> None:
+    def check(self, inputs: Iterable[Path]) -> None:
+        """Replacing a Zarr output deletes a whole directory, which must hold nothing else."""
+        for source in inputs:
+            real = _real(source)
+            for name, target in self._targets.items():
+                places = target, self.partial[name]
+                if target.is_relative_to(real) or any(map(real.is_relative_to, places)):
+                    raise ParameterError(
+                        f"{self.outputs[name]}: the output would replace the input {source}. "
+                        "Choose another name."
+                    )
+        for inner, outer in permutations(self.outputs, 2):
+            if self._targets[inner].is_relative_to(self._targets[outer]):
+                raise ParameterError(
+                    f"{self.outputs[inner]}: this lies inside the output {self.outputs[outer]}, "
+                    "which would replace it. Put the two side by side."
+                )
+        for name, path in self.outputs.items():
+            check_output(path, folder=True)
+            self._check_target(name)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out. All that writes must happen inside."""
+        with ExitStack() as stack:
+            for path in self.outputs.values():
+                stack.enter_context(sole_writer(path))
+            yield
+
+    def create(self, plan: Plan) -> None:
         self.discard()
         for name, path in self.partial.items():
-            zarr.create(path, plan.outputs[name], plan.chunks(name))
-        self._ledger.write_text(json.dumps(job))
-
-    def record(self, index: int, summary: Any) -> None:
-        with self._ledger.open("a") as ledger:
-            ledger.write("\n" + json.dumps([index, summary]))
+            with writing(self.outputs[name]):
+                zarr.create(path, plan.outputs[name], plan.chunks(name))
 
     def finish(self) -> None:
         """Give the outputs their names, the main one last."""
-        self._ledger.unlink()
+        # Hours may have passed since the first look.
+        for name in self.outputs:
+            self._check_target(name)
         for name in sorted(self.partial, key=lambda name: name == "output"):
-            target, partial = self._targets[name], self.partial[name]
-            # Chunks that a killed worker was writing.
-            for leftover in partial.rglob("*.partial"):
-                leftover.unlink()
-            # A directory cannot be renamed over another.
-            old = partial_path(target)
-            if target.exists():
-                target.rename(old)
-            partial.rename(target)
-            shutil.rmtree(old, ignore_errors=True)
+            with writing(self.outputs[name]):
+                # Chunks that a killed worker was writing.
+                for leftover in [*self.partial[name].rglob("*.partial")]:
+                    leftover.unlink(missing_ok=True)
+                (self.partial[name] / LEDGER).unlink(missing_ok=True)
+                replace_folder(self.partial[name], self._targets[name])
 
     def discard(self) -> None:
         for path in self.partial.values():
+            _refuse_strangers(path, zarr.strangers(path), [path / LEDGER])
             shutil.rmtree(path, ignore_errors=True)
+
+    def _check_target(self, name: str) -> None:
+        path, target = self.outputs[name], self._targets[name]
+        with writing(path):
+            if not target.exists() or not any(target.iterdir()):
+                return
+            if (kind := zarr.node_type(target)) != "array":
+                found = "a Zarr group" if kind == "group" else "no Zarr array"
+                raise ParameterError(
+                    f"{path}: this folder is {found}, and what it holds would be lost. "
+                    f"Choose another name, such as {path / 'result.zarr'}."
+                )
+            _refuse_strangers(path, zarr.strangers(target), self._rewritten)
+
+
+def _refuse_strangers(store: Path, strangers: Iterable[Path], own: Collection[Path]) -> None:
+    for stranger in strangers:
+        if stranger not in own:
+            raise ParameterError(
+                f"{store}: this holds {stranger}, which is no part of the array and would be "
+                "lost. Move it away, or choose another name."
+            )
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))

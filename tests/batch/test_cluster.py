@@ -5,7 +5,7 @@ import os
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import distributed
@@ -15,11 +15,10 @@ from proxvision._batch import cluster as batch_cluster
 from support.processes import command_line, contents, environment, started, wait_for
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """The scheduler's address, the two worker processes, and the scheduler's process."""
-    folder = tmp_path_factory.mktemp("cluster")
-    dask = [sys.executable, "-m", "dask"]
+@contextmanager
+def dask_cluster(folder, count, preparation="pass"):
+    """The scheduler's address, the workers' processes, and the scheduler's process."""
+    dask = [sys.executable, "-c", f"{preparation}; from dask.__main__ import main; main()"]
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", str(folder / "scheduler.json")]
     settings = environment() | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
@@ -29,11 +28,35 @@ def cluster(tmp_path_factory):
             started([*dask, "scheduler", "--port", "0", *common], **options)
         )
         worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *common]
-        workers = [stack.enter_context(started(worker, **options)) for _ in range(2)]
+        workers = [stack.enter_context(started(worker, **options)) for _ in range(count)]
         with distributed.Client(scheduler_file=folder / "scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(count, timeout=60)
             address = client.scheduler.address
         yield address, workers, scheduler
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("cluster"), 2) as parts:
+        yield parts
+
+
+@pytest.mark.parametrize(
+    ("preparation", "cause"),
+    [
+        ("import sys; sys.modules['proxvision'] = None", "No module named"),
+        ("import proxvision._common.version as v; v.VERSION = '0.0.1'", "has version 0.0.1"),
+    ],
+    ids=["absent", "older"],
+)
+def test_a_cluster_without_this_version_ends_the_run(pairs, tmp_path, preparation, cause):
+    pairs("1.png", "2.png")
+    with dask_cluster(tmp_path, 1, preparation) as (address, *_):
+        line = command_line("mixer", "mix", "a", "b", "-o", "out", "--scheduler", address)
+        with started(line) as batch:
+            assert batch.wait(60) == 1
+            [message] = batch.stderr.readlines()
+    assert "the worker tcp://127.0.0.1" in message and cause in message and "install" in message
 
 
 def test_tiles_on_the_cluster_equal_local_ones(pairs, run, cluster):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -155,3 +156,48 @@ def test_a_folder_of_tables(tmp_path, monkeypatch, run):
     }
     assert contents(Path("steps")).keys() == {"a.csv", "sub/b.csv"}
     assert "standard output" in run("tvdp", "signal", "in", "-o", "-", status=2).stderr
+
+
+def test_no_image_is_left_out_in_silence(pairs, run):
+    pairs("plain.tif", folders="a")
+    for name in "slide.svs", "scan.001", "bare", "plain.bak", "plain.tif.ovr":
+        shutil.copy("a/plain.tif", f"a/{name}")
+    Path("a/movie.avi").write_bytes(bytes(99))
+    Path("a/notes.md").write_text("Not an image.")
+    [message] = run("tvdp", "denoise", "a", "-o", "out").stderr.splitlines()
+    assert contents(Path("out")).keys() == {"plain.tif", "slide.tif", "scan.001.tif", "bare.tif"}
+    assert message.endswith(": movie.avi, plain.bak, plain.tif.ovr")
+
+
+def test_a_table_of_another_extension_is_named(pairs, run):
+    Path("in").mkdir()
+    for name in "a.csv", "b.dat":
+        Path("in", name).write_text("0\n0\n4\n4\n")
+    assert "b.dat" in run("tvdp", "signal", "in", "-o", "out", "--weight", 1).stderr
+
+
+def test_odd_entries_cost_only_themselves(pairs, mix, monkeypatch):
+    pairs("good.png", "locked/x.png", "onto-folder.png", "onto-pipe.png")
+    pairs("dangling.png", "loop.png", "pipe.png", folders="b")
+    Path("a/dangling.png").symlink_to("nowhere")
+    Path("a/loop.png").symlink_to("loop.png")
+    Path("out/onto-folder.png").mkdir(parents=True)
+    os.mkfifo("a/pipe.png")
+    os.mkfifo("out/onto-pipe.png")
+    listdir = os.listdir
+
+    def refusing(path):
+        # Permissions would not stop root.
+        if Path(path).name == "locked":
+            raise PermissionError(13, "Permission denied")
+        return listdir(path)
+
+    monkeypatch.setattr(os, "listdir", refusing)
+    report = lines(mix("a b -o out --report -", status=1).stdout)
+    assert report.pop("a/good.png")["status"] == "done"
+    causes = {"a/dangling.png": "link", "a/loop.png": "link", "a/pipe.png": "is a pipe"}
+    causes |= {"a/onto-folder.png": "is a folder", "a/onto-pipe.png": "is a pipe"}
+    causes |= {"a/locked": "cannot be listed", "b/locked": "cannot be listed"}
+    assert report.keys() == causes.keys()
+    for name, cause in causes.items():
+        assert cause in report[name]["error"]

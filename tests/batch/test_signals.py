@@ -107,3 +107,29 @@ def test_a_worker_that_loses_its_batch_leaves_no_hidden_file(pairs):
         # The pipe closes once the worker has ended too.
         batch.stderr.read()
     assert not os.listdir("out")
+
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1"])
+def test_a_batch_that_is_told_to_end_leaves_no_hidden_file(pairs, name, send):
+    number = signal.Signals[name]
+    pairs("deaf.png")
+    line = command_line("mixer", "mix", "a", "b", "-o", "out")
+    with started(line, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as batch:
+        wait_for(Path("a/.deaf").exists)
+        send(batch.pid, number)
+        assert batch.wait(30) == 128 + number
+        assert batch.stderr.read() == "Interrupted.\n"
+    assert not os.listdir("out")
+
+
+@pytest.mark.parametrize("arguments", ["a/x.npy -o out/x.zarr", "a -o out --format zarr"])
+def test_an_ended_tiled_run_leaves_only_its_tiles(pairs, arguments):
+    pairs("x.npy", folders="a", shape=(1000, 1000))
+    line = command_line("tvdp", "denoise", *arguments.split(), "--tile-size", 16, "--weight", 0)
+    with started(line) as run:
+        wait_for(Path("out/.x.zarr.partial/c/0/9").exists)
+        os.killpg(run.pid, signal.SIGTERM)
+        assert run.wait(30) == 128 + signal.SIGTERM
+        assert run.stderr.read() == "Interrupted.\n"
+    assert os.listdir("out") == [".x.zarr.partial"]

@@ -3,11 +3,13 @@
 import errno
 import os
 import stat
+from pathlib import Path
 
 import pytest
 
 from proxvision import InputError, ParameterError
 from proxvision._files import atomic_write, check_distinct, check_output
+from proxvision._files.output import remove_partials, replace_folder, sole_writer
 
 
 @pytest.mark.parametrize(
@@ -74,3 +76,37 @@ def test_paths_that_are_refused(tmp_path, name, error, message):
     with pytest.raises(error, match=message):
         check_distinct([(tmp_path / name, "-o")], [tmp_path / "input"])
         check_output(tmp_path / name)
+
+
+def test_a_chunk_of_an_input_is_not_replaced(tmp_path):
+    (tmp_path / "in.zarr").mkdir()
+    with pytest.raises(ParameterError, match="replace the input"):
+        check_distinct([(tmp_path / "in.zarr/zarr.json", "--report")], [tmp_path / "in.zarr"])
+
+
+def test_the_log_behind_a_descriptor_is_added_to(tmp_path):
+    with (tmp_path / "log").open("ab", buffering=0) as log:
+        log.write(b"earlier, ")
+        with atomic_write(Path(f"/dev/fd/{log.fileno()}")) as stream:
+            stream.write(b"report")
+    assert (tmp_path / "log").read_text() == "earlier, report"
+
+
+def test_only_the_leftovers_of_dead_writers_are_removed(tmp_path):
+    others = {".a.png.notes.partial", ".b.png.0123456789ab.partial"}
+    for name in *others, ".a.png.0123456789ab.partial", ".dead.zarr.lock":
+        (tmp_path / name).touch()
+    outputs = [tmp_path / name for name in ("a.png", "live.zarr", "dead.zarr")]
+    with atomic_write(outputs[0]) as stream, sole_writer(outputs[1]):
+        stream.write(b"whole")
+        remove_partials(outputs)
+        assert (tmp_path / ".live.zarr.lock").exists()
+    assert set(os.listdir(tmp_path)) == others | {"a.png"}
+    assert outputs[0].read_text() == "whole"
+
+
+def test_a_folder_that_cannot_be_replaced_comes_back(tmp_path):
+    (tmp_path / "out/old").mkdir(parents=True)
+    with pytest.raises(FileNotFoundError):
+        replace_folder(tmp_path / "missing", tmp_path / "out")
+    assert [*tmp_path.rglob("*")] == [tmp_path / "out", tmp_path / "out/old"]

@@ -16,18 +16,9 @@ import zarr
 import proxvision
 from proxvision._common.palette import label_palette
 from proxvision._files import read_image, read_scores, write_image, write_labels
-from proxvision._tiles.store import Stores
-from proxvision.cli import _tiled
 from support.processes import contents
 
 EXACT = {"config": "paper", "tolerance": 1e-6}
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    """Tiles are solved in this process, which is quicker. The cluster's tests use real workers."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_tiled, "dispatch", lambda _, tasks, *rest: _tiled._in_turn(tasks))
 
 
 @pytest.fixture
@@ -140,13 +131,12 @@ def test_a_volume_keeps_its_axes_and_uses_its_spacing(run, rng):
     assert read_image(Path("out.zarr")).spacing == (3, 1, 1)
 
 
-def test_a_failed_run_keeps_its_tiles_and_resumes(noisy, run):
+def test_a_failed_run_keeps_its_tiles_and_resumes(noisy, run, after_tiles):
     zarr.create_array("in.zarr", data=noisy, chunks=(64, 64, 3))
     line = ("tvdp", "denoise", "in.zarr", "--tile-size", 64, "--tile-overlap", 8, "--jobs", 1)
     run(*line, "-o", "unbroken.zarr")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("proxvision._tiles.store.Stores.record", interrupting(after=5))
-        run(*line, "-o", "out.zarr", status=130)
+    after_tiles(5)
+    run(*line, "-o", "out.zarr", status=130)
     assert not Path("out.zarr").exists()
     first = Path(".out.zarr.partial/c/0/0/0").stat().st_mtime_ns
     run(*line, "-o", "out.zarr", "--skip-existing")
@@ -154,26 +144,13 @@ def test_a_failed_run_keeps_its_tiles_and_resumes(noisy, run):
     assert contents(Path("out.zarr")) == contents(Path("unbroken.zarr"))
 
 
-def test_tiles_of_another_job_are_not_reused(noisy, run):
+def test_tiles_of_another_job_are_not_reused(noisy, run, after_tiles):
     np.save("in.npy", noisy)
     line = ("tvdp", "denoise", "in.npy", "--tile-size", 128, "-o", "out.zarr", "--skip-existing")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("proxvision._tiles.store.Stores.record", interrupting(after=2))
-        run(*line, status=130)
+    after_tiles(2)
+    run(*line, status=130)
     run(*line, "--weight", 0)
     np.testing.assert_array_equal(zarr.open_array("out.zarr"), noisy)
-
-
-def interrupting(after):
-    record, calls = Stores.record, []
-
-    def counted(self, index, summary):
-        record(self, index, summary)
-        calls.append(index)
-        if len(calls) == after:
-            raise KeyboardInterrupt
-
-    return counted
 
 
 def test_a_folder_of_zarr_arrays_replaces_earlier_outputs(noisy, run):

@@ -7,6 +7,7 @@ Each has `read_header(path)`, `read_data(path, header)` and, unless it is only r
 
 import importlib
 import os
+import re
 from pathlib import Path
 from types import ModuleType
 
@@ -20,6 +21,10 @@ EXTENSIONS = frozenset(
     | {".pbm", ".pgm", ".ppm", ".pnm", ".pfm", ".tif", ".tiff", ".btf", ".tf8"}
     | {".npy", ".npz", ".nii", ".nii.gz", ".zarr", ".unary", ".c_unary"}
 )
+# What archivers, file servers and file managers leave beside the data.
+CLUTTER = ("__MACOSX", "@eaDir", "$RECYCLE.BIN", "lost+found", "Thumbs.db", "desktop.ini")
+# The name of a file or folder that belongs to a Zarr array: metadata, or a chunk in any layout.
+ZARR_PART = re.compile(r"zarr\.json|\.z(array|attrs|group|metadata)|(c|\d+)(\.\d+)*")
 
 BEST_DEFLATE_RATIO = 1032
 

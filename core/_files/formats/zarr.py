@@ -3,6 +3,11 @@
 A Zarr array is a directory, and is written chunk by chunk: `create`, then `write_region`.
 """
 
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +18,13 @@ from ..._common.arrays import Array
 from ..._common.errors import require
 from ..header import Header, Region
 from ..units import convert, unit_named, valid_spacing
-from . import FormatError, is_zarr
+from . import CLUTTER, ZARR_PART, FormatError, is_zarr
 from .npy import untagged_header
 
 # What this program knows of an array beyond its axes, among the array's attributes.
 _ATTRIBUTE = "proxvision"
+# A file that zarr was writing when it was killed.
+_UNFINISHED = re.compile(r"(zarr|c|\d+)(\.\d+)*\.[0-9a-f]{32}\.partial")
 _LETTERS = {
     **{letter.lower(): letter for letter in "TZYXCS"},
     **{"time": "T", "channel": "C", "band": "C", "lat": "Y", "lon": "X"},
@@ -81,11 +88,67 @@ def create(path: Path, header: Header, chunks: tuple[int, ...]) -> None:
         dimension_names=list(header.axes.lower()),
         attributes={_ATTRIBUTE: own},
     )
+    _flush(path / "zarr.json")
 
 
 def write_region(path: Path, region: Region, data: Array) -> None:
-    """Write whole chunks, which several processes may do at once."""
-    require("zarr", "cluster").open_array(path, mode="r+")[region] = data
+    """Write one whole chunk. Several processes may do so at once."""
+    array = require("zarr", "cluster").open_array(path, mode="r+")
+    array[region] = data
+    _flush(chunk_file(path, region, array.chunks))
+
+
+def chunk_file(path: Path, region: Region, chunks: tuple[int, ...]) -> Path:
+    """Where an array made by `create` keeps this chunk. One of only zeros has no file."""
+    return path.joinpath("c", *(str(s.start // n) for s, n in zip(region, chunks, strict=True)))
+
+
+def node_type(path: Path) -> str | None:
+    """Whether the folder is an "array", a "group" or neither."""
+    kind: str | None = _metadata(path).get("node_type")
+    return "group" if os.path.isfile(path / ".zgroup") else kind
+
+
+def strangers(path: Path) -> Iterator[Path]:
+    """What lies in an array's folder and is no part of it. Without metadata, as `create` has it."""
+    metadata = _metadata(path)
+    encoding = metadata.get("chunk_key_encoding", "default")
+    bare = (encoding.get("name") if isinstance(encoding, dict) else encoding) == "v2"
+    key = re.compile(r"\d+([./]\d+)*" if bare else r"c([./]\d+)*")
+
+    def fail(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            raise error
+
+    for folder, folders, files in os.walk(path, onerror=fail):
+        for name in sorted(folders + files):
+            entry = Path(folder, name)
+            relative = entry.relative_to(path).as_posix()
+            own = relative in ("zarr.json", ".zarray", ".zattrs") or key.fullmatch(relative)
+            litter = name in (*CLUTTER, ".DS_Store") or name.startswith("._")
+            if not (own or _UNFINISHED.fullmatch(name) or (litter and entry.is_file())):
+                yield entry
+
+
+def stored_files(path: Path) -> Iterator[Path]:
+    """The metadata and the chunks of the array that is read from `path`, in a fixed order."""
+    for folder, folders, files in os.walk(path / _open(path)[0].path, followlinks=True):
+        folders[:] = sorted(filter(ZARR_PART.fullmatch, folders))
+        yield from (Path(folder, name) for name in sorted(files) if ZARR_PART.fullmatch(name))
+
+
+def _metadata(path: Path) -> dict[str, Any]:
+    """As version 3 would put it. Empty if there is none that can be read."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((path / "zarr.json").read_bytes()))
+    second = os.path.isfile(path / ".zarray")
+    return {"node_type": "array", "chunk_key_encoding": "v2"} if second else {}
+
+
+def _flush(file: Path) -> None:
+    """zarr leaves that to the system, and a power cut would then empty a finished tile."""
+    with suppress(FileNotFoundError), file.open("r+b") as stream:
+        os.fsync(stream.fileno())
 
 
 def _open(path: Path) -> tuple[Any, dict[str, Any]]:
