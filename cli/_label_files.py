@@ -42,6 +42,8 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
         found = recognise(arranged.unary, ModelParameters(void_label="none"), source_of(scores))
     if isinstance(found, LabelMap):
         return found.ids[found.indices], found
+    for doubt in found.doubts:
+        warn(f"{path}: {doubt.reading}; save it as a label map to settle that")
     return found.best(), found
 
 

@@ -37,15 +37,17 @@ def recognise_files(files: Files, given: SegmentParameters) -> tuple[Image, Inpu
     image, scores = files.image, files.scores
     if given.label_axis is None:
         given = replace(given, label_axis=_label_axis(scores))
-    bare = image.header.format in ("npy", "npz") or "Q" in image.header.axes
+    bare = image.header.guessed_axes or "Q" in image.header.axes
     untagged = bare and files.axes is None
     channel_axis: ChannelAxis = "auto" if untagged else image.channel_axis
     turned = image.header.orientation != 1 and scores.header.orientation == 1
+    one_is_nifti = (image.header.format == "nifti") != (scores.header.format == "nifti")
+    source = replace(source_of(scores), may_be_reversed=one_is_nifti)
     with naming(image_path, unary_path):
         check_directions(image.header, scores.header)
         try:
             inputs = read_inputs(
-                image.pixels, scores.values, given, channel_axis, image.spacing, source_of(scores)
+                image.pixels, scores.values, given, channel_axis, image.spacing, source
             )
         except TransposedError:
             if not turned:

@@ -118,11 +118,8 @@ class Work:
         for path, header in zip(task.inputs, headers, strict=True):
             check_size(path, header)
         self.check_formats(task, first)
-        if self.kinds["output"] == "image" and task.axes is None and _may_be_planes(first):
-            warn(
-                f"{task.inputs[0]}: this array of {shape_text(first.shape)} is read as a volume "
-                f"({first.axes.replace('S', 'C')}); if its channels come first, say so with --axes"
-            )
+        if self.kinds["output"] == "image":
+            mention_guessed_axes(task, first)
         if self.memory:
             tiles = "an output that ends in .zarr (which works in tiles), " if self.tiled else ""
             require_memory(
@@ -133,7 +130,11 @@ class Work:
             )
 
 
-def _may_be_planes(header: "Header") -> bool:
-    """Whether an array without tags looks like a tensor with its channels first."""
-    untagged = header.format in ("npy", "npz") and header.volume
-    return untagged and header.shape[0] <= 4 < header.shape[-1]
+def mention_guessed_axes(task: Task, header: "Header") -> None:
+    """Warn if the first input names no axes, and its shape allows another reading."""
+    from .._common.axes import axes_doubt
+
+    if task.axes is None and header.guessed_axes:
+        channel_axis = -1 if header.axes.endswith("S") else None
+        if doubt := axes_doubt(header.shape, channel_axis):
+            warn(f"{task.inputs[0]}: {doubt}; --axes settles it")

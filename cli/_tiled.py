@@ -27,7 +27,7 @@ from .._tiles.ledger import Ledger
 from .._tiles.plan import LazyArray, Plan, Summary, Tiling, stored_region
 from .._tiles.store import Stores
 from ._dispatch import dispatch
-from ._task import BatchOptions, Task, Work
+from ._task import BatchOptions, Task, Work, mention_guessed_axes
 
 # Python and its libraries, before any pixel.
 _WORKER_BYTES = 100 * 2**20
@@ -59,6 +59,7 @@ def run_tiles(
     paths = (*task.inputs, *task.side_inputs.values())
     before = stamp(paths)
     headers = [read_header(paths[0], axes=task.axes), *map(read_header, paths[1:])]
+    mention_guessed_axes(task, headers[0])
     if progress:
         progress(Progress("choosing the parameters", 0, None))
     plan = _make_plan(work, task, paths, headers)

@@ -90,7 +90,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
         _write_plot(path, signal, result.fit, parents, table.names[column])
     if path := task.outputs.get("segments"):
         _write_segments(path, result, on_tree=parents is not None)
-    _write_fit(task.outputs["output"], table, result)
+    _write_fit(task.outputs["output"], table, column, result)
     used = {"column": table.names[column], "id_column": None if ids is None else table.names[ids]}
     return replace(result, parameters=given.as_dict() | dict(result.parameters) | used)
 
@@ -102,12 +102,12 @@ def _check_outputs(task: Task, given: TableParameters) -> None:
         require("matplotlib", "plot")
 
 
-def _write_fit(path: Path, table: "Table", result: "SignalResult") -> None:
+def _write_fit(path: Path, table: "Table", column: int, result: "SignalResult") -> None:
     import numpy as np
 
     from .._files import atomic_write
     from .._files.tables.layout import folded
-    from .._files.tables.writing import portable_columns, write_table
+    from .._files.tables.writing import columns_beside_fit, write_table
 
     if path.suffix.lower() == ".npy":
         with atomic_write(path) as stream:
@@ -120,7 +120,7 @@ def _write_fit(path: Path, table: "Table", result: "SignalResult") -> None:
         if each not in taken
     )
     names = [*table.names, name] if table.has_header else None
-    write_table(path, names, [*portable_columns(table), result.fit])
+    write_table(path, names, [*columns_beside_fit(table, column), result.fit])
 
 
 def _write_segments(path: Path, result: "SignalResult", *, on_tree: bool) -> None:

@@ -54,7 +54,10 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 def _check_pair(task: Task, left: "Image", right: "Image") -> None:
     for path, image in zip(task.inputs, (left, right), strict=True):
         if image.volume:
-            raise InputError(f"{path}: this is a volume. Give one picture for each view.")
+            raise InputError(
+                f"{path}: this is a volume. Give one picture for each view, or if it is one, name "
+                "its channels with --axes."
+            )
     if left.spatial_shape != right.spatial_shape:
         one, other = ("{1} x {0}".format(*each.spatial_shape) for each in (left, right))
         raise InputError(

@@ -2,14 +2,16 @@
 
 import math
 import os
+import re
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 from .errors import InputError
 from .threads import cgroup_folders
 
 _PROC = Path("/proc")
+_MEMORY_FILES = ("max", "current"), ("limit_in_bytes", "usage_in_bytes")
+_FILE_LISTS = "active_file", "inactive_file"
 
 
 class MemoryRefusal(InputError):
@@ -26,23 +28,41 @@ def format_bytes(count: float) -> str:
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text()
+        # The kernel cuts a program's name after 15 bytes, even within a character.
+        return path.read_text("ascii", errors="replace")
     except OSError:
         return ""
 
 
-def _kernel_figures(path: Path) -> dict[str, int]:
-    """The `Name: 123 kB` lines of a file under /proc, in bytes."""
-    rows = (line.split() for line in _text(path).splitlines() if line.endswith(" kB"))
-    return {row[0].rstrip(":"): 1024 * int(row[1]) for row in rows}
+def _figures(path: Path) -> dict[str, int]:
+    """The `Name: 123 kB` or `name 123` lines of one of the kernel's files, in bytes."""
+    rows = re.findall(r"^(\w+):?[ \t]+(\d+)( kB)?$", _text(path), re.MULTILINE)
+    return {name: int(count) * (1024 if unit else 1) for name, count, unit in rows}
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """The memory limits of this process's control group and of all its ancestors."""
+def _number(path: Path, default: float) -> float:
+    return int(text) if (text := _text(path).strip()).isdigit() else default
+
+
+def _cgroup_room(own: int, free_swap: int) -> float:
+    """What this process's control group and all its ancestors have left, in version 2 or 1."""
+    memory = swap = both = math.inf
     for folder in cgroup_folders("memory"):
-        for name in ("memory.max", "memory.limit_in_bytes"):
-            if (limit := _text(folder / name).strip()).isdigit():
-                yield int(limit)
+        stat = _figures(folder / "memory.stat")
+        # The kernel drops cached files before it kills. Shared memory is not on these lists.
+        cached = stat.get("slab_reclaimable", 0) + sum(
+            stat.get(f"total_{name}", stat.get(name, 0)) for name in _FILE_LISTS
+        )
+        for limit, usage in _MEMORY_FILES:
+            memory = min(memory, _left(folder, limit, usage, cached, own))
+        swap = min(swap, _left(folder, "swap.max", "swap.current"))
+        both = min(both, _left(folder, "memsw.limit_in_bytes", "memsw.usage_in_bytes", cached, own))
+    return min(memory + min(swap, free_swap), both)
+
+
+def _left(folder: Path, limit: str, usage: str, cached: int = 0, own: int = 0) -> float:
+    held = _number(folder / f"memory.{usage}", own + cached) - cached
+    return max(_number(folder / f"memory.{limit}", math.inf) - max(held, 0), 0)
 
 
 def available_memory() -> float:
@@ -51,13 +71,14 @@ def available_memory() -> float:
         return math.inf
     import resource
 
-    used = _kernel_figures(_PROC / "self/status")
-    machine = _kernel_figures(_PROC / "meminfo")
+    used = _figures(_PROC / "self/status")
+    machine = _figures(_PROC / "meminfo")
+    swap = machine.get("SwapFree", 0)
+    room = [_cgroup_room(used.get("VmRSS", 0), swap)]
     if "MemAvailable" in machine:
-        room = [machine["MemAvailable"] + machine.get("SwapFree", 0)]
+        room.append(machine["MemAvailable"] + swap)
     else:
-        room = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    room += [limit - used.get("VmRSS", 0) for limit in _cgroup_limits()]
+        room.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     for kind, figure in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
             room.append(limit - used.get(figure, 0))

@@ -12,7 +12,7 @@ _CGROUP = Path("/sys/fs/cgroup")
 def cgroup_folders(controller: str) -> list[Path]:
     """This process's cgroup folders for a controller, and their parents, whose limits bind too."""
     try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        lines = map(os.fsdecode, Path("/proc/self/cgroup").read_bytes().splitlines())
     except OSError:
         return []
     folders = []

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, real_array, shape_text
-from .._common.errors import InputError, ParameterError
+from .._common.axes import axes_doubt
+from .._common.errors import InputError, ParameterError, warn
 from .._common.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 from .._common.parameters import AUTO
 
@@ -33,8 +34,18 @@ def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 def find_channel_axis(shape: tuple[int, ...], channel_axis: int | str | None) -> int | None:
     if isinstance(channel_axis, str) and channel_axis == AUTO:
-        return len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+        found = len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+        if doubt := axes_doubt(shape, found):
+            warn(f"{doubt}; channel_axis settles it")
+        return found
     return None if channel_axis is None else _axis(channel_axis, len(shape), "channel_axis")
+
+
+def _is_noisy(image: Array, channel_axis: Any) -> bool:
+    """Whether most neighbours differ in the last channel. Alpha is flat, but for its outlines."""
+    plane = np.atleast_2d(np.moveaxis(image, channel_axis, 0)[-1])
+    rows = plane[:: max(len(plane) // 16, 1)]
+    return 2 * np.count_nonzero(rows[..., 1:] != rows[..., :-1]) > rows.size
 
 
 def _axis(value: object, count: int, name: str) -> int:
@@ -109,6 +120,8 @@ class Canvas:
         if alpha and channels == 1:
             raise ParameterError("alpha is set, but the image has only one channel")
         self._has_alpha = channels == 4 if alpha is None else bool(alpha)
+        if alpha is None and self._has_alpha and _is_noisy(source, self._channel_axis):
+            warn("the fourth channel is kept as alpha, but looks like data; alpha settles it")
         self.channels = channels - self._has_alpha
         self.pixels = self._arrange(source)
         self.shape: tuple[int, ...] = self.pixels.shape

@@ -26,6 +26,8 @@ class Header:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     axes: str
+    # Whether `axes` comes from the shape alone, as the file names none.
+    guessed_axes: bool = field(default=False, kw_only=True)
     # What the samples along S mean. `colour` is what the pixels mean once they are read.
     model: Colour = "grey"
     alpha_sample: int | None = None

@@ -17,6 +17,7 @@ from .._crf.minimise import labelling_energy, minimise
 from .costs import build_unary
 from .defaults import choose
 from .evidence import LabelMap, ScoreMap
+from .footprint import require_room
 from .layout import ChannelAxis
 from .model import Inputs, build_kernels, read_inputs
 from .parameters import SegmentParameters
@@ -132,6 +133,7 @@ def solve(
     kernels: Sequence[Kernel] = (),
 ) -> SegmentResult:
     """Segment with parameters that `choose` has filled in."""
+    require_room(picture, evidence, chosen)
     monitor.stage("preparing the unary")
     unary, kept = build_unary(picture, evidence, chosen)
     ids = evidence.ids[kept]

@@ -2,24 +2,42 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.arrays import Array, Shape
-from .sampling import sample
+from .._common.parameters import option_name
+from .sampling import at, sample
 
 NO_LABEL = -1
 Region = tuple[slice, ...]
 
 
+class Doubt(NamedTuple):
+    """Which of two plausible readings was taken, and the parameter that chooses between them."""
+
+    reading: str
+    parameter: str = "unary_kind"
+
+    def __str__(self) -> str:
+        option = "axes" if self.parameter == "channel_axis" else option_name(self.parameter)
+        return f"{self.reading}; {self.parameter} (--{option}) settles it"
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
-    """What a file tells beyond its values. An array tells nothing."""
+    """What a file tells beyond its values. An array tells nothing.
+
+    `may_be_reversed` says that the unary's format and the image's list their axes in opposite
+    orders, as far as their usual writers go.
+    """
 
     palette: Array | None = None
     has_alpha: bool = False
     lossy: bool = False
     picture: bool = False
+    may_be_reversed: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +50,7 @@ class Evidence:
     palette: Array | None = None
     in_colours: bool = False
     layout: str = ""
+    doubts: tuple[Doubt, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +75,10 @@ class ScoreMap(Evidence):
         scores = np.moveaxis(self.scores, 0, -1)[region]
         return scores.argmin(axis=-1) if self.kind == "energies" else scores.argmax(axis=-1)
 
+    def best_at(self, cells: tuple[Array, ...]) -> Array:
+        scores = at(self.scores, cells)
+        return np.asarray(scores.argmin(0) if self.kind == "energies" else scores.argmax(0))
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LabelMap(Evidence):
@@ -71,3 +94,6 @@ class LabelMap(Evidence):
 
     def best(self, region: Region = ()) -> Array:
         return self.indices[region]
+
+    def best_at(self, cells: tuple[Array, ...]) -> Array:
+        return self.indices[cells]

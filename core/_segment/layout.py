@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError, ParameterError
+from .evidence import Doubt
 from .sampling import at, sample, sample_positions
 
 ChannelAxis = int | Literal["auto"] | None
@@ -38,6 +39,7 @@ class Arrangement:
     image: Array
     unary: Array
     layout: str
+    doubt: Doubt | None = None
 
     @property
     def fit(self) -> Fit:
@@ -74,7 +76,36 @@ def arrange(
             "copy of it, or be square, with its labels on the first or the last axis."
         )
     worst = Fit.EXACT if best == Fit.EXACT else Fit.SQUARE
-    return _by_content(sorted((o for o in options if o.fit <= worst), key=lambda o: o.fit))
+    options = sorted((each for each in options if each.fit <= worst), key=lambda each: each.fit)
+    taken = _by_content(options)
+    rivals = [each for each in options if each.fit == taken.fit]
+    return replace(taken, doubt=_bands_or_slices(taken, rivals))
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _bands_or_slices(taken: Arrangement, options: list[Arrangement]) -> Doubt | None:
+    """With as many labels as bands, both arrays also fit as a volume and its one channel.
+
+    Neighbouring slices of a unary rise and fall together, and the scores of rival labels do not.
+    """
+    flat = [each.unary for each in options if each.image.ndim == 3 and len(each.unary) > 1]
+    if not flat or all(each.image.ndim == 3 for each in options):
+        return None
+    is_volume = taken.image.ndim == 4
+    planes = min(flat, key=len) if is_volume else taken.unary
+    if len(planes) == 1 or 4 * len(planes) > min(planes.shape[1:]) or _sums_to_one(planes):
+        return None
+    values = np.nan_to_num(sample(planes, 1024).astype(np.float64), posinf=0, neginf=0)
+    whole = np.array_equal(values, np.rint(values))
+    values -= values.mean(axis=1, keepdims=True)
+    together, total = (values[1:] * values[:-1]).mean(), (values**2).mean()
+    if is_volume and together < 0.1 * total and not whole:
+        reading = f"a volume, but could be {len(planes)} bands, with as many labels in the unary"
+    elif not is_volume and together > 0.7 * total:
+        reading = f"{len(planes)} bands, but could be a volume, as could the unary"
+    else:
+        return None
+    return Doubt(f"the image is read as {reading}", "channel_axis")
 
 
 def _image_views(image: Array, channel_axis: ChannelAxis) -> list[Array]:

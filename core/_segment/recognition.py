@@ -5,21 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.arrays import Array
-from .._common.errors import InputError, warn
+from .._common.errors import InputError
 from .._common.palette import label_palette
 from .._crf.unary import MAX_LABELS
-from .evidence import LabelMap, ScoreMap, Source
+from .doubts import scale_doubt
+from .evidence import Doubt, LabelMap, ScoreMap, Source
 from .label_maps import from_colours, from_ids, from_one_hot, is_graded
 from .parameters import ModelParameters
 from .sampling import sample
+from .score_kinds import OVERSHOOT, Reading, mostly, read_scores, vote_count
 
 _MAPS = ("labels", "scribbles")
 _BLACK_AND_WHITE = np.array([[0, 0, 0], [255, 255, 255]], np.uint8)
-# Cubic resampling takes probabilities this far outside [0, 1].
-_OVERSHOOT = 0.25
 # Compression leaves the channels of a grey picture this many levels apart.
 _LOSSY_TINT = 12
 _FEW_COLOURS = 32
+# Three channels that always sum to this or less are counts: as colours they would be too dark.
+_MOST_VOTERS = 100
 # A logit this large is certain in float32.
 _CERTAIN = 1e4
 
@@ -84,15 +86,27 @@ def _one_channel(
             return from_colours(np.stack([values] * 3), kind, void, lossy=True)
         kind = "probabilities"
     indexed = source.palette is not None and not _is_grey_ramp(source.palette)
+    doubt = None
+    if kind is None and whole and _is_signed_ramp(values, low):
+        kind = "logits"
+        doubt = Doubt("the unary's whole numbers are read as logits, but could be labels")
     if kind in _MAPS or (kind is None and whole and (indexed or not is_graded(values))):
         return from_ids(values, kind, void, source.palette)
 
     scale = given.probability_scale or _full_scale(values, high)
     if kind is None:
-        bounded = low >= -_OVERSHOOT and high <= 1 + _OVERSHOOT
+        bounded = low >= -OVERSHOOT and high <= 1 + OVERSHOOT
         # No network is sure of the object at every pixel, so these are not logits.
         levels = low >= 0 and (whole or (low < 1 and 50 < high <= 255))
         kind = "probabilities" if bounded or levels else "logits"
+        if kind == "logits" and low >= 0:
+            doubt = Doubt(
+                "the unary is read as logits, so label 1 wins everywhere, but could be "
+                f"probabilities from 0 to {high:g} or more",
+                "probability_scale",
+            )
+    if kind == "probabilities" and given.probability_scale is None:
+        doubt = scale_doubt(high, scale)
     scores = np.zeros((2, *values.shape), np.float32)
     if kind == "probabilities":
         _check_probabilities(low, high / scale)
@@ -105,6 +119,7 @@ def _one_channel(
         description=f"one channel of {_name(kind, scale)}",
         ids=np.arange(2),
         palette=_BLACK_AND_WHITE,
+        doubts=(doubt,) if doubt else (),
         scores=scores,
         scale=scale if kind == "probabilities" else 1.0,
     )
@@ -120,7 +135,7 @@ def _many_channels(
         sums = values.sum(axis=0)
     scale = given.probability_scale or _full_scale(planes, high)
     sum_to_one = np.abs(sums / scale - 1) < 0.02 + len(planes) / 510
-    normalised = low >= 0 and _mostly(sum_to_one)
+    normalised = low >= 0 and mostly(sum_to_one)
 
     if kind in (None, *_MAPS):
         one_hot = _is_one_hot(values, high) and _is_one_hot(planes, high)
@@ -129,7 +144,8 @@ def _many_channels(
             # Many a label colour sums to 255 or 256, but a label map has few colours.
             few = _count_colours(values) <= _FEW_COLOURS
             shares = sum_to_one.all() and not source.picture if few else normalised
-            shares = shares or (one_hot and high == 1)
+            voters = None if source.picture else vote_count(values)
+            shares = shares or (one_hot and high == 1) or 0 < (voters or 0) <= _MOST_VOTERS
             if (len(planes) == 3 or opaque) and not (shares and (kind is None or high == 1)):
                 return from_colours(planes[:3], kind, given.void_label, lossy=source.lossy)
         if one_hot and kind is not None:
@@ -140,54 +156,27 @@ def _many_channels(
                 "Give one id or one 8-bit colour a pixel, or leave out unary_kind (--unary-kind)."
             )
 
-    description = None
-    if kind is None:
-        kind, description = _kind_of_scores(planes, values, normalised, scale)
+    reading = read_scores(planes, values, normalised) if kind is None else Reading(kind)
+    kind, scale = reading.kind, reading.scale or scale
     if kind == "probabilities":
         _check_probabilities(low, high / scale)
     return ScoreMap(
         kind=kind,
-        description=description or _name(kind, scale),
+        description=(reading.description or "{}").format(_name(kind, scale)),
         ids=np.arange(len(planes)),
+        doubts=(reading.doubt,) if reading.doubt else (),
         scores=planes,
-        scale=scale if kind == "probabilities" else 1.0,
+        scale=float(scale) if kind == "probabilities" else 1.0,
     )
-
-
-def _kind_of_scores(
-    planes: Array, values: Array, normalised: bool, scale: float
-) -> tuple[str, str | None]:
-    """The kind, and a closer description if there is one. `values` is a sample of `planes`."""
-    if normalised:
-        return "probabilities", None
-    with np.errstate(over="ignore", invalid="ignore"):
-        if values.max() <= 1e-3 and _mostly(np.abs(np.exp(values).sum(axis=0) - 1) < 0.02):
-            return "logits", "log-probabilities"
-        if values.min() >= -1e-3 and _mostly(np.abs(np.exp(-values).sum(axis=0) - 1) < 0.02):
-            return "energies", "negative log-probabilities"
-        overshot = _mostly(np.abs(values.sum(axis=0) - 1) < 0.02)
-    if overshot and values.min() >= -_OVERSHOOT:
-        return "probabilities", None
-    if values.min() >= 0:
-        # A sample cannot show that nothing lies outside the range.
-        bounded = values.max() <= 1 and planes.min() >= 0 and planes.max() <= 1
-        if bounded or planes.dtype.kind == "u":
-            return "probabilities", f"{_name('probabilities', scale)} that do not sum to one"
-    if values.max() == np.inf and values.min() > -np.inf:
-        warn(
-            "the unary holds +inf, so it is read as energies; unary_kind (--unary-kind) settles it"
-        )
-        return "energies", None
-    return "logits", None
 
 
 def _full_scale(values: Array, high: float) -> float:
     """The value that stands for a probability of 1."""
     if values.dtype == np.uint8 and high > 1:
         return 255.0
-    if high <= 1 + _OVERSHOOT:
+    if high <= 1 + OVERSHOOT:
         return 1.0
-    return 100.0 if high <= 100.5 else 255.0 if high <= 255 * (1 + _OVERSHOOT) else 65535.0
+    return 100.0 if high <= 100.5 else 255.0 if high <= 255 * (1 + OVERSHOOT) else 65535.0
 
 
 def _name(kind: str, scale: float) -> str:
@@ -198,9 +187,9 @@ def _count_colours(values: Array) -> int:
     return len(set(zip(*values.tolist(), strict=True)))
 
 
-def _mostly(holds: Array) -> bool:
-    """Padding and masked pixels must not hide what the rest is."""
-    return bool(holds.mean() > 0.7)
+def _is_signed_ramp(values: Array, low: float) -> bool:
+    """Quantised logits fill the steps below zero, where a label map has a void at most."""
+    return low < -3 and len(set(sample(values[None]).clip(-128, 0).ravel().tolist())) > 6
 
 
 def _is_whole(values: Array, low: float, high: float) -> bool:
@@ -238,7 +227,7 @@ def _refuse_nan(extreme: float) -> None:
 
 
 def _check_probabilities(low: float, high: float) -> None:
-    if low < -_OVERSHOOT or high > 1 + _OVERSHOOT:
+    if low < -OVERSHOOT or high > 1 + OVERSHOOT:
         raise InputError(
             "the unary holds values that are too low or too high for probabilities. Use "
             "unary_kind (--unary-kind) logits or energies, or give probability_scale."

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
-from .._common.errors import InputError
+from .._common.errors import InputError, warn
 from ..pyx.view_planes import halve, split_view
 from . import exposure
 from .parameters import MAX_SIDE
@@ -110,6 +110,11 @@ def _checked(value: ArrayLike, name: str) -> Array:
         raise InputError(
             f"the {name} view is {shape_text(array.shape)}, and stereo takes up to {MAX_SIDE:,} "
             f"pixels a side and {_MAX_BANDS} channels. Crop or reduce it."
+        )
+    if array.shape[2] > max(array.shape[0], _MAX_COLOURS):
+        warn(
+            f"the {name} view of {shape_text(array.shape)} is read as rows x columns x channels; "
+            "if its channels come first, move them last"
         )
     return array
 

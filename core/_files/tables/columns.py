@@ -1,9 +1,11 @@
 """Which columns of a table hold the signal and the tree."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._common.errors import InputError
+from ..._common.errors import InputError, warn
 from .layout import folded
 from .numbers import is_meant_as_number, is_missing
 from .reading import Table
@@ -11,6 +13,8 @@ from .text import SAMPLE_ROWS
 
 _ID_NAMES = ("id", "node", "nodeid")
 _AXIS_NAMES = (*_ID_NAMES, "", "#", "index", "t", "time", "date", "timestamp", "frame")
+_TIME = re.compile(r"time|date|year|day|sec|^[tx](\b|_)", re.IGNORECASE)
+_ONE_COLUMN = ", or --decimal comma"
 
 
 def signal_column(table: Table, taken: set[int]) -> int:
@@ -19,11 +23,18 @@ def signal_column(table: Table, taken: set[int]) -> int:
     candidates = [i for i in numeric if folded(table.names[i]) not in _AXIS_NAMES]
     if not candidates and len(table.names) > 1:
         raise InputError(f"{table.source}: found no column of samples to fit. Give --column.")
-    if len(candidates) > 1 and candidates[0] == 0 and _rises(table, 0):
+    hint = "" if table.has_header or table.separator != "," or not table.lines else _ONE_COLUMN
+    if len(candidates) > 1 and candidates[0] == 0 and ((steps := _steps(table, 0)) > 0).all():
         del candidates[0]
+        # A count or a sum rises too, but not evenly.
+        uneven = len(steps) < 2 or steps.max() > 1.5 * steps.min()
+        if uneven and len(candidates) == 1 and not _TIME.search(table.names[0]):
+            warn(
+                f"{table.source}: {table.names[candidates[0]]!r} is fitted, and {table.names[0]!r} "
+                f"taken for its axis. If that is wrong, give --column{hint}."
+            )
     if len(candidates) > 1:
         names = ", ".join(repr(table.names[i]) for i in numeric[:20])
-        hint = "" if table.has_header or table.separator != "," else ", or --decimal comma"
         raise InputError(
             f"{table.source}: several columns hold numbers ({names}). Give --column{hint}."
         )
@@ -38,11 +49,12 @@ def _holds_numbers(table: Table, index: int) -> bool:
     return 2 * sum(map(is_meant_as_number, filled)) >= len(filled) > 0
 
 
-def _rises(table: Table, index: int) -> bool:
+def _steps(table: Table, index: int) -> NDArray[np.float64]:
+    """The differences between rows, or NaN if some cell is no number."""
     try:
-        return bool((np.diff(table.numbers(index)) > 0).all())
+        return np.diff(table.numbers(index))
     except InputError:
-        return False
+        return np.array([np.nan])
 
 
 def id_column(table: Table, parent: int) -> int | None:

@@ -45,6 +45,13 @@ def arrange(
         header = rows[start - 1].cells if header_line else None
 
     data = [row for row in rows[start:] if row.cells != header and not _is_comment(row)]
+    if len(data) < len(rows) - start:
+        _mention_commented_data(rows[start:], numeric, width, source)
+    if header is None and header_line is None and _may_be_names(data[:SAMPLE_ROWS]):
+        warn(
+            f"{source}: line {data[0].line} is read as data, but could be a header of numbers; "
+            "--header-line settles it."
+        )
     if header and data and set(data[0].cells) - {""} == {"-"}:
         warn(f"{source}: line {data[0].line} is left out as a row of units.")
         del data[0]
@@ -54,6 +61,27 @@ def arrange(
     if not data:
         raise FormatError("the table has no data rows. Give a column of numbers.")
     return _squared(header, data, width)
+
+
+def _mention_commented_data(rows: list[Row], numeric: list[int], width: int, source: str) -> None:
+    """A label such as "# 3" in the first column turns its row into a comment."""
+    for row in filter(_is_comment, rows):
+        if 0 not in numeric and 1 < width == len(row.cells) and not _counts(row, numeric)[1]:
+            warn(
+                f"{source}: line {row.line} ({row.cells[0]!r:.40}) is left out as a comment, like "
+                "any other of its kind. If it is data, remove the #."
+            )
+            return
+
+
+def _may_be_names(rows: list[Row]) -> bool:
+    """Whether whole numbers, as pandas names its columns, stand above nothing but fractions."""
+    return (
+        len(rows) > 5
+        and all(map(str.isdecimal, rows[0].cells))
+        and len(set(rows[0].cells)) == len(rows[0].cells)
+        and not any(cell.lstrip("-").isdecimal() for row in rows[1:] for cell in row.cells)
+    )
 
 
 def _used(cells: list[str]) -> int:

@@ -3,9 +3,9 @@
 import gc
 import io
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..formats.npy import array_header
 from ..output import STANDARD_STREAM
 from ..reading import reading
 from .layout import arrange, folded
-from .numbers import is_missing, plain_floats, plain_number, proven_mark
+from .numbers import is_missing, is_number, plain_floats, plain_number, proven_mark
 from .text import NO_SEPARATOR, SAMPLE_ROWS, decode, split
 
 MAX_TABLE_BYTES = 1 << 30
@@ -36,6 +36,7 @@ class Table:
     """Columns of trimmed text, or arrays. Without a header, they are named column1, column2, ...
 
     `lines` has each row's line in a text file. `mark` is the decimal mark, if the user gave it.
+    `padded` holds the untrimmed cells of those rows that have any.
     """
 
     source: str
@@ -45,9 +46,21 @@ class Table:
     lines: Sequence[int] | None = None
     separator: str = ","
     mark: str | None = None
+    padded: Mapping[int, list[str]] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         return f"{self.source}, " + (f"line {self.lines[row]}" if self.lines else f"row {row}")
+
+    def as_written(self, index: int) -> Column:
+        """A column with the spaces around its cells."""
+        cells = self.columns[index]
+        if not self.padded:
+            return cells
+        whole = list(cells)
+        for row, padded in self.padded.items():
+            if index < len(padded):
+                whole[row] = padded[index]
+        return whole
 
     def find(self, name: str, option: str) -> int:
         """The column with that name, however it is spelled, or else with that number from 1."""
@@ -73,7 +86,9 @@ class Table:
         if isinstance(cells, np.ndarray):
             values = cells.astype(np.float64)
         else:
-            floats = plain_floats(cells) if self.decimal_mark(index) == "." else None
+            mark = self.decimal_mark(index)
+            self._mention_thousands(index, mark)
+            floats = plain_floats(cells) if mark == "." else None
             values = np.array(floats or self.plain_cells(index), np.float64)
         if np.isinf(values).any():
             raise self._not_a_number(index, int(np.isinf(values).argmax()))
@@ -109,6 +124,18 @@ class Table:
             "Give --decimal point or --decimal comma."
         )
 
+    def _mention_thousands(self, index: int, mark: str) -> None:
+        """Semicolons come from where a point groups digits, so there 1.234 is no safe guess."""
+        cells = self.columns[index]
+        if self.separator != ";" or mark != "." or self.mark or proven_mark(cells):
+            return
+        row = next((i for i, cell in enumerate(cells) if "." in cell and is_number(cell)), None)
+        if row is not None and not any(proven_mark(each[:SAMPLE_ROWS]) for each in self.columns):
+            warn(
+                f"{self.place(row)}: the point in {cells[row]!r} is read as decimal, but could "
+                "mark thousands; --decimal settles it."
+            )
+
     def _not_a_number(self, index: int, row: int) -> InputError:
         return InputError(
             f"{self.place(row)}: {str(self.columns[index][row])!r:.40} in column "
@@ -137,11 +164,11 @@ def read_table(
     if separator == NO_SEPARATOR and len(lines) <= lines[-1] - lines[0] < 2 * len(lines) - 2:
         warn(f"{source}: empty lines were skipped. To mark a missing sample, write NaN there.")
     columns: list[Column] = [[row.cells[i] for row in rows] for i in range(len(rows[0].cells))]
+    padded = {number: row.padded for number, row in enumerate(rows) if row.padded}
     if header is None and len(rows) == 1:
-        columns, lines = [rows[0].cells], lines * len(columns)
-    return Table(
-        source, header or _numbered(columns), columns, bool(header), lines, separator, mark
-    )
+        columns, lines, padded = [rows[0].cells], lines * len(columns), {}
+    names = header or _numbered(columns)
+    return Table(source, names, columns, bool(header), lines, separator, mark, padded)
 
 
 @contextmanager

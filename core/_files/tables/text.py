@@ -24,17 +24,19 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _NOT_TEXT = "this is no text table. Save it as CSV, TSV or NPY."
-_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[ \t,;]*\n', re.IGNORECASE)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n])"?[ \t,;]*(?:\r?\n|\r(?!\n))', re.IGNORECASE)
 _WHOLE_COMMA_WHOLE = re.compile(r"([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
 
 
 class Row(NamedTuple):
+    """`cells` are trimmed. `padded` has them as they were written, if that differs."""
+
     line: int
     cells: list[str]
+    padded: list[str] | None = None
 
 
 def decode(data: bytes, encoding: str | None, name: str) -> str:
-    """The text, with plain line ends."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise FormatError("this is a workbook or an archive. Save the table as CSV, TSV or NPY.")
     known = encoding or _marked_encoding(data)
@@ -52,7 +54,8 @@ def decode(data: bytes, encoding: str | None, name: str) -> str:
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         raise FormatError(_NOT_TEXT)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Python's csv module ends lines so on Windows, unless its file is opened with care.
+    return text.replace("\r\r\n", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -67,7 +70,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
-    """The rows that are not empty, with their cells trimmed, and the separator."""
+    """The rows that are not empty, and the separator."""
     if declared := _DECLARED_SEPARATOR.match(text):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
@@ -76,15 +79,20 @@ def split(text: str, decimal: str | None) -> tuple[list[Row], str]:
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    latest, exhausted = "", False
+    read: list[str] = []
+    exhausted = False
 
     def lines() -> Iterator[str]:
-        nonlocal latest, exhausted
-        for latest in io.StringIO(text):
-            yield latest.strip().replace("\t", " ") if separator == SPACES else latest
+        nonlocal exhausted
+        for each in io.StringIO(text, newline=""):
+            read.append(each)
+            yield each.strip().replace("\t", " ") if separator == SPACES else each
         exhausted = True
 
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    spaced = separator != SPACES and (
+        text.startswith(" ") or any(f"{before} " in text for before in (separator, "\n", "\r"))
+    )
     line = 1
     try:
         for cells in reader:
@@ -92,9 +100,14 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
                 raise csv.Error("a quote is never closed")
             trimmed = list(map(str.strip, cells))
             # A lone pair of quotes is how a table of one column holds an empty cell.
-            if any(trimmed) or (len(cells) == 1 and '"' in latest):
-                yield Row(line, trimmed)
+            if any(trimmed) or (len(cells) == 1 and '"' in read[-1]):
+                if spaced:
+                    # Spaces before an opening quote belong to the separator, and others to the cell.
+                    whole = next(csv.reader(read, delimiter=separator))
+                    cells = whole if list(map(str.strip, whole)) == trimmed else cells
+                yield Row(line, trimmed, None if cells == trimmed else cells)
             line = reader.line_num + 1
+            read.clear()
     except csv.Error as error:
         raise FormatError(f"line {line}: {error}. Check its quotes.") from None
 

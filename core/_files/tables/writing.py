@@ -1,36 +1,35 @@
-"""Write tables that every program reads the same way: UTF-8, with decimal points."""
+"""Write tables as UTF-8, with decimal points in the fitted column and the rest as it was."""
 
 import csv
 import io
+import re
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 
-from ..._common.errors import InputError
+from ..._common.errors import warn
 from ..output import STANDARD_STREAM, atomic_write
-from .numbers import is_number, plain_floats
 from .reading import Column, Table
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# After a sign or an @, only a call or a link can do harm. Phone numbers and handles have neither.
+_FORMULA = re.compile(r"\s*(=.|[-+@].*?([A-Za-z]\w{0,3}\(|\||!\$?[A-Za-z]))", re.DOTALL)
 
 
-def portable_columns(table: Table) -> list[Column]:
-    """The table's columns, with decimal commas and grouped digits spelled plainly."""
-    columns = list(table.columns)
-    for index, cells in enumerate(columns):
-        if not isinstance(cells, np.ndarray) and _may_be_local(table, cells):
-            with suppress(InputError):  # Text, and numbers in doubt, stay as they are.
-                columns[index] = [cell.replace("nan", "") for cell in table.plain_cells(index)]
+def columns_beside_fit(table: Table, fitted: int) -> list[Column]:
+    """Only the fitted column is known to hold numbers: elsewhere "1,2" may be a list or a code."""
+    columns = [table.as_written(index) for index in range(len(table.columns))]
+    cells = table.columns[fitted]
+    if not isinstance(cells, np.ndarray):
+        text = "".join(cells)
+        local = table.mark == "," or "," in text or not text.isascii()
+        columns[fitted] = (
+            [cell.replace("nan", "") for cell in table.plain_cells(fitted)] if local else cells
+        )
     return columns
-
-
-def _may_be_local(table: Table, cells: Sequence[str]) -> bool:
-    text = "".join(cells)
-    return table.mark == "," or "," in text or not text.isascii()
 
 
 def write_table(path: Path, names: Sequence[str] | None, columns: Sequence[Column]) -> None:
@@ -50,14 +49,18 @@ def write_table(path: Path, names: Sequence[str] | None, columns: Sequence[Colum
 
 def _cells(column: Column) -> Iterable[str]:
     if not isinstance(column, np.ndarray):
-        return column if plain_floats(column) else map(_as_text, column)
+        return _as_text(column)
     # A fit has few levels, and spelling a float is slow.
     levels, places = np.unique(column, return_inverse=True)
     spelled = ["" if text == "nan" else text for text in map(str, levels)]
     return map(spelled.__getitem__, places.tolist())
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cells: Sequence[str]) -> Sequence[str]:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    runs = cell.startswith(_FORMULA_STARTS) and cell != "-" and not is_number(cell)
-    return f"'{cell}" if runs else cell
+    text = "".join(cells)
+    if not any(sign in text for sign in "=(!") or not any(map(_FORMULA.match, cells)):
+        return cells
+    first = next(filter(_FORMULA.match, cells))
+    warn(f"cells such as {first!r:.40} get a leading apostrophe, so that no spreadsheet runs them")
+    return [f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells]
