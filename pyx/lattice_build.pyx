@@ -120,7 +120,9 @@ cdef Py_ssize_t _embed_chunk(
         for lane in range(8):
             source = features.order[min(first + lane, last)]
             for axis in range(corners - 1):
-                coordinates[8 * axis + lane] = table_entry(&features, source, axis)[0] * scales[axis]
+                coordinates[8 * axis + lane] = (
+                    table_entry(&features, source, axis)[0] * scales[axis]
+                )
         _locate(coordinates, corners, cells, offsets, ranks)
         for lane in range(8):
             pixel = first + lane

@@ -45,7 +45,7 @@ def _is_noisy(image: Array, channel_axis: Any) -> bool:
     """Whether most neighbours differ in the last channel. Alpha is flat, but for its outlines."""
     plane = np.atleast_2d(np.moveaxis(image, channel_axis, 0)[-1])
     rows = plane[:: max(len(plane) // 16, 1)]
-    return 2 * np.count_nonzero(rows[..., 1:] != rows[..., :-1]) > rows.size
+    return bool(2 * np.count_nonzero(rows[..., 1:] != rows[..., :-1]) > rows.size)
 
 
 def _axis(value: object, count: int, name: str) -> int:

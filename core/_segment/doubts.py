@@ -52,14 +52,14 @@ def label_doubts(found: LabelMap, *, kind_given: bool, void_given: bool) -> Iter
 
 
 def _is_trimap(indices: Array) -> bool:
-    """Whether the middle one of three labels keeps the other two apart, as nearly as a band does."""
+    """Whether the middle one of three labels keeps the other two apart, as a band does."""
     steps = [np.abs(np.diff(indices, axis=axis)) for axis in range(indices.ndim)]
     direct, all_edges = (sum(np.count_nonzero(each > n) for each in steps) for n in (1, 0))
     return bool(direct < 0.05 * all_edges)
 
 
 def _unmarked_id(found: LabelMap) -> int | None:
-    """The id that fills the map between strokes of two classes or more, if that is what it holds."""
+    """The id that fills the map between strokes of two classes or more, if it holds such."""
     ground = NO_LABEL if found.void is not None else 0
     seen = sample(found.indices[None])
     if ground == NO_LABEL and np.mean(seen == NO_LABEL) < _UNMARKED:
@@ -78,7 +78,7 @@ def _unmarked_id(found: LabelMap) -> int | None:
 def _is_drawn(mask: Array) -> bool:
     """Whether the marks are long and thin, or in a volume lie in single slices."""
     area = np.count_nonzero(mask)
-    edges = [np.count_nonzero(np.diff(mask, axis=axis)) for axis in range(mask.ndim)]
+    edges = [int(np.count_nonzero(np.diff(mask, axis=axis))) for axis in range(mask.ndim)]
     if mask.ndim == 3:
         return bool(max(edges) > 1.9 * area > 2 * min(edges))
     # The Euler number counts the pieces, so that many small objects do not pass for one long one.
@@ -89,7 +89,7 @@ def _is_drawn(mask: Array) -> bool:
     diagonals = np.count_nonzero(
         lone & (mask[1:, 1:] & mask[:-1, :-1] | mask[1:, :-1] & mask[:-1, 1:])
     )
-    pieces = max(abs(area - links - diagonals + squares), 1)
+    pieces = max(abs(int(area - links - diagonals + squares)), 1)
     return bool(sum(edges) ** 2 > _STROKE_SHAPE * area * pieces)
 
 
@@ -114,4 +114,4 @@ def explained_either_way(
         between = (sums**2 / np.maximum(np.bincount(labels), 1)).sum()
         shares.append(float(between / max((colours**2).sum(), math.ulp(1))))
         labellings.append(labels)
-    return None if np.array_equal(*labellings) else (shares[0], shares[1])
+    return None if np.array_equal(labellings[0], labellings[1]) else (shares[0], shares[1])

@@ -48,7 +48,7 @@ def require_room(
     require_memory(
         pixels * (BARE_BYTES + lattices + 4 * planes),
         f"an image of this size with {labels:,} labels",
-        "Use a smaller image, fewer labels, or an output that ends in .zarr (which works in tiles).",
+        "Use a smaller image, fewer labels, or a .zarr output, which works in tiles.",
         pixels=pixels,
     )
 

@@ -91,7 +91,8 @@ def _energies_or_scores(values: Array) -> Reading:
     scores = Reading("logits", doubt=_MAYBE_ENERGIES)
     ranked = np.sort(values, axis=0)
     # Padding is equal in every channel, and far from a sum of one.
-    ranked = ranked[:, (ranked[0] < ranked[-1]) | (np.abs(np.exp(-ranked).sum(axis=0) - 1) < _SLACK)]
+    sums_to_one = np.abs(np.exp(-ranked).sum(axis=0) - 1) < _SLACK
+    ranked = ranked[:, (ranked[0] < ranked[-1]) | sums_to_one]
     # With -log p, what the best label lacks is what the others have.
     lacking, others = -np.expm1(-ranked[0]), np.exp(-ranked[1:]).sum(axis=0)
     unsure = np.maximum(lacking, others) > 2 * _SLACK

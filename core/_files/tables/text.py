@@ -102,7 +102,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             # A lone pair of quotes is how a table of one column holds an empty cell.
             if any(trimmed) or (len(cells) == 1 and '"' in read[-1]):
                 if spaced:
-                    # Spaces before an opening quote belong to the separator, and others to the cell.
+                    # Spaces before an opening quote belong to the separator, others to the cell.
                     whole = next(csv.reader(read, delimiter=separator))
                     cells = whole if list(map(str.strip, whole)) == trimmed else cells
                 yield Row(line, trimmed, None if cells == trimmed else cells)
