@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,3 +16,6 @@ def connect(
     keys: NDArray[np.uint64], corners: int, threads: int
 ) -> tuple[_Indices, int, NDArray[np.uint32], _Counts]: ...
 def scale(weights: _Floats, factors: _Floats, diagonal: _Floats, threads: int) -> None: ...
+def join(
+    rows: NDArray[Any], lengths: NDArray[np.intp], threads: int
+) -> tuple[NDArray[Any], NDArray[np.intp]]: ...

@@ -15,7 +15,7 @@ from parallel cimport CHEAP, Span, parallel_for
 from key_table cimport home_of, number_key, probe, table_bits
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from plane_tiles cimport Table, table_entry, table_of
 from simd cimport (
     f8,
@@ -264,6 +264,37 @@ def connect(uint64_t[::1] keys, int corners, int threads):
     )
     parallel_for(_trace_span, &job, corners, threads)
     return points, count, lines, lengths
+
+
+cdef struct Joining:
+    const uint8_t* rows
+    Py_ssize_t width, item_size  # in bytes
+    const Py_ssize_t* starts
+    uint8_t* joined
+
+
+cdef void _join_span(const void* arguments, Span span) noexcept nogil:
+    cdef Joining job = (<Joining*>arguments)[0]
+    cdef Py_ssize_t row
+    for row in range(span.start, span.stop):
+        memcpy(
+            job.joined + job.starts[row] * job.item_size, job.rows + row * job.width,
+            (job.starts[row + 1] - job.starts[row]) * job.item_size,
+        )
+
+
+def join(rows, lengths, int threads):
+    """The first `lengths` items of each row, end to end, and where each row starts."""
+    starts = np.r_[0, lengths.cumsum()]
+    joined = np.empty(starts[len(rows)], rows.dtype)
+    cdef const uint8_t[:, ::1] source = rows.view(np.uint8)
+    cdef uint8_t[::1] target = joined.view(np.uint8)
+    cdef const Py_ssize_t[::1] start_view = starts
+    cdef Joining job
+    if len(joined):
+        job = Joining(&source[0, 0], source.shape[1], rows.itemsize, &start_view[0], &target[0])
+        parallel_for(_join_span, &job, source.shape[0], threads)
+    return joined, starts
 
 
 cdef struct Scaling:

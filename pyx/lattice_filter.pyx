@@ -21,7 +21,7 @@ from simd cimport f8, f8_set, f8_transpose, pv_prefetch
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
 # A smaller lattice is blurred by one thread, in whose cache it stays.
-cdef Py_ssize_t SHARED_BLUR_BYTES = 1 << 21
+cdef Py_ssize_t SHARED_BLUR_BYTES = 1 << 18
 
 cdef enum:
     LOOKAHEAD = 16

@@ -4,7 +4,8 @@
 import numpy as np
 
 from parallel cimport CHEAP, Span, parallel_for
-from plane_tiles cimport TILE, TILE_GRAIN
+from libc.stdint cimport int32_t
+from plane_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
 from simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 
@@ -101,3 +102,40 @@ def mix(const float[:, ::1] matrix, const float[:, ::1] values, float[:, ::1] ou
         &matrix[0, 0], matrix.shape[0], matrix.shape[1], &values[0, 0], &out[0, 0], out.shape[1]
     )
     parallel_for(_mix_span, &job, job.size // TILE, threads, TILE_GRAIN)
+
+
+cdef struct Transfer:
+    Table rows
+    float* planes
+    Py_ssize_t size
+    bint to_planes
+
+
+cdef void _transfer_span(const void* arguments, Span span) noexcept nogil:
+    cdef Transfer job = (<Transfer*>arguments)[0]
+    cdef Py_ssize_t tile, column, pixel
+    cdef float* plane
+    cdef float* entry
+    for tile in range(span.start, span.stop):
+        for column in range(job.rows.columns):
+            plane = job.planes + column * job.size
+            for pixel in range(tile * TILE, min((tile + 1) * TILE, job.rows.count)):
+                entry = <float*>table_entry(&job.rows, job.rows.order[pixel], column)
+                if job.to_planes:
+                    plane[pixel] = entry[0]
+                else:
+                    entry[0] = plane[pixel]
+
+
+def gather(const float[:, :] rows, const int32_t[::1] order, float[:, ::1] planes, int threads):
+    """planes[:, :len(order)] = rows[order].T"""
+    cdef Transfer job = Transfer(table_of(rows, order), &planes[0, 0], planes.shape[1], True)
+    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)
+
+
+def scatter(const float[:, ::1] planes, const int32_t[::1] order, float[:, :] rows, int threads):
+    """rows[order] = planes[:, :len(order)].T, where `order` repeats no row."""
+    cdef Transfer job = Transfer(
+        table_of(rows, order), <float*>&planes[0, 0], planes.shape[1], False
+    )
+    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)

@@ -9,6 +9,7 @@ Loops may nest, and several threads may call at once: each gets the workers that
 """
 
 import os
+from contextvars import copy_context
 
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
 from cpython.pycapsule cimport PyCapsule_New
@@ -46,7 +47,7 @@ THREADED = PV_THREADS
 
 # Waking a thread takes about as long as a short loop, so each side polls this many seconds before
 # it sleeps. An idle worker polls only while nothing else wants its core.
-cdef double WORKER_POLLS = float(os.environ.get("WP", 300e-6)), CALLER_POLLS = float(os.environ.get("CP", 50e-6))
+cdef double WORKER_POLLS = 300e-6, CALLER_POLLS = 50e-6
 
 
 cdef enum:
@@ -210,6 +211,35 @@ cdef Team _assemble(int threads) noexcept:
 
 
 ASSEMBLE = PyCapsule_New(<void*>_assemble, "proxvision.pyx.pool.ASSEMBLE", NULL)
+
+
+cdef void _call_span(const void* arguments, Span span) noexcept with gil:
+    function, items, context, results, errors = <tuple>arguments
+    cdef Py_ssize_t index
+    for index in range(span.start, span.stop):
+        if errors:
+            return
+        try:
+            results[index] = context.copy().run(function, *items[index])
+        except BaseException as error:
+            errors.append(error)
+
+
+def parallel_map(function, *iterables, int threads):
+    """`map` as a list, for functions that spend their time in NumPy or kernels, without the GIL.
+
+    The calls see the caller's context, such as `numpy.errstate`. After an error none is started.
+    """
+    items = list(zip(*iterables, strict=True))
+    results, errors = [None] * len(items), []
+    job = (function, items, copy_context(), results, errors)
+    cdef Py_ssize_t count = len(items)
+    cdef Team team = _assemble(threads)
+    with nogil:
+        _run(_call_span, <void*>job, count, team.threads, 1)
+    if errors:
+        raise errors[0]
+    return results
 
 
 def _forget_workers():

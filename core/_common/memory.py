@@ -12,6 +12,8 @@ from .threads import cgroup_folders
 _PROC = Path("/proc")
 _MEMORY_FILES = ("max", "current"), ("limit_in_bytes", "usage_in_bytes")
 _FILE_LISTS = "active_file", "inactive_file"
+# Version 1 writes no limit as a number just below 2**63.
+_NO_LIMIT = 1 << 62
 
 
 class MemoryRefusal(InputError):
@@ -48,6 +50,9 @@ def _cgroup_room(own: int, free_swap: int) -> float:
     """What this process's control group and all its ancestors have left, in version 2 or 1."""
     memory = swap = both = math.inf
     for folder in cgroup_folders("memory"):
+        limits = ("max", "limit_in_bytes", "swap.max")
+        if all(_number(folder / f"memory.{name}", math.inf) >= _NO_LIMIT for name in limits):
+            continue
         stat = _figures(folder / "memory.stat")
         # The kernel drops cached files before it kills. Shared memory is not on these lists.
         cached = stat.get("slab_reclaimable", 0) + sum(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.threads import thread_count
+from ..pyx import plane_ops
 from .kernel import Kernel
 from .layout import Planes, padded_size, pixel_order
 from .ordered import ordered_filter
@@ -49,17 +50,15 @@ class PermutohedralLattice:
         self, features: ArrayLike, normalization: str = "none", threads: int | None = None
     ) -> None:
         kernel = Kernel(features, normalization=normalization)
-        self._threads = None if threads is None else _checked("threads", threads)
+        threads = thread_count(None if threads is None else _checked("threads", threads))
         self._shape = kernel.features.shape[:-1]
         self._order = pixel_order(self._shape)
-        self._built = Pairwise.build(
-            [kernel], self._shape, self._order, thread_count(self._threads)
-        )
+        self._built = Pairwise.build([kernel], self._shape, self._order, threads)
 
     def filter(self, values: ArrayLike) -> NDArray[np.float32]:
         """Σ_b k_ab values[b], a's own term included. `values` may have a last axis of channels."""
         planes, shape = self._planes(values, "values")
-        return self._array(self._pairwise().product(planes, planes), shape)
+        return self._array(self._built.product(planes, planes), shape)
 
     def ordered_filter(
         self, scores: ArrayLike, method: str = "binned", bins: int = 10
@@ -75,13 +74,8 @@ class PermutohedralLattice:
         if method == "binned" and (planes.min() < 0 or planes.max() > 1):
             raise InputError('binned scores must be from 0 to 1; rescale, or use method="exact"')
         out = np.empty_like(planes)
-        ordered_filter(self._pairwise(), method, bins)(planes, out, 1.0, False)
+        ordered_filter(self._built, method, bins)(planes, out, 1.0, False)
         return self._array(out, shape)
-
-    def _pairwise(self) -> Pairwise:
-        # The lattice may have been built before a fork.
-        self._built.threads = thread_count(self._threads)
-        return self._built
 
     def _planes(self, values: ArrayLike, name: str) -> tuple[Planes, tuple[int, ...]]:
         array = real_array(values, name)
@@ -91,16 +85,17 @@ class PermutohedralLattice:
                 f"{shape_text(self._shape)} points; channels go on the last axis"
             )
         rows = array.reshape(len(self._order), -1)
-        planes = np.zeros((rows.shape[1], padded_size(len(rows))), np.float32)
         with np.errstate(over="ignore"):
-            planes[:, : len(rows)] = rows.take(self._order, axis=0).T
+            rows = np.require(rows, np.float32, ["ALIGNED"])
+        planes = np.zeros((rows.shape[1], padded_size(len(rows))), np.float32)
+        plane_ops.gather(rows, self._order, planes, self._built.threads)
         if not np.isfinite(planes).all():
             raise InputError(f"{name} hold NaN, or numbers too large for float32; replace them")
         return planes, array.shape
 
     def _array(self, planes: Planes, shape: tuple[int, ...]) -> NDArray[np.float32]:
         rows = np.empty((len(self._order), len(planes)), np.float32)
-        rows[self._order] = planes[:, : len(rows)].T
+        plane_ops.scatter(planes, self._order, rows, self._built.threads)
         return rows.reshape(shape)
 
 

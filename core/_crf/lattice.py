@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,9 +51,10 @@ class Lattice:
         slots, weights, keys, counts = lattice_build.embed(
             features, order, groups, size, chunk, threads
         )
-        keys, starts = _joined(keys, counts)
+        keys, starts = lattice_build.join(keys, counts, threads)
         points, count, lines, lengths = lattice_build.connect(keys, corners, threads)
-        return cls(chunk, slots, weights, starts, points, count, *_joined(lines, lengths))
+        lines, line_starts = lattice_build.join(lines, lengths, threads)
+        return cls(chunk, slots, weights, starts, points, count, lines, line_starts)
 
     @property
     def gain(self) -> float:
@@ -79,19 +80,13 @@ class Lattice:
         """The same kernel between those pixels alone."""
         size = padded_size(len(pixels))
         padded = np.r_[pixels, np.full(size - len(pixels), pixels[-1])]
-        weights = self.weights[padded]
+        weights = self.weights.take(padded, axis=0)
         weights[len(pixels) :] = 0
         corners = self.corner_points(padded)
         slots, rows, counts = lattice_restrict.rechunk(corners, self.chunk, threads)
-        points, starts = _joined(rows, counts)
+        points, starts = lattice_build.join(rows, counts, threads)
         points, count, lines, lengths = lattice_restrict.prune(
             points.astype(np.int32), self.count, self.lines, self.line_starts, threads
         )
-        lines, line_starts = _joined(lines, lengths)
+        lines, line_starts = lattice_build.join(lines, lengths, threads)
         return type(self)(self.chunk, slots, weights, starts, points, count, lines, line_starts)
-
-
-def _joined(rows: NDArray[Any], lengths: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    """The filled part of each row, end to end, and where each starts."""
-    parts = [row[:length] for row, length in zip(rows, lengths, strict=True)]
-    return np.concatenate(parts), np.r_[0, lengths.cumsum()]

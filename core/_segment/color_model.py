@@ -4,6 +4,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._crf.filtering import PermutohedralLattice
+from ..pyx.pool import parallel_map
 from .guide import COLOUR_SHARPNESS
 from .picture import Picture
 from .resample import gaussian_blur
@@ -27,14 +28,17 @@ def color_costs(
     """
     std = _REACH * coarseness
     lattice = PermutohedralLattice(
-        picture.features(std, COLOUR_SHARPNESS * color_std), "none", threads
+        picture.features(std, COLOUR_SHARPNESS * color_std, threads), "none", threads
     )
     totals = lattice.filter(np.ones(picture.shape, np.float32))
     costs = np.empty_like(prior)
+
+    def compare(cost: Array, plane: Array, alike: Array) -> None:
+        nearby = np.log(gaussian_blur(plane, picture.pixels(std)) + _RARE)
+        np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
+
     for first in range(0, len(prior), _LABELS_AT_ONCE):
-        group = prior[first : first + _LABELS_AT_ONCE]
-        sums = np.moveaxis(lattice.filter(np.moveaxis(group, 0, -1)), -1, 0)
-        for cost, plane, alike in zip(costs[first:], group, sums, strict=False):
-            nearby = np.log(gaussian_blur(plane, picture.pixels(std)) + _RARE)
-            np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
+        group = slice(first, first + _LABELS_AT_ONCE)
+        sums = np.moveaxis(lattice.filter(np.moveaxis(prior[group], 0, -1)), -1, 0)
+        parallel_map(compare, costs[group], prior[group], sums, threads=threads)
     return costs

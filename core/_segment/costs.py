@@ -1,11 +1,13 @@
 """From a recognised unary to costs at every pixel of the image."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._common.arrays import Array
 from .._crf.unary import Unary
+from ..pyx.pool import parallel_map
 from .alignment import placement
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap
@@ -14,7 +16,7 @@ from .label_maps import distinct
 from .parameters import SegmentParameters
 from .picture import Picture
 from .prior import GridCosts, as_unary, shares_around, upsampled
-from .resample import Placement, nearest
+from .resample import nearest
 from .scribbles import scribble_probabilities
 
 # Added to every probability, so that the image can overrule a unary that is sure and wrong.
@@ -39,7 +41,7 @@ def build_unary(
     cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
     if isinstance(evidence, LabelMap):
         build = _scribble_costs if evidence.kind == "scribbles" else _label_costs
-        return as_unary(build(picture, evidence, chosen, cells), "energies"), every
+        return as_unary(build(picture, evidence, chosen), "energies"), every
     reshaped = chosen.guide_weight or chosen.color_model_weight
     if evidence.grid == picture.shape and not reshaped:
         return as_unary(evidence.scores, evidence.kind, evidence.scale), every
@@ -48,10 +50,7 @@ def build_unary(
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
     if reshaped:
         kept = _union(grid.winners, needed)
-        coarseness = _softening(evidence, chosen)
-        prior = shares_around(
-            picture, grid.probabilities(kept), len(kept), evidence.grid, coarseness, cells
-        )
+        prior = _prior(picture, grid.probabilities(kept).__getitem__, len(kept), evidence, chosen)
         costs = _with_image(picture, prior, chosen)
         if evidence.kind != "probabilities":
             for plane, forbidden in zip(costs, grid.forbidden(kept), strict=True):
@@ -65,34 +64,38 @@ def build_unary(
         planes, kind = np.exp(-costs[kept]), "probabilities"
     else:
         planes, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
-    return as_unary(upsampled(planes, len(kept), picture.shape, cells), kind), kept
+    planes = upsampled(planes.__getitem__, len(kept), picture.shape, cells, chosen.threads)
+    return as_unary(planes, kind), kept
 
 
 def _union(labels: Array, more: Array) -> Array:
     return distinct(np.concatenate([labels, more]))[0]
 
 
-def _softening(evidence: ScoreMap | LabelMap, chosen: SegmentParameters) -> float:
-    """A hard map does not show where it is in doubt, so it is blurred for the guide to act on."""
-    return (chosen.coarseness or 0) if chosen.guide_weight and evidence.hard else 0
-
-
-def _label_costs(
-    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+def _prior(
+    picture: Picture,
+    plane_of: Callable[[int], Array],
+    count: int,
+    evidence: ScoreMap | LabelMap,
+    chosen: SegmentParameters,
 ) -> Array:
-    masks = (evidence.indices == label for label in range(len(evidence.ids)))
-    shares = shares_around(
-        picture, masks, len(evidence.ids), evidence.grid, _softening(evidence, chosen), cells
-    )
-    return _with_image(picture, shares, chosen)
+    # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
+    softening = (chosen.coarseness or 0) if chosen.guide_weight and evidence.hard else 0
+    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
+    return shares_around(picture, plane_of, count, evidence.grid, softening, cells, chosen.threads)
 
 
-def _scribble_costs(
-    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
-) -> Array:
+def _label_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
+    prior = _prior(picture, lambda i: evidence.indices == i, len(evidence.ids), evidence, chosen)
+    return _with_image(picture, prior, chosen)
+
+
+def _scribble_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
+    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
     marks, count = nearest(evidence.indices, picture.shape, cells), len(evidence.ids)
     learned = scribble_probabilities(picture, marks, count, chosen.threads)
-    costs = _with_image(picture, upsampled(learned, count, picture.shape), chosen)
+    prior = upsampled(learned.__getitem__, count, picture.shape, None, chosen.threads)
+    costs = _with_image(picture, prior, chosen)
     marked = marks != NO_LABEL
     costs[:, marked] = np.where(marks[marked] == np.arange(count)[:, None], 0, np.inf)
     return costs
@@ -107,9 +110,13 @@ def _with_image(picture: Picture, prior: Array, chosen: SegmentParameters) -> Ar
         terms.append((chosen.guide_weight, guide_costs(picture, prior, *scales)))
     if chosen.color_model_weight and len(prior) > 1:
         terms.append((chosen.color_model_weight, color_costs(picture, prior, *scales)))
-    prior += _DOUBT
-    costs: Array = np.negative(np.log(prior, out=prior), out=prior)
-    for weight, term in terms:
-        term *= np.float32(weight)
-        costs += term
-    return costs
+
+    def combine(label: int) -> None:
+        cost = prior[label]
+        cost += _DOUBT
+        np.negative(np.log(cost, out=cost), out=cost)
+        for weight, term in terms:
+            cost += np.multiply(term[label], np.float32(weight), out=term[label])
+
+    parallel_map(combine, range(len(prior)), threads=chosen.threads)
+    return prior

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from ..pyx.geodesic import sweep
+from ..pyx.pool import parallel_map
 
 FAR = 1e9
 # To the neighbours in the order of the kernel's `steps`, as (z, y, x).
@@ -14,20 +15,23 @@ _OFFSETS = ((0, 0, -1), (0, -1, 0), (0, -1, -1), (0, -1, 1), (-1, 0, 0))
 _HERE = {0: slice(None), -1: slice(1, None), 1: slice(None, -1)}
 
 
-def edge_steps(planes: Sequence[Array], spacing: Sequence[float]) -> Array:
+def edge_steps(planes: Sequence[Array], spacing: Sequence[float], threads: int = 1) -> Array:
     """The squared slope of the planes times the length, for the step to each neighbour.
 
     Squaring makes one sharp edge dearer than shading or texture of the same total change.
     """
     volumes = [_as_volume(plane) for plane in planes]
     steps = np.zeros((len(_OFFSETS), *volumes[0].shape), np.float32)
-    for step, offset, length in zip(steps, _OFFSETS, _lengths(spacing), strict=True):
+
+    def measure(step: Array, offset: tuple[int, ...], length: float) -> None:
         here, there = (tuple(_HERE[sign * each] for each in offset) for sign in (1, -1))
         for volume in volumes:
             change = volume[here] - volume[there]
             change *= change
             step[here] += change
         step[here] /= length
+
+    parallel_map(measure, steps, _OFFSETS, _lengths(spacing), threads=threads)
     return steps
 
 

@@ -4,14 +4,17 @@ Two things count against a label at a pixel: its colour is rare among the label'
 nearby, and every path from those crosses an edge.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .._common.arrays import Array, quantile
 from .._crf.filtering import PermutohedralLattice
+from ..pyx.pool import parallel_map
 from .geodesic import distances, edge_steps, even_steps
 from .picture import Picture
 from .resample import gaussian_blur, nearest, resample
-from .sampling import at, sample
+from .sampling import sample
 
 _COLOUR_WEIGHT, _PATH_WEIGHT = np.float32(2), np.float32(4)
 # A pixel is sure with this share of the probability that its label usually wins with.
@@ -30,22 +33,29 @@ def guide_costs(
 ) -> Array:
     """Costs in the shape of `prior`, which is each label's probability at each pixel."""
     sure = _sure_pixels(prior)
-    costs = _path_costs(picture, sure, coarseness, COLOUR_SHARPNESS * color_std)
+    costs = _path_costs(picture, sure, coarseness, COLOUR_SHARPNESS * color_std, threads)
     unsure = np.asarray(~sure.any(axis=0))
     if not unsure.any():
         return costs
     reach = max(coarseness, _LEAST_REACH)
-    near = np.nonzero(distances(unsure, even_steps(picture.spacing)) <= 0.7 * reach)
+    near = distances(unsure, even_steps(picture.spacing)) <= 0.7 * reach
     stds = picture.pixels(reach)
-    features = [position / np.float32(std) for position, std in zip(near, stds, strict=True)]
-    features += list(at(picture.colours, near) / np.float32(COLOUR_SHARPNESS * color_std))
-    lattice = PermutohedralLattice(np.stack(features, -1, dtype=np.float32), "symmetric", threads)
-    support = lattice.filter(at(sure, near).T).T
-    for plane, mask, shares, alike in zip(costs, sure, prior, support, strict=True):
+
+    def take_near(planes: Array) -> Array:
+        return np.stack([plane[near] for plane in planes])
+
+    features = [each / np.float32(std) for each, std in zip(np.nonzero(near), stds, strict=True)]
+    features += list(take_near(picture.colours) / np.float32(COLOUR_SHARPNESS * color_std))
+    lattice = PermutohedralLattice(np.stack(features, dtype=np.float32).T, "symmetric", threads)
+    support = lattice.filter(take_near(sure).T).T
+
+    def add_colour(plane: Array, mask: Array, shares: Array, alike: Array) -> None:
         colour = np.where(mask, np.float32(0), -np.log(_RARE))
         # Relative to the label's share of the area, or thin parts would lose to their surround.
         colour[near] = np.log((gaussian_blur(shares, stds)[near] + _ABSENT) / (alike + _RARE))
         plane += _COLOUR_WEIGHT * colour
+
+    parallel_map(add_colour, costs, sure, prior, support, threads=threads)
     return costs
 
 
@@ -61,16 +71,20 @@ def _sure_pixels(prior: Array) -> Array:
     return sure
 
 
-def _path_costs(picture: Picture, sure: Array, coarseness: float, edge: float) -> Array:
+def _path_costs(
+    picture: Picture, sure: Array, coarseness: float, edge: float, threads: int
+) -> Array:
     """From the distance to each label's sure pixels, where a step of `edge` in colour counts 1."""
-    small = picture.reduced(coarseness / _FINEST)
-    steps = edge_steps(
-        [gaussian_blur(plane, small.pixels(0.8)) for plane in small.colours], small.spacing
-    )
+    small = picture.reduced(coarseness / _FINEST, threads)
+    blur = partial(gaussian_blur, stds=small.pixels(0.8))
+    steps = edge_steps(parallel_map(blur, small.colours, threads=threads), small.spacing, threads)
     steps *= np.float32(edge**-2)
     steps += 0.1 * even_steps(small.spacing)
     costs = np.empty(sure.shape, np.float32)
-    for plane, mask in zip(costs, sure, strict=True):
+
+    def trace(plane: Array, mask: Array) -> None:
         distance = np.minimum(distances(nearest(mask, small.shape), steps), 1000)
         plane[...] = resample(_PATH_WEIGHT * np.log1p(distance / 2), picture.shape)
+
+    parallel_map(trace, costs, sure, threads=threads)
     return costs

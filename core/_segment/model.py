@@ -109,7 +109,7 @@ def build_kernels(
         (chosen.bilateral_std, chosen.color_std, chosen.bilateral_weight),
     ]
     return [
-        Kernel(picture.features(std, color_std), weight, chosen.normalization)
+        Kernel(picture.features(std, color_std, chosen.threads), weight, chosen.normalization)
         for std, color_std, weight in terms
         if std and weight
     ] + list(extra)

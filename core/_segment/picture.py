@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, Shape, median, real_array
 from .._common.errors import ParameterError
+from ..pyx.pool import parallel_map
 from .resample import coarser, shrink
 from .sampling import at, sample, sample_positions
 
@@ -65,23 +66,25 @@ class Picture:
         """The width of a cell in a copy that is small enough for trials."""
         return max(1.0, self.size / (48 if sum(side > 1 for side in self.shape) > 2 else 200))
 
-    def reduced(self, cell: float) -> Self:
+    def reduced(self, cell: float, threads: int = 1) -> Self:
         """A float32 copy whose pixels are the means over cells about that wide."""
         grid = coarser(self.shape, self.pixels(cell))
         sides = np.divide(self.shape, grid) * self.spacing
-        colours = np.stack([shrink(plane, grid) for plane in self.colours])
-        return type(self)(colours, tuple((sides / sides.min()).tolist()))
+        colours = parallel_map(partial(shrink, grid=grid), self.colours, threads=threads)
+        return type(self)(np.stack(colours), tuple((sides / sides.min()).tolist()))
 
-    def features(self, std: float, color_std: float | None = None) -> Array:
+    def features(self, std: float, color_std: float | None = None, threads: int = 1) -> Array:
         """(*shape, d): those of a spatial kernel, or with `color_std` of a bilateral one."""
         axes = len(self.shape)
         channels = 0 if color_std is None else len(self.colours)
         features = np.empty((axes + channels, *self.shape), np.float32)
         for axis, grid in enumerate(np.indices(self.shape, sparse=True)):
             # The lattice is not isotropic. x before y is the order that other programs use.
-            features[axes - 1 - axis] = (grid + self.origin[axis]) / self.pixels(std)[axis]
+            positions = (grid + self.origin[axis]) / self.pixels(std)[axis]
+            features[axes - 1 - axis] = positions.astype(np.float32)
         if color_std is not None:
-            np.divide(self.colours, np.float32(color_std), out=features[axes:])
+            scales = [np.float32(color_std)] * channels
+            parallel_map(np.divide, self.colours, scales, features[axes:], threads=threads)
         return np.moveaxis(features, 0, -1)
 
 

@@ -1,13 +1,14 @@
 """What the unary alone says about each label, on the image's grid."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from .._common.arrays import Array, Shape
 from .._common.memory import require_memory
 from .._crf.unary import Unary
+from ..pyx.pool import parallel_map
 from ..pyx.unary_costs import FORBIDDEN
 from .evidence import ScoreMap
 from .picture import Picture
@@ -53,7 +54,7 @@ class GridCosts:
 
 
 def upsampled(
-    planes: Iterable[Array], count: int, shape: Shape, placement: Placement = None
+    plane_of: Callable[[int], Array], count: int, shape: Shape, placement: Placement, threads: int
 ) -> Array:
     """`count` planes on the image's grid, if there is the memory to solve for so many labels."""
     require_memory(
@@ -62,18 +63,22 @@ def upsampled(
         "Use a smaller image or fewer labels.",
     )
     result = np.empty((count, *shape), np.float32)
-    for target, plane in zip(result, planes, strict=True):
-        target[...] = resample(plane, shape, placement)
+
+    def fill(label: int) -> None:
+        result[label] = resample(plane_of(label), shape, placement)
+
+    parallel_map(fill, range(count), threads=threads)
     return result
 
 
 def shares_around(
     picture: Picture,
-    planes: Iterable[Array],
+    mask_of: Callable[[int], Array],
     count: int,
     grid: Shape,
     coarseness: float,
-    placement: Placement = None,
+    placement: Placement,
+    threads: int,
 ) -> Array:
     """Upsample masks on `grid`, as softly as if they had a stride of `coarseness`.
 
@@ -81,5 +86,8 @@ def shares_around(
     """
     cells = picture.pixels(coarseness) / np.divide(picture.shape, grid)
     widths = np.where(np.equal(picture.shape, grid), cells, np.sqrt(np.maximum(cells**2 - 1, 0)))
-    softened = (box_mean(plane, widths.tolist()) for plane in planes)
-    return upsampled(softened, count, picture.shape, placement)
+
+    def softened(label: int) -> Array:
+        return box_mean(mask_of(label), widths.tolist())
+
+    return upsampled(softened, count, picture.shape, placement, threads)

@@ -105,13 +105,14 @@ def map_coarseness(
         return stride
     indices = evidence.best()
     cell = picture.reduced_cell
-    small = picture.reduced(cell)
+    small = picture.reduced(cell, threads)
     own = nearest(nearest(indices, picture.shape, cells) if cells else indices, small.shape)
     present = np.flatnonzero(np.bincount(own[own >= 0]))
     if len(present) < 2:
         return stride
-    masks = (own == label for label in present)
-    prior = shares_around(small, masks, len(present), small.shape, widest / cell)
+    prior = shares_around(
+        small, lambda i: own == present[i], len(present), small.shape, widest / cell, None, threads
+    )
     costs = guide_costs(small, prior, widest / cell, color_std, threads)
     snapped = np.argmin([gaussian_blur(plane, small.pixels(1)) for plane in costs], axis=0)
     if snapped.min() == snapped.max():
