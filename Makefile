@@ -65,7 +65,7 @@ sanitize: $(VENV)/installed $(VENV)/extra-test
 		$(BIN)/pytest -q --capture=sys $(TESTS) || exit 1; \
 	done
 
-# An sdist, and from it a wheel that carries the OpenMP runtime (Linux).
+# An sdist, and from it a manylinux wheel.
 dist: | $(BIN)/python
 	$(PIP) auditwheel build patchelf
 	rm -rf dist build/dist

@@ -11,10 +11,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
-# Test processes share the cores, and a spinning OpenMP thread would starve the others.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
-
-# A shell starts background jobs with Ctrl-C ignored, which the commands tested would inherit that.
+# A shell starts background jobs with Ctrl-C ignored, which the commands tested would inherit.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
