@@ -75,20 +75,20 @@ def ratio(first: Callable[[], float], second: Callable[[], float], turns: int) -
 def measure(data: Path, job: str, cores: int) -> list[float]:
     one = partial(call_seconds, data, job, 1)
     one(1)
-    repeats = max(1, round(0.5 / one(1)))
+    repeats = max(1, round(0.3 / one(1)))
     several = partial(call_seconds, data, job, repeats)
-    with ProcessPoolExecutor(3 * cores, multiprocessing.get_context("spawn")) as processes:
+    with ProcessPoolExecutor(2 * cores, multiprocessing.get_context("spawn")) as processes:
 
         def copies(count: int, threads: int | None) -> float:
             return statistics.fmean(processes.map(several, [threads] * count))
 
         def shared(count: int) -> float:
-            return ratio(partial(copies, count, None), partial(copies, count, 1), 9)
+            return ratio(partial(copies, count, None), partial(copies, count, 1), 5)
 
-        crowded = shared(3 * cores)
+        crowded = shared(2 * cores)
         return [
-            ratio(partial(one, None), partial(one, 1), 31),
-            ratio(partial(copies, cores, 1), partial(copies, 1, 1), 9) / cores,
+            ratio(partial(one, None), partial(one, 1), 21),
+            ratio(partial(copies, cores, 1), partial(copies, 1, 1), 5) / cores,
             shared(cores),
             crowded,
         ]
@@ -108,7 +108,7 @@ def measure_commands(data: Path, job: str, cores: int) -> float:
 
             return statistics.fmean(shell.map(copy, range(cores)))
 
-        return ratio(copies, partial(copies, "--threads", 1), 9)
+        return ratio(copies, partial(copies, "--threads", 1), 7)
 
 
 def run(page: Page) -> None:
@@ -117,5 +117,5 @@ def run(page: Page) -> None:
     for job in jobs(page.data):
         figures = [*measure(page.data, job, cores), measure_commands(page.data, job, cores)]
         rows.append([job, *(f"{each:.2f}" for each in figures)])
-    shared = [f"{cores} calls", f"{3 * cores} calls", f"{cores} commands"]
+    shared = [f"{cores} calls", f"{2 * cores} calls", f"{cores} commands"]
     page.table(["Job", "Alone", "Best possible", *(f"Shared by {each}" for each in shared)], rows)

@@ -31,6 +31,8 @@ from ._task import BatchOptions, Task, Work, mention_guessed_axes
 
 # Python and its libraries, before any pixel.
 _WORKER_BYTES = 100 * 2**20
+# A command's estimate of its memory errs low.
+_HEADROOM = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,7 @@ def run_tiles(
     require_memory(
         tile_bytes, f"{paths[0]}: one tile", "Use a smaller --tile-size or --tile-overlap."
     )
-    fitting = available_memory() / (tile_bytes + _WORKER_BYTES)
+    fitting = available_memory() / (_HEADROOM * tile_bytes + _WORKER_BYTES)
     if options and options.jobs is None and fitting < available_cpus():
         options = options._replace(jobs=max(int(fitting), 1))
 
@@ -164,7 +166,10 @@ def _tile_bytes(
     assert work.memory
     largest = max(tiles, key=lambda tile: extent(tile.window))
     regions = plan.regions(largest)
-    parts = [replace(h, shape=extent(region)) for h, region in zip(headers, regions, strict=True)]
+    parts = [
+        replace(header, shape=extent(region), guessed_axes=False)
+        for header, region in zip(headers, regions, strict=True)
+    ]
     return work.memory(parts, work.resolve(task.keywords))
 
 

@@ -38,7 +38,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 
 def _memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
     samples = math.prod(headers[0].spatial_shape) * headers[0].channels
-    return headers[0].nbytes + 8 * samples * (8 if parameters.tolerance < 1e-6 else 4)
+    return headers[0].nbytes + 5 * samples * (8 if parameters.tolerance < 1e-6 else 4)
 
 
 JOB = Job(

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from .._files import Header, Image
     from .._segment.result import SegmentResult
 
-# Beside the files' own arrays, with two labels.
-_BYTES_A_PIXEL = 120
 
 _HELP = """Snap rough scores or labels to an image's edges.
 
@@ -75,9 +73,15 @@ def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: boo
     write_labels(task.outputs["output"], result.labels, palette=result.palette, like=image)
 
 
-def _memory(headers: Sequence["Header"], _: SegmentParameters) -> float:
-    pixels = math.prod(headers[0].spatial_shape)
-    return sum(header.nbytes for header in headers) + _BYTES_A_PIXEL * pixels
+def _memory(headers: Sequence["Header"], parameters: SegmentParameters) -> float:
+    from .._segment.footprint import pixel_bytes
+
+    image = headers[0]
+    pixels = math.prod(image.spatial_shape)
+    if image.guessed_axes and image.volume:
+        # The unary may yet show that the first or the last axis is channels.
+        pixels = math.prod(image.shape) // max(image.shape[0], image.shape[-1])
+    return sum(header.nbytes for header in headers) + pixel_bytes(parameters) * pixels
 
 
 command = Job(

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .._files import Header, Image
 
 _GEOMETRY = ("focal_length", "baseline", "disparity_offset")
-# Without the solver's volumes, which are checked once the range is known.
-_BYTES_A_PIXEL = 150
+# For a pixel, without the solver's volumes, which are checked once the range is known.
+_MATCHING_BYTES, _PLANES_BYTES = 50, 80
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
@@ -92,7 +92,8 @@ def _with_geometry(task: Task, left: "Image") -> tuple[dict[str, Any], tuple[flo
 
 
 def _memory(headers: Sequence["Header"], parameters: StereoParameters) -> float:
-    return _BYTES_A_PIXEL * math.prod(headers[0].spatial_shape)
+    each = _MATCHING_BYTES + _PLANES_BYTES * bool(parameters.planes)
+    return each * math.prod(headers[0].spatial_shape)
 
 
 JOB = Job(

@@ -15,10 +15,17 @@ from .picture import Picture
 from .sampling import at, sample_positions
 
 # Bytes a pixel: for the labellings, and for the lattice of each kernel.
-BARE_BYTES, _SPATIAL_BYTES, _BILATERAL_BYTES = 28, 16, 24
+_BARE_BYTES, _SPATIAL_BYTES, _BILATERAL_BYTES = 28, 16, 24
 # Float32 planes a label: its costs and scores, the LP's iterates, and both for a part of the image.
 _SOLVER_PLANES, _LP_PLANES, _PART_PLANES = 2, 3.5, 5.5
 _TRIFLE = 1 << 26
+
+
+def pixel_bytes(parameters: SegmentParameters, planes: float = 2 * _SOLVER_PLANES) -> float:
+    """By default, the least that any unary takes."""
+    spatial = _SPATIAL_BYTES * (parameters.spatial_weight != 0)
+    bilateral = _BILATERAL_BYTES * (parameters.bilateral_weight != 0)
+    return _BARE_BYTES + spatial + bilateral + 4 * planes
 
 
 def require_room(
@@ -43,10 +50,8 @@ def require_room(
         share = _contested(picture, evidence, chosen, cells) if "acc" in chosen.solver else 1
         if (solving := min(_PART_PLANES * share, _LP_PLANES)) * lasting > 2 * (labels - lasting):
             planes += solving * lasting - 2 * (labels - lasting)
-    lattices = _SPATIAL_BYTES * bool(chosen.spatial_weight)
-    lattices += _BILATERAL_BYTES * bool(chosen.bilateral_weight)
     require_memory(
-        pixels * (BARE_BYTES + lattices + 4 * planes),
+        pixels * pixel_bytes(chosen, planes),
         f"an image of this size with {labels:,} labels",
         "Use a smaller image, fewer labels, or a .zarr output, which works in tiles.",
         pixels=pixels,

@@ -93,6 +93,11 @@ class Stores:
                     f"{path}: this folder is {found}, and what it holds would be lost. "
                     f"Choose another name, such as {path / 'result.zarr'}."
                 )
+            if not zarr.is_ours(target):
+                raise ParameterError(
+                    f"{path}: this Zarr array was written by another program, and would be lost. "
+                    "Choose another name, or delete it first."
+                )
             _refuse_strangers(path, zarr.strangers(target), self._rewritten)
 
 

@@ -29,7 +29,7 @@ def test_demo(run, tmp_path, program, pictures):
     run(program, "demo", "-o", tmp_path / "a folder")
 
 
-@pytest.mark.parametrize("name", ["NAME1", "NAME2"])
+@pytest.mark.parametrize("name", ["astronaut.png", "segment-astronaut.png"])
 def test_a_file_that_only_shares_a_name_is_not_replaced(run, tmp_path, name):
     (tmp_path / name).write_text("precious")
     assert name in run("densecrf", "demo", "-o", tmp_path, status=2).stderr

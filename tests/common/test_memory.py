@@ -28,8 +28,29 @@ def machine(tmp_path, monkeypatch):
     [
         ({}, 1000),
         ({"parent/child/memory.max": "max\n"}, 1000),
-        ({"parent/child/memory.max": "max\n", "parent/memory.max": f"{500 * MIB}\n"}, 400),
-        ({"parent/child/memory.limit_in_bytes": f"{300 * MIB}\n"}, 200),
+        ({"parent/memory.max": f"{500 * MIB}\n", "parent/memory.swap.max": "0\n"}, 400),
+        # A group that may swap has the machine's free swap too.
+        ({"parent/child/memory.max": "max\n", "parent/memory.max": f"{500 * MIB}\n"}, 500),
+        ({"parent/child/memory.limit_in_bytes": f"{300 * MIB}\n"}, 300),
+        # Others hold 300, of which the kernel can drop 50.
+        (
+            {
+                "parent/memory.max": f"{500 * MIB}\n",
+                "parent/memory.swap.max": "0\n",
+                "parent/memory.current": f"{400 * MIB}\n",
+                "parent/memory.stat": f"file {90 * MIB}\ninactive_file {50 * MIB}\n",
+            },
+            150,
+        ),
+        (
+            {
+                "parent/memory.limit_in_bytes": f"{500 * MIB}\n",
+                "parent/memory.usage_in_bytes": f"{400 * MIB}\n",
+                "parent/memory.memsw.limit_in_bytes": f"{530 * MIB}\n",
+                "parent/memory.memsw.usage_in_bytes": f"{400 * MIB}\n",
+            },
+            130,
+        ),
         ({"parent/child/memory.limit_in_bytes": "9223372036854771712\n"}, 1000),
     ],
 )

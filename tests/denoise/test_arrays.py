@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from proxvision import InputError, ParameterError, denoise
+from proxvision import InputError, ParameterError, ProxvisionWarning, denoise
 from proxvision._denoise import call, choices
 from support.denoising import along_axes, energy, psnr, salt_and_pepper, scene
 
@@ -91,6 +91,7 @@ def test_views_equal_copies(noisy):
 @pytest.mark.parametrize(
     "shape", [(1, 1), (1, 2), (50, 1), (7,), (40, 50), (1, 1, 3), (2, 3, 5, 6)]
 )
+@pytest.mark.filterwarnings("ignore:.*channel_axis settles it")
 def test_constant_images_stay(model, shape):
     image = np.full(shape, 7.25)
     for weight in ("auto", 0.5):
@@ -131,7 +132,8 @@ def test_paper_treats_channels_apart(rng):
 
 def test_alpha_passes_through(rng):
     image = rng.integers(0, 256, (40, 40, 4), np.uint8)
-    result = denoise(image, weight=0.2).image
+    with pytest.warns(ProxvisionWarning, match="kept as alpha"):
+        result = denoise(image, weight=0.2).image
     np.testing.assert_array_equal(result[..., 3], image[..., 3])
     np.testing.assert_array_equal(result[..., :3], denoise(image[..., :3], weight=0.2).image)
     assert denoise(image, weight=0.2, alpha=False).image[..., 3].std() < image[..., 3].std()
@@ -140,7 +142,7 @@ def test_alpha_passes_through(rng):
 def test_slices_are_separate_images(rng):
     volume = rng.random((20, 30, 5))
     options = {"config": "paper", "weight": 0.1, "tolerance": 1e-8}
-    result = denoise(volume, slices=True, slice_axis=2, **options).image
+    result = denoise(volume, slices=True, slice_axis=2, channel_axis=None, **options).image
     np.testing.assert_allclose(result[..., 3], denoise(volume[..., 3], **options).image, atol=1e-4)
 
 

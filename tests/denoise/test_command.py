@@ -32,7 +32,7 @@ def test_sixteen_bit_colour_with_alpha(run, tmp_path, rng):
     source, output = save_png(tmp_path / "in.png", pixels), tmp_path / "out.png"
     report = json.loads(run("tvdp", "denoise", source, "-o", output, "--report", "-").stdout)
     result = load_png(output)
-    np.testing.assert_array_equal(result, denoise(pixels).image)
+    np.testing.assert_array_equal(result, denoise(pixels, alpha=True).image)
     assert psnr(result[..., :3] / 65535, truth[..., :3]) > 40
     assert report["converged"]
     assert report["lower_bound"] <= report["energy"]
@@ -48,12 +48,14 @@ def test_a_stack_of_three_is_a_volume_with_its_spacing(run, tmp_path, rng):
     tifffile.imwrite(source, stack, imagej=True, resolution=(2, 2), metadata=metadata)
     options = ["-o", output, "--config", "paper", "--weight", 0.5]
     run("tvdp", "denoise", source, *options)
-    expected = denoise(stack, config="paper", weight=0.5, spacing=(2, 0.5, 0.5)).image
+    expected = denoise(
+        stack, config="paper", weight=0.5, channel_axis=None, spacing=(2, 0.5, 0.5)
+    ).image
     with tifffile.TiffFile(output) as file:
         np.testing.assert_array_equal(file.asarray(), expected)
         assert file.imagej_metadata["spacing"] == 2
     run("tvdp", "denoise", source, *options, "--spacing", "1,1,1")
-    expected = denoise(stack, config="paper", weight=0.5).image
+    expected = denoise(stack, config="paper", weight=0.5, channel_axis=None).image
     np.testing.assert_array_equal(tifffile.imread(output), expected)
 
 

@@ -36,6 +36,14 @@ def test_a_group_is_not_replaced_but_can_take_a_member(run, image, version):
     np.testing.assert_array_equal(zarr.open_array("out.zarr/result.zarr"), image)
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_another_programs_array_is_not_replaced(run, version):
+    zarr.create_array("out.zarr", data=np.arange(9), zarr_format=version)
+    before = contents(Path())
+    assert "another program" in run(*LINE, "in.npy", status=2).stderr
+    assert contents(Path()) == before
+
+
 @pytest.mark.parametrize(
     "stranger", ["out.zarr/notes.txt", "out.zarr/c/0/mask.png", ".out.zarr.partial/notes.txt"]
 )

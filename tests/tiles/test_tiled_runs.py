@@ -155,7 +155,8 @@ def test_tiles_of_another_job_are_not_reused(noisy, run, after_tiles):
 
 def test_a_folder_of_zarr_arrays_replaces_earlier_outputs(noisy, run):
     zarr.create_array("in/sub/a.zarr", data=noisy)
-    zarr.create_array("out/sub/a.zarr", data=np.ones((999, 999)), chunks=(99, 99))
+    np.save("earlier.npy", np.ones((70, 70)))
+    run("tvdp", "denoise", "earlier.npy", "-o", "out/sub/a.zarr", "--tile-size", 32, "--jobs", 1)
     run("tvdp", "denoise", "in", "-o", "out", "--weight", 0)
     np.testing.assert_array_equal(zarr.open_array("out/sub/a.zarr"), noisy)
     assert contents(Path("out")).keys() == {"sub/a.zarr/zarr.json", "sub/a.zarr/c/0/0/0"}

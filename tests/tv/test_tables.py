@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -64,11 +65,27 @@ SAME_TABLE = {
 }
 
 
+def with_decimal_commas_in_time(text):
+    return re.sub(r"^(\d)\.5", r'"\1,5"', text, flags=re.MULTILINE)
+
+
+def with_padded_time_and_site(text):
+    header, body = text.split("\n", 1)
+    return header + "\n" + re.sub(r"^(.*?),(.*?),", r"\1 , \2 ,", body, flags=re.MULTILINE)
+
+
+# The columns that are not fitted come back as they were written.
+OWN_SPELLING = {"padded cells": with_padded_time_and_site} | dict.fromkeys(
+    ["decimal commas", "grouped digits", "declared separator", "padded title"],
+    with_decimal_commas_in_time,
+)
+
+
 @pytest.mark.parametrize("name", SAME_TABLE)
 def test_the_output_is_that_of_the_clean_file(fit, name):
     expected = fit(CLEAN)
     assert_allclose(last_column(expected), tv1d(VALUES, 1))
-    assert fit(SAME_TABLE[name]) == expected
+    assert fit(SAME_TABLE[name]) == OWN_SPELLING.get(name, str)(expected)
 
 
 @pytest.mark.parametrize(
@@ -112,8 +129,47 @@ def test_a_note_under_a_column_of_names_is_no_sample(fit):
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(fit):
-    written = fit('=name,fit\n=1+1,-2\n@a,-2\n"-x\ny",-2\n')
-    assert written == "'=name,fit,fit2\n'=1+1,-2,-2.0\n'@a,-2,-2.0\n\"'-x\ny\",-2,-2.0\n"
+    formulas = ["=1+1", "@SUM(A1)", "+cmd|a!b", "-2+3", " =A1"]
+    written = fit("=name,fit\n" + "".join(f"{each},-2\n" for each in formulas))
+    assert written == "'=name,fit,fit2\n" + "".join(f"'{each},-2,-2.0\n" for each in formulas)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1,2", "3,4", "10,12"],
+        ["007", "1.10", "1e5"],
+        ["1.234,5", "−3", "1 000"],
+        ["NA", "nan", ""],
+        ["+44 20 7946-0000", "@handle", "-ve"],
+        ["-1.5e+03", "+1", "-"],
+        [" a", "b ", "  "],
+        ["two\nlines", "two\r\nlines", 'a "word"'],
+    ],
+)
+def test_other_columns_come_back_as_they_were(fit, tmp_path, cells, separator):
+    source = io.StringIO()
+    rows = [["note", "value"], *([cell, 0.5] for cell in cells)]
+    csv.writer(source, delimiter=separator).writerows(rows)
+    fit(source.getvalue(), "--column", "value")
+    with (tmp_path / "out.csv").open(encoding="utf-8", newline="") as written:
+        assert [row["note"] for row in csv.DictReader(written)] == cells
+
+
+@pytest.mark.parametrize(
+    ("content", "settled_by"),
+    [
+        ("count,value\n1,5\n2,3\n9,4\n", ["--column", "value"]),
+        ("0\n" + "1.5\n" * 6, ["--header-line", 1]),
+        ("site;value\na;1.234\nb;2.345\n", ["--decimal", "point"]),
+    ],
+)
+def test_a_doubtful_reading_names_its_option(run, tmp_path, content, settled_by):
+    (tmp_path / "in.csv").write_text(content)
+    line = ("tvdp", "signal", tmp_path / "in.csv", "-o", tmp_path / "out.csv", "--weight", 1)
+    assert settled_by[0] in run(*line).stderr
+    assert not run(*line, *settled_by).stderr
 
 
 def npy(array):

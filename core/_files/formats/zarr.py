@@ -25,6 +25,7 @@ from .npy import untagged_header
 _ATTRIBUTE = "proxvision"
 # A file that zarr was writing when it was killed.
 _UNFINISHED = re.compile(r"(zarr|c|\d+)(\.\d+)*\.[0-9a-f]{32}\.partial")
+_OWN_ENTRY = re.compile(r"zarr\.json|c(/\d+)*")
 _LETTERS = {
     **{letter.lower(): letter for letter in "TZYXCS"},
     **{"time": "T", "channel": "C", "band": "C", "lat": "Y", "lon": "X"},
@@ -109,12 +110,13 @@ def node_type(path: Path) -> str | None:
     return "group" if os.path.isfile(path / ".zgroup") else kind
 
 
+def is_ours(path: Path) -> bool:
+    """Whether `create` made this array, in this release or an earlier one."""
+    return _ATTRIBUTE in (_metadata(path).get("attributes") or {})
+
+
 def strangers(path: Path) -> Iterator[Path]:
-    """What lies in an array's folder and is no part of it. Without metadata, as `create` has it."""
-    metadata = _metadata(path)
-    encoding = metadata.get("chunk_key_encoding", "default")
-    bare = (encoding.get("name") if isinstance(encoding, dict) else encoding) == "v2"
-    key = re.compile(r"\d+([./]\d+)*" if bare else r"c([./]\d+)*")
+    """What lies in the folder of an array made by `create`, and is no part of it."""
 
     def fail(error: OSError) -> None:
         if not isinstance(error, FileNotFoundError):
@@ -124,7 +126,7 @@ def strangers(path: Path) -> Iterator[Path]:
         for name in sorted(folders + files):
             entry = Path(folder, name)
             relative = entry.relative_to(path).as_posix()
-            own = relative in ("zarr.json", ".zarray", ".zattrs") or key.fullmatch(relative)
+            own = _OWN_ENTRY.fullmatch(relative)
             litter = name in (*CLUTTER, ".DS_Store") or name.startswith("._")
             if not (own or _UNFINISHED.fullmatch(name) or (litter and entry.is_file())):
                 yield entry
@@ -141,8 +143,7 @@ def _metadata(path: Path) -> dict[str, Any]:
     """As version 3 would put it. Empty if there is none that can be read."""
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((path / "zarr.json").read_bytes()))
-    second = os.path.isfile(path / ".zarray")
-    return {"node_type": "array", "chunk_key_encoding": "v2"} if second else {}
+    return {"node_type": "array"} if os.path.isfile(path / ".zarray") else {}
 
 
 def _flush(file: Path) -> None:

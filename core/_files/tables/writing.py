@@ -15,8 +15,8 @@ from ..output import STANDARD_STREAM, atomic_write
 from .reading import Column, Table
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-# After a sign or an @, only a call or a link can do harm. Phone numbers and handles have neither.
-_FORMULA = re.compile(r"\s*(=.|[-+@].*?([A-Za-z]\w{0,3}\(|\||!\$?[A-Za-z]))", re.DOTALL)
+# After a sign or an @ it takes a call, a link or a sum. Phone numbers and handles have none.
+_FORMULA = re.compile(r"\s*(=.|[-+@].*?([A-Za-z]\w{0,3}\(|\||!\$?[A-Za-z]|\d[+*^&]\w))", re.DOTALL)
 
 
 def columns_beside_fit(table: Table, fitted: int) -> list[Column]:
@@ -59,8 +59,8 @@ def _cells(column: Column) -> Iterable[str]:
 def _as_text(cells: Sequence[str]) -> Sequence[str]:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
     text = "".join(cells)
-    if not any(sign in text for sign in "=(!") or not any(map(_FORMULA.match, cells)):
+    first = any(sign in text for sign in "=(|!+*^&") and next(filter(_FORMULA.match, cells), None)
+    if not first:
         return cells
-    first = next(filter(_FORMULA.match, cells))
     warn(f"cells such as {first!r:.40} get a leading apostrophe, so that no spreadsheet runs them")
     return [f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells]
