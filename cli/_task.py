@@ -52,9 +52,10 @@ class Work:
     """What a command does with a task. It is sent to workers, so its functions are module-level.
 
     `process` reads, solves and writes. `kinds` says for each output what it holds, or lists its
-    extensions. `memory` estimates the peak bytes, erring low, from the inputs' headers and the resolved
-    parameters. `tiled` names the module of `proxvision._tiles` that does the work where the output
-    is Zarr. The inputs are images, unless `table_extensions` names those of a folder's tables.
+    extensions. `memory` is a low estimate of the peak bytes, from the inputs' headers and the
+    resolved parameters. `tiled` names the module of `proxvision._tiles` that does the work where
+    the output is Zarr. The inputs are images, unless `table_extensions` names those of a folder's
+    tables.
     """
 
     parameters: type[Parameters]

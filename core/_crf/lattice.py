@@ -80,7 +80,7 @@ class Lattice:
         """The same kernel between those pixels alone."""
         size = padded_size(len(pixels))
         padded = np.r_[pixels, np.full(size - len(pixels), pixels[-1])]
-        weights = self.weights.take(padded, axis=0)
+        weights = np.asarray(self.weights.take(padded, axis=0))
         weights[len(pixels) :] = 0
         corners = self.corner_points(padded)
         slots, rows, counts = lattice_restrict.rechunk(corners, self.chunk, threads)
