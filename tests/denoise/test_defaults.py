@@ -194,6 +194,12 @@ def test_nonconvex_chains_lower_the_energy(camera, rng):
     assert energies[1] < 0.99 * energies[0]
 
 
+def test_majorisation_descends_from_the_convex_start(camera, rng):
+    noisy = camera[:60, :60] + rng.normal(0, 0.1, (60, 60))
+    found = denoise(noisy, model="truncated", weight=0.3, truncation=0.1, nonconvex_sweeps=0)
+    assert found.energy < 0.99 * found.history[0].energy
+
+
 @pytest.mark.parametrize(("name", "target"), [("bsd68", 27.7), ("cbsd68", 29.0)])
 def test_berkeley_images(data, rng, name, target):
     scores = []

@@ -73,3 +73,37 @@ def test_only_scores_that_are_sure_where_the_image_is_plain_are_distrusted():
     assert all(halo.parameters[key] > 1.9 * value for key, value in trusting.items())
     kept = proxvision.segment(IMAGE, 2 * (depth + 6), **trusting)
     assert errors(halo.labels, inside) < 0.7 * errors(kept.labels, inside)
+
+
+def test_speckled_scores_are_smoothed_harder(rng):
+    logits = ndimage.gaussian_filter(2 * np.eye(3)[TRUTH], (2, 2, 0))
+    noisy = logits + rng.normal(0, 2, logits.shape)
+    clean, found = (proxvision.segment(IMAGE, each).parameters for each in (logits, noisy))
+    assert found["spatial_weight"] > 2 * clean["spatial_weight"]
+    lightly = {key: clean[key] for key in ("spatial_weight", "bilateral_weight")}
+    default, light = (
+        errors(proxvision.segment(IMAGE, noisy, color_model_weight=1, **each).labels, TRUTH)
+        for each in ({}, lightly)
+    )
+    assert default < 0.5 * light
+
+
+@pytest.mark.parametrize(
+    "rough",
+    [np.roll(TRUTH, (5, 6), (0, 1)), nearest(TRUTH[6::12, 6::12], TRUTH.shape)],
+    ids=["shifted", "blocky"],
+)
+def test_a_full_size_mask_is_moved_as_far_as_it_is_off(rough):
+    assert proxvision.segment(IMAGE, TRUTH).parameters["coarseness"] == 1
+    default, as_if_fine = (
+        errors(proxvision.segment(IMAGE, rough, coarseness=each).labels, TRUTH)
+        for each in ("auto", 1)
+    )
+    assert default < 0.5 * as_if_fine
+
+
+def test_the_color_bandwidth_spans_the_images_noise(rng):
+    noisy = 100 + 20 * TRUTH + rng.normal(0, 30, TRUTH.shape)
+    found = proxvision.segment(noisy, SMALLER["centers"], intensity_range=255)
+    # The median step between neighbours is 0.95 deviations.
+    assert found.parameters["color_std"] == pytest.approx(0.6 * 0.95 * 30, rel=0.1)

@@ -140,3 +140,12 @@ def test_the_input_is_never_replaced(run, tmp_path):
     table.write_text("1\n2\n")
     run("tvdp", "signal", table, "-o", table, status=2)
     assert table.read_text() == "1\n2\n"
+
+
+def test_clean_steps_gain_from_a_heavier_truncated_weight(rng):
+    truth = np.repeat(8.0 * rng.permutation(10), 200)
+    noisy = truth + rng.normal(size=len(truth))
+    plain = fit_signal(noisy).parameters["weight"]
+    heavy, light = (fit_signal(noisy, model="truncated", weight=each) for each in ("auto", plain))
+    assert heavy.parameters["weight"] == pytest.approx(4 * plain)
+    assert error(heavy.fit, truth) < error(light.fit, truth)
