@@ -70,7 +70,7 @@ class Model:
 
     def edge_weights(self, weight: float, floor: float) -> tuple[Bytes, Bytes]:
         """Another `across` and `down`, which fall from (1 + floor) * weight to floor * weight."""
-        return _edge_weights(self.colours, self.shape, weight, floor)
+        return _edge_weights(self.colours, self.shape, weight, floor, self.threads)
 
     def links(self, window: int) -> Bytes:
         """The masks that keep a window of this side from crossing colour edges."""
