@@ -78,17 +78,19 @@ class Job(Work):
 
     def _run_files(self, task: Task, options: BatchOptions, report: str | None) -> None:
         from ._report import report_files, reported_parameters, write_report
-        from ._skipping import is_done, warn_if_stale
 
         tiled = self.in_tiles(task)
         if options.format or (options.scheduler and not tiled):
             flag = "--format" if options.format else "--scheduler"
             raise ParameterError(f"{flag} applies to folders, and {task.inputs[0]} is none")
         self._check_outputs(task, report)
-        if options.skip_existing and is_done(task):
-            output = os.path.abspath(task.outputs["output"])
-            warn_if_stale(self, [task], {output: reported_parameters(report)})
-            return
+        if options.skip_existing:
+            from ._skipping import is_done, warn_if_stale
+
+            if is_done(task):
+                output = os.path.abspath(task.outputs["output"])
+                warn_if_stale(self, [task], {output: reported_parameters(report)})
+                return
         with progress_bar() as progress:
             if tiled:
                 from ._tiled import run_tiles

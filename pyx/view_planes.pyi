@@ -17,6 +17,3 @@ def blur_colours(colours: NDArray[np.uint8], planes: NDArray[np.uint8], threads:
 def colour_steps(
     planes: NDArray[np.uint8], height: int, width: int, dy: int, dx: int, steps: NDArray[np.uint8]
 ) -> None: ...
-def look_up(
-    table: bytes, indices: NDArray[np.uint8], values: NDArray[np.uint8], threads: int
-) -> None: ...

@@ -1,7 +1,7 @@
 # build: vectorised
 """What stereo needs to know about one view: descriptors, and the colour steps between pixels."""
 
-from parallel cimport CHEAP, Span, parallel_for
+from parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -253,24 +253,3 @@ def colour_steps(
                     largest = b32_add(largest, b32_sub(step, largest))
                 b32_store(&steps[y, tile * TILE], largest)
             memset(&steps[y, 0] + inside, 255, pitch - inside)
-
-
-cdef struct Lookup:
-    const uint8_t* table
-    const uint8_t* indices
-    uint8_t* values
-
-
-cdef void _look_up_span(const void* arguments, Span span) noexcept nogil:
-    cdef Lookup job = (<Lookup*>arguments)[0]
-    cdef Py_ssize_t at
-    for at in range(span.start, span.stop):
-        job.values[at] = job.table[job.indices[at]]
-
-
-def look_up(
-    const uint8_t[::1] table, const uint8_t[::1] indices, uint8_t[::1] values, int threads
-):
-    """values = table[indices], for a table of 256."""
-    cdef Lookup job = Lookup(&table[0], &indices[0], &values[0])
-    parallel_for(_look_up_span, &job, indices.shape[0], threads, CHEAP)

@@ -30,7 +30,7 @@ _step = threading.RLock()
 def check_output(path: Path, *, folder: bool = False) -> None:
     """Refuse an output that cannot be written. Nothing is created."""
     target = Path(os.path.realpath(path))
-    try:
+    with writing(path):
         if is_stream(path) and not folder:
             return
         if target.is_block_device() or target.is_socket():
@@ -40,8 +40,6 @@ def check_output(path: Path, *, folder: bool = False) -> None:
             raise ParameterError(f"{path}: this is a {found}. Give the name of a {wanted}.")
         above = (target, *target.parents) if folder else target.parents
         parent = next(level for level in above if _exists(level))
-    except OSError as error:
-        raise unwritable(path, error) from error
     if not parent.is_dir():
         raise InputError(f"{path}: {parent} is a file, not a folder. Choose another place.")
     if not os.access(parent, os.W_OK | os.X_OK):
@@ -101,12 +99,15 @@ def _hidden_beside(path: Path, ending: str) -> Path:
 
 
 @contextmanager
-def writing(path: Path | str) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     """Turn what the system refuses into one error that names the output."""
     try:
         yield
     except OSError as error:
-        raise unwritable(path, error) from error
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). "
+            "Check the free space and the permissions, or choose another place."
+        ) from error
 
 
 @contextmanager
@@ -254,10 +255,3 @@ def open_stream(path: Path) -> BinaryIO:
         # Opening it by name would cut a file behind it short.
         return open(os.dup(int(match[2] or {"out": 1, "err": 2}[match[1]])), "wb")
     return path.open("wb")
-
-
-def unwritable(path: Path | str, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: cannot be written ({error.strerror or error}). "
-        "Check the free space and the permissions, or choose another place."
-    )

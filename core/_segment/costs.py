@@ -16,7 +16,7 @@ from .label_maps import distinct
 from .parameters import SegmentParameters
 from .picture import Picture
 from .prior import GridCosts, as_unary, shares_around, upsampled
-from .resample import nearest
+from .resample import Placement, nearest
 from .scribbles import scribble_probabilities
 
 # Added to every probability, so that the image can overrule a unary that is sure and wrong.
@@ -41,7 +41,7 @@ def build_unary(
     cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
     if isinstance(evidence, LabelMap):
         build = _scribble_costs if evidence.kind == "scribbles" else _label_costs
-        return as_unary(build(picture, evidence, chosen), "energies"), every
+        return as_unary(build(picture, evidence, chosen, cells), "energies"), every
     reshaped = chosen.guide_weight or chosen.color_model_weight
     if evidence.grid == picture.shape and not reshaped:
         return as_unary(evidence.scores, evidence.kind, evidence.scale), every
@@ -50,7 +50,9 @@ def build_unary(
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
     if reshaped:
         kept = _union(grid.winners, needed)
-        prior = _prior(picture, grid.probabilities(kept).__getitem__, len(kept), evidence, chosen)
+        prior = _prior(
+            picture, grid.probabilities(kept).__getitem__, len(kept), evidence, chosen, cells
+        )
         costs = _with_image(picture, prior, chosen)
         if evidence.kind != "probabilities":
             for plane, forbidden in zip(costs, grid.forbidden(kept), strict=True):
@@ -78,20 +80,24 @@ def _prior(
     count: int,
     evidence: ScoreMap | LabelMap,
     chosen: SegmentParameters,
+    cells: Placement,
 ) -> Array:
     # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
     softening = (chosen.coarseness or 0) if chosen.guide_weight and evidence.hard else 0
-    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
     return shares_around(picture, plane_of, count, evidence.grid, softening, cells, chosen.threads)
 
 
-def _label_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
-    prior = _prior(picture, lambda i: evidence.indices == i, len(evidence.ids), evidence, chosen)
+def _label_costs(
+    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+) -> Array:
+    count = len(evidence.ids)
+    prior = _prior(picture, lambda label: evidence.indices == label, count, evidence, chosen, cells)
     return _with_image(picture, prior, chosen)
 
 
-def _scribble_costs(picture: Picture, evidence: LabelMap, chosen: SegmentParameters) -> Array:
-    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
+def _scribble_costs(
+    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+) -> Array:
     marks, count = nearest(evidence.indices, picture.shape, cells), len(evidence.ids)
     learned = scribble_probabilities(picture, marks, count, chosen.threads)
     prior = upsampled(learned.__getitem__, count, picture.shape, None, chosen.threads)

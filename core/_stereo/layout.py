@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._common.arrays import Array, Shape
-from ..pyx import view_planes
 from ..pyx.cost_volume import LAYOUT
 from .views import Bytes
 
@@ -25,8 +24,6 @@ def turned(values: Array, width: int) -> Array:
     return result
 
 
-def look_up(table: bytes, indices: Bytes, threads: int) -> Bytes:
+def look_up(table: bytes, indices: Bytes) -> Bytes:
     """table[indices]. NumPy would widen every index to eight bytes first."""
-    values = np.empty(indices.shape, np.uint8)
-    view_planes.look_up(table, indices.ravel(), values.ravel(), threads)
-    return values
+    return np.frombuffer(indices.tobytes().translate(table), np.uint8).reshape(indices.shape)

@@ -70,9 +70,9 @@ class Sweeps:
         tiles, shape = whole_tiles(len(down)) // TILE, (len(down), width)
         self.costs, self._unary = workspace.costs[:tiles], workspace.unary[:tiles]
         jumps = np.rint(np.arange(256) * truncation).clip(max=255).astype(np.uint8).tobytes()
-        across, threads = turned(across, width), len(workspace.scratch)
-        self._rows = across, look_up(jumps, across, threads), workspace.scratch
-        self._columns = down, look_up(jumps, down, threads), workspace.scratch
+        across = turned(across, width)
+        self._rows = across, look_up(jumps, across), workspace.scratch
+        self._columns = down, look_up(jumps, down), workspace.scratch
         self.labels, self.refined = np.empty(shape, np.int16), np.empty(shape, np.float32)
         self.margins = np.empty(shape, np.uint8)
 

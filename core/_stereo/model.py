@@ -55,7 +55,7 @@ class Model:
         ratio = contrasts[1] / contrasts[0] if all(contrasts) else left.gain / right.gain
         colours = blank_planes(len(left.colours), left.shape)
         view_planes.blur_colours(np.ascontiguousarray(left.colours), colours, threads)
-        across, down = _edge_weights(colours, left.shape, weight, _EDGE_FLOOR, threads)
+        across, down = _edge_weights(colours, left.shape, weight, _EDGE_FLOOR)
         return cls(
             left.shape,
             _describe(left, softness, gaps, threads),
@@ -70,7 +70,7 @@ class Model:
 
     def edge_weights(self, weight: float, floor: float) -> tuple[Bytes, Bytes]:
         """Another `across` and `down`, which fall from (1 + floor) * weight to floor * weight."""
-        return _edge_weights(self.colours, self.shape, weight, floor, self.threads)
+        return _edge_weights(self.colours, self.shape, weight, floor)
 
     def links(self, window: int) -> Bytes:
         """The masks that keep a window of this side from crossing colour edges."""
@@ -129,12 +129,12 @@ def _colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> B
 
 
 def _edge_weights(
-    colours: Bytes, shape: tuple[int, int], weight: float, floor: float, threads: int
+    colours: Bytes, shape: tuple[int, int], weight: float, floor: float
 ) -> tuple[Bytes, Bytes]:
     fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
     table = np.rint(weight * (floor + fading)).astype(np.uint8).tobytes()
     across, down = (
-        look_up(table, _colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]], threads)
+        look_up(table, _colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]])
         for offset in ((0, 1), (1, 0))
     )
     return across, down
