@@ -35,7 +35,7 @@ peers: $(VENV)/peers
 lint: $(VENV)/installed $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard pyx/*.pyx pyx/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(shell find pyx -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy -p proxvision
 
 # Without BENCH, every page of docs/benchmarks is rewritten.

@@ -1,7 +1,7 @@
 """Build the Cython kernels.
 
-Every ``pyx/*.pyx`` becomes a module of ``proxvision.pyx``. One that has the line
-``# build: vectorised`` is compiled a second time for AVX2 on x86-64; ``pyx/__init__.py`` picks
+Every ``.pyx`` under ``pyx/`` becomes a module of ``proxvision.pyx``. One that has the line
+``# build: vectorized`` is compiled a second time for AVX2 on x86-64; ``pyx/__init__.py`` picks
 between the two at run time.
 
 Switches, as environment variables:
@@ -13,7 +13,6 @@ PROXVISION_OPENMP=0     a build that never starts a thread
 
 import gc
 import os
-import re
 import sysconfig
 from pathlib import Path
 
@@ -23,11 +22,10 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("PROXVISION_CHECKED") == "1"
 GENERATED = Path("build", "checked" if CHECKED else "cython")
-KERNELS = sorted(Path("pyx").glob("*.pyx"))
-HEADERS = sorted(header.as_posix() for header in Path("pyx").glob("*.h"))
+KERNELS = sorted(Path("pyx").rglob("*.pyx"))
+HEADERS = sorted(header.as_posix() for header in Path("pyx").rglob("*.h"))
 # Cython's memoryview support is compiled once, here, and not into every kernel.
 SHARED = "proxvision.pyx._shared"
-AVX2 = "proxvision.pyx.avx2"
 FOLDERS = {
     "proxvision": "core",
     "proxvision.cli": "cli",
@@ -35,37 +33,19 @@ FOLDERS = {
     "proxvision.configs": "configs",
 }
 
-GLUE_MACROS = """\
-#if defined(__clang__)
-#define PV_GLUE __attribute__((optnone, noinline))
-#define PV_GLUE_FOLLOWS _Pragma("clang optimize off")
-#elif defined(__GNUC__)
-#define PV_GLUE __attribute__((optimize("O0")))
-#define PV_GLUE_FOLLOWS _Pragma("GCC optimize (\\"O0\\")")
-#else
-#define PV_GLUE
-#define PV_GLUE_FOLLOWS
-#endif
-"""
 
-
-def with_plain_glue(code):
-    """Turn the optimiser off for Cython's argument parsers, module set-up and Python helpers.
-
-    They are most of the code, and no loop of a kernel runs them. Should a later Cython spell these
-    markers differently, the build only gets slower.
-    """
-    code = re.sub(r"^(?=static PyObject \*__pyx_(fuse_\w+)?pw_)", "PV_GLUE ", code, flags=re.M)
-    code = code.replace("/* #### Code section: module_exttypes ### */", "PV_GLUE_FOLLOWS")
-    return GLUE_MACROS + code
+def module_name(kernel, build=None):
+    """A kernel's module, or that of one of its vector builds, which lies in a subfolder."""
+    folders = kernel.parent.parts if build is None else (*kernel.parent.parts, build)
+    return ".".join(["proxvision", *folders, kernel.stem])
 
 
 def translate(jobs):
-    """Run Cython. Returns an extension with a C source for each kernel's name."""
+    """Run Cython. Returns an extension with a C source for each kernel's module."""
     # Cython makes millions of objects and hardly any garbage.
     gc.set_threshold(200_000)
     extensions = cythonize(
-        [Extension(f"proxvision.pyx.{kernel.stem}", [kernel.as_posix()]) for kernel in KERNELS]
+        [Extension(module_name(kernel), [kernel.as_posix()]) for kernel in KERNELS]
         + [Extension(SHARED, ["_shared.c"])],
         build_dir=str(GENERATED),
         include_path=["pyx"],
@@ -82,7 +62,7 @@ def translate(jobs):
             "show_performance_hints": not CHECKED,
         },
     )
-    return {extension.name.rpartition(".")[2]: extension for extension in extensions}
+    return {extension.name: extension for extension in extensions}
 
 
 def default_jobs():
@@ -112,38 +92,47 @@ class BuildKernels(build_ext):
 
         translated = translate(self.parallel)
         for extension in self.extensions:
-            package, _, name = extension.name.rpartition(".")
-            own = avx2 if package == AVX2 else shared if extension.name == SHARED else []
+            name = extension.name.replace(".avx2.", ".")
+            own = avx2 if name != extension.name else shared if name == SHARED else []
             extension.extra_compile_args = common + own
+            translation = translated[name].sources[0]
             # Headers include each other, which Cython does not follow.
-            extension.depends = HEADERS if translated[name].depends else []
-            self._write_source(extension, Path(translated[name].sources[0]))
+            extension.depends = [translation, *(HEADERS if translated[name].depends else [])]
+            self._give_source(extension, translation)
         # The longest go first, so that no core is left alone with one of them at the end.
-        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
+        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.depends[0]))
         super().build_extensions()
 
-    def _write_source(self, extension, translation):
-        """Give the extension a C file of its own, which changes when its compiler or flags do."""
+    def _give_source(self, extension, translation):
+        """Give the extension a C file of its own, which includes Cython's.
+
+        Builds that shared a source would share an object file. The file holds the compiler's
+        command too, so that the extension is rebuilt when that changes.
+        """
         command = [*getattr(self.compiler, "compiler_so", []), *extension.extra_compile_args]
-        code = translation.read_text(encoding="utf-8")
-        if extension.name != SHARED:
-            code = with_plain_glue(code)
-        code += f"// {' '.join(command)}\n"
         source = GENERATED / "compiled" / f"{extension.name.removeprefix('proxvision.pyx.')}.c"
+        included = Path(os.path.relpath(translation, source.parent)).as_posix()
+        code = f'// {" ".join(command)}\n#include "{included}"\n'
         if not source.exists() or source.read_text(encoding="utf-8") != code:
             source.parent.mkdir(exist_ok=True)
             source.write_text(code, encoding="utf-8")
         extension.sources = [source.as_posix()]
 
+    def copy_extensions_to_source(self):
+        """A source tree has no folders for the vector builds until it is built in place."""
+        for extension in self.extensions:
+            Path(*extension.name.split(".")[1:-1]).mkdir(exist_ok=True)
+        super().copy_extensions_to_source()
+
 
 def extensions():
     """They get their sources when they are built, so that reading the metadata runs no Cython."""
-    names = [SHARED, *(f"proxvision.pyx.{kernel.stem}" for kernel in KERNELS)]
+    names = [SHARED, *map(module_name, KERNELS)]
     if sysconfig.get_platform().endswith(("x86_64", "amd64")):
         names += [
-            f"{AVX2}.{kernel.stem}"
+            module_name(kernel, "avx2")
             for kernel in KERNELS
-            if "# build: vectorised" in kernel.read_text(encoding="utf-8").splitlines()
+            if "# build: vectorized" in kernel.read_text(encoding="utf-8").splitlines()
         ]
     return [Extension(name, [], include_dirs=["pyx"]) for name in names]
 
@@ -158,7 +147,7 @@ if __name__ == "__main__":
         ],
         package_data={
             "proxvision": ["py.typed", "*.pyi"],
-            "proxvision.pyx": ["*.pyi"],
+            "proxvision.pyx": ["*/*.pyi"],
             "proxvision.configs": ["*/*.toml"],
         },
         include_package_data=False,

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from proxvision._common.threads import available_cpus
-from proxvision.pyx.build_info import VECTOR_PATH
+from proxvision.pyx.simd.build_info import VECTOR_PATH
 
 PEERS = {
     "pydensecrf": "pydensecrf2",

@@ -10,7 +10,7 @@ import numpy as np
 
 from proxvision._files import read_disparity, read_image
 from proxvision._stereo.scores import disparity_scores
-from proxvision.pyx.disparity_filters import fill_from_background
+from proxvision.pyx.stereo.disparity_filters import fill_from_background
 
 PRESETS = ("fast", "default", "accurate")
 SGBM_MODES = {"SGBM 3WAY": cv2.STEREO_SGBM_MODE_SGBM_3WAY, "SGBM HH": cv2.STEREO_SGBM_MODE_HH}

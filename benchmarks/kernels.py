@@ -24,9 +24,10 @@ from proxvision._denoise.chains import Family, Flows
 from proxvision._stereo.message_passing import Sweeps, Workspace
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair
-from proxvision.pyx import grid_levels, softmax
-from proxvision.pyx.cost_volume import fill_costs
-from proxvision.pyx.lattice_filter import LatticeFilter
+from proxvision.pyx.crf import softmax
+from proxvision.pyx.denoise import grid_levels
+from proxvision.pyx.lattice.lattice_filter import LatticeFilter
+from proxvision.pyx.stereo.cost_volume import fill_costs
 
 from ._crf import msrc
 from ._denoise import gaussian, salt_and_pepper

@@ -18,8 +18,8 @@ from ._interrupts import INTERRUPTED, end_soon_after_signals, say_interrupted
 def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if not wanted or context.resilient_parsing:
         return
-    from ..pyx.build_info import VECTOR_PATH
-    from ..pyx.pool import THREADED
+    from ..pyx.simd.build_info import VECTOR_PATH
+    from ..pyx.threads.pool import THREADED
 
     threads = thread_count() if THREADED else "1, built without"
     click.echo(f"proxvision {VERSION} (threads: {threads}; vector path: {VECTOR_PATH})")

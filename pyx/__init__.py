@@ -1,16 +1,20 @@
-"""Cython kernels: arrays in, arrays out. Internal; they trust their callers to validate.
-
-Vectorised kernels are compiled twice. Where the CPU has AVX2, the folder of those builds goes
-first on this package's path, so an ordinary import finds the fastest build that can run.
-Set PROXVISION_SIMD=portable to use the portable builds regardless.
-"""
+"""Cython kernels: arrays in, arrays out. Internal; they trust their callers to validate."""
 
 import os
+from collections.abc import MutableSequence
 
-from . import pool  # noqa: F401  Kernels find it as an attribute of this package.
-from .cpu import has_avx2
+from .threads import pool  # noqa: F401  Kernels find it through this package's attributes.
 
 __all__: list[str] = []
 
-if has_avx2() and os.environ.get("PROXVISION_SIMD") != "portable":
-    __path__.insert(0, os.path.join(os.path.dirname(__file__), "avx2"))
+
+def prefer_best_build(path: MutableSequence[str]) -> None:
+    """Put the fastest build that this CPU can run first on a kernel package's `path`.
+
+    Vectorised kernels are compiled twice, the second time into the subfolder ``avx2``, so an
+    ordinary import then finds the right one. PROXVISION_SIMD=portable keeps the portable builds.
+    """
+    from .simd.cpu import has_avx2
+
+    if has_avx2() and os.environ.get("PROXVISION_SIMD") != "portable":
+        path.insert(0, os.path.join(path[0], "avx2"))

@@ -51,7 +51,7 @@ def available_cpus() -> int:
 
 def thread_count(requested: int | None = None) -> int:
     """The number to hand to a kernel."""
-    from ..pyx.pool import THREADED
+    from ..pyx.threads.pool import THREADED
 
     if not THREADED:
         return 1

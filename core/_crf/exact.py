@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx.gaussian_sums import gaussian_sums
+from ..pyx.crf.gaussian_sums import gaussian_sums
 from .compatibility import Compatibility
 from .kernel import Kernel
 from .layout import TILE, Labels, Order

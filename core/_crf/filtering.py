@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.threads import thread_count
-from ..pyx import plane_ops
+from ..pyx.crf import plane_ops
 from .kernel import Kernel
 from .layout import Planes, padded_size, pixel_order
 from .ordered import ordered_filter

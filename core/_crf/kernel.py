@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import Spec
-from ..pyx.lattice_build import MAX_DIMENSIONS
+from ..pyx.lattice.lattice_build import MAX_DIMENSIONS
 from .parameters import MAX_WEIGHT, NORMALIZATIONS
 
 # In standard deviations. Beyond this, float32 cannot tell neighbouring lattice cells apart.

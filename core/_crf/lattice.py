@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx import lattice_build, lattice_restrict
-from ..pyx.lattice_filter import LatticeFilter
+from ..pyx.lattice import lattice_build, lattice_restrict
+from ..pyx.lattice.lattice_filter import LatticeFilter
 from .layout import Order, padded_size
 
 

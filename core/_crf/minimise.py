@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from .._common.errors import ParameterError
 from .._common.result import Iteration, Monitor
-from ..pyx import label_ops
-from ..pyx.unary_costs import FORBIDDEN
+from ..pyx.crf import label_ops
+from ..pyx.crf.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
 from .kernel import Kernel

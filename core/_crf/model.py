@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import label_ops, plane_ops, simplex, softmax
+from ..pyx.crf import label_ops, plane_ops, simplex, softmax
 from .compatibility import Compatibility
 from .layout import TILE, Labels, Planes, one_hot, take_pixels
 from .pairwise import Pairwise

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx import lattice_build, score_bins
-from ..pyx.lattice_filter import LatticeFilter
-from ..pyx.sweep_filter import ordered_sweep
+from ..pyx.lattice import lattice_build, score_bins
+from ..pyx.lattice.lattice_filter import LatticeFilter
+from ..pyx.lattice.sweep_filter import ordered_sweep
 from .lattice import Lattice
 from .layout import LANES, Planes
 from .pairwise import Pairwise

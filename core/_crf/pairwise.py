@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import lattice_build
-from ..pyx.lattice_filter import LatticeFilter
+from ..pyx.lattice import lattice_build
+from ..pyx.lattice.lattice_filter import LatticeFilter
 from .kernel import Kernel
 from .lattice import Lattice
 from .layout import (

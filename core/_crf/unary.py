@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from ..pyx import unary_costs
+from ..pyx.crf import unary_costs
 from .layout import Order, Planes, padded_size
 
 MAX_LABELS = 4096

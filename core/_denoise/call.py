@@ -13,7 +13,7 @@ from .._common.errors import InputError, warn
 from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
-from ..pyx.grid_sweep import SCRATCH
+from ..pyx.denoise.grid_sweep import SCRATCH
 from .canvas import Canvas, to_opponent
 from .chains import Bundles, Direction
 from .choices import choose, make_model

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, aligned_empty
-from ..pyx import grid_blur, grid_edges, grid_regions, grid_sweep
+from ..pyx.denoise import grid_blur, grid_edges, grid_regions, grid_sweep
 
 # The step from a pixel to its neighbour: along one axis, or diagonally in the last two.
 Direction = tuple[int, ...]
@@ -48,7 +48,7 @@ def _clear_missing_edges(values: Array, direction: Direction) -> None:
 
 
 class Bundles:
-    """How the chains along one direction are packed, sixteen to a bundle (``pyx/bundles.pxd``)."""
+    """The packing of one direction's chains, sixteen to a bundle (``pyx/simd/bundles.pxd``)."""
 
     def __init__(self, shape: tuple[int, ...], direction: Direction) -> None:
         axis = 1 + direction.index(1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.arrays import Array, aligned_empty
 from .._common.result import Monitor
-from ..pyx import grid_data
+from ..pyx.denoise import grid_data
 from .chains import Flows
 from .levels import bisect_levels
 from .problem import Problem, Solution

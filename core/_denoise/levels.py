@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.arrays import Array, aligned_empty
-from ..pyx import grid_levels
+from ..pyx.denoise import grid_levels
 from .problem import Problem, Solution
 
 _TOP_LEVEL = 2**15 - 1

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from .._common.arrays import Array
-from ..pyx import grid_edges
+from ..pyx.denoise import grid_edges
 from .chains import Direction, Family, blur, step_sizes
 from .convex import approximate
 from .problem import Problem

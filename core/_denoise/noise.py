@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.arrays import Array, median, quantile
-from ..pyx import block_spectra
+from ..pyx.denoise import block_spectra
 
 SIDE = 8
 BLOCKS = 4096

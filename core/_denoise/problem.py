@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._common.arrays import Array
-from ..pyx import grid_data
+from ..pyx.denoise import grid_data
 from .chains import Family, variation
 
 

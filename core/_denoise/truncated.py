@@ -9,7 +9,7 @@ import numpy as np
 from .._common.arrays import Array
 from .._common.result import Monitor
 from .._tv.chains import tv1d
-from ..pyx import grid_data
+from ..pyx.denoise import grid_data
 from .chains import Direction, edge_ends, step_sizes
 from .convex import minimise
 from .model import Model

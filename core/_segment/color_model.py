@@ -4,7 +4,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._crf.filtering import PermutohedralLattice
-from ..pyx.pool import parallel_map
+from ..pyx.threads.pool import parallel_map
 from .guide import COLOUR_SHARPNESS
 from .picture import Picture
 from .resample import gaussian_blur

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._crf.unary import Unary
-from ..pyx.pool import parallel_map
+from ..pyx.threads.pool import parallel_map
 from .alignment import placement
 from .color_model import color_costs
 from .evidence import NO_LABEL, LabelMap, ScoreMap

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common.arrays import Array
-from ..pyx.geodesic import sweep
-from ..pyx.pool import parallel_map
+from ..pyx.crf.geodesic import sweep
+from ..pyx.threads.pool import parallel_map
 
 FAR = 1e9
 # To the neighbours in the order of the kernel's `steps`, as (z, y, x).

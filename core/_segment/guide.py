@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common.arrays import Array, quantile
 from .._crf.filtering import PermutohedralLattice
-from ..pyx.pool import parallel_map
+from ..pyx.threads.pool import parallel_map
 from .geodesic import distances, edge_steps, even_steps
 from .picture import Picture
 from .resample import gaussian_blur, nearest, resample

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, Shape, median, real_array
 from .._common.errors import ParameterError
-from ..pyx.pool import parallel_map
+from ..pyx.threads.pool import parallel_map
 from .resample import coarser, shrink
 from .sampling import at, sample, sample_positions
 

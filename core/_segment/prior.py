@@ -8,8 +8,8 @@ import numpy as np
 from .._common.arrays import Array, Shape
 from .._common.memory import require_memory
 from .._crf.unary import Unary
-from ..pyx.pool import parallel_map
-from ..pyx.unary_costs import FORBIDDEN
+from ..pyx.crf.unary_costs import FORBIDDEN
+from ..pyx.threads.pool import parallel_map
 from .evidence import ScoreMap
 from .picture import Picture
 from .resample import Placement, box_mean, resample

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import row_alignment
+from ..pyx.stereo import row_alignment
 from .views import Floats, Mask, View
 
 Doubles = NDArray[np.float64]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import disparity_filters
+from ..pyx.stereo import disparity_filters
 from .views import Bytes, Floats, Mask
 
 # In pixels of disparity.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.arrays import Array
-from ..pyx.disparity_filters import smooth
+from ..pyx.stereo.disparity_filters import smooth
 
 _SAMPLES = 3_000
 # A view is overexposed if this much more of it is at its ceiling, and it is brighter throughout.

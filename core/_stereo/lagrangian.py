@@ -4,7 +4,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._common.result import Monitor
-from ..pyx.matching_chains import solve_chains
+from ..pyx.stereo.matching_chains import solve_chains
 from .layout import MARGIN, blank_planes, turned, whole_tiles
 from .model import Model, Solution
 from .views import Bytes, Floats

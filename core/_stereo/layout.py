@@ -1,9 +1,9 @@
-"""Bytes in tiles, as the stereo kernels read them (``pyx/stereo_layout.pxd``)."""
+"""Bytes in tiles, as the stereo kernels read them (``pyx/stereo/stereo_layout.pxd``)."""
 
 import numpy as np
 
 from .._common.arrays import Array, Shape
-from ..pyx.cost_volume import LAYOUT
+from ..pyx.stereo.cost_volume import LAYOUT
 from .views import Bytes
 
 TILE, MARGIN, SLICE = LAYOUT

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from .._common.arrays import aligned_empty
 from .._common.memory import require_memory
 from .._common.result import Iteration, Monitor
-from ..pyx import grid_messages, stereo_energy
-from ..pyx.cost_volume import fill_costs
+from ..pyx.stereo import grid_messages, stereo_energy
+from ..pyx.stereo.cost_volume import fill_costs
 from .layout import SLICE, TILE, look_up, turned, whole_tiles
 from .model import Model, Solution
 from .views import Bytes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx import stereo_energy, view_planes
+from ..pyx.stereo import stereo_energy, view_planes
 from .layout import MARGIN, blank_planes, look_up
 from .views import Bytes, Floats, Mask, View
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..pyx.plane_fitting import choose_cover, grow_planes
+from ..pyx.stereo.plane_fitting import choose_cover, grow_planes
 from .views import Floats, Mask
 
 _POINTS = 4096

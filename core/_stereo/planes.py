@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from .._common.arrays import Array, median
-from ..pyx import plane_costs, view_planes
-from ..pyx.cost_volume import fill_costs
+from ..pyx.stereo import plane_costs, view_planes
+from ..pyx.stereo.cost_volume import fill_costs
 from .consistency import Checked, smoothed
 from .layout import SLICE, TILE, blank_planes, whole_tiles
 from .message_passing import Sweeps, Workspace

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
-from ..pyx.view_planes import halve, split_view
+from ..pyx.stereo.view_planes import halve, split_view
 from . import exposure
 from .parameters import MAX_SIDE
 

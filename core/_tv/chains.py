@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.threads import thread_count
-from ..pyx.quadratic_chains import pass_messages, taut_string
+from ..pyx.tv.quadratic_chains import pass_messages, taut_string
 from .checks import (
     Floats,
     as_float64,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arrays import real_array
 from .._common.errors import InputError
-from ..pyx.forest_order import postorder
+from ..pyx.tv.forest_order import postorder
 from .checks import Indices
 
 

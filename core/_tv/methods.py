@@ -8,9 +8,9 @@ import numpy as np
 
 from .._common.errors import InputError, ParameterError
 from .._common.parameters import suggestion
-from ..pyx.convex_tree import solve_chains, solve_forest
-from ..pyx.linear_chain import solve_level_sets
-from ..pyx.nonconvex_tree import MessageLimit, solve_nonconvex
+from ..pyx.tv.convex_tree import solve_chains, solve_forest
+from ..pyx.tv.linear_chain import solve_level_sets
+from ..pyx.tv.nonconvex_tree import MessageLimit, solve_nonconvex
 from .checks import Floats
 from .forest import Forest
 from .jump_cost import JumpCost

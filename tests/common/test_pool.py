@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import proxvision
-from proxvision.pyx.pool import parallel_map
+from proxvision.pyx.threads.pool import parallel_map
 from support.processes import environment
 
 pytestmark = pytest.mark.kernel

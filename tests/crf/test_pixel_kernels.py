@@ -7,7 +7,7 @@ from scipy import special
 from proxvision import InputError
 from proxvision._crf.layout import pixel_order
 from proxvision._crf.unary import Unary
-from proxvision.pyx import simplex, softmax
+from proxvision.pyx.crf import simplex, softmax
 
 pytestmark = pytest.mark.kernel
 

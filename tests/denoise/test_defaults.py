@@ -11,7 +11,7 @@ from skimage import data as pictures
 from skimage.restoration import denoise_tv_chambolle
 
 from proxvision import ProxvisionWarning, denoise
-from proxvision.pyx import block_spectra
+from proxvision.pyx.denoise import block_spectra
 from support.denoising import psnr, salt_and_pepper, scene
 
 

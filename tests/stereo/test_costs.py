@@ -7,7 +7,7 @@ from proxvision._stereo.layout import MARGIN
 from proxvision._stereo.message_passing import Workspace
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair
-from proxvision.pyx.cost_volume import fill_costs
+from proxvision.pyx.stereo.cost_volume import fill_costs
 from support.stereo_scenes import cost_volume, random_model, scene
 
 pytestmark = pytest.mark.kernel

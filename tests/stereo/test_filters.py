@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, sparse
 
 from proxvision._stereo import consistency
-from proxvision.pyx import disparity_filters, row_alignment
+from proxvision.pyx.stereo import disparity_filters, row_alignment
 
 pytestmark = pytest.mark.kernel
 

@@ -5,8 +5,8 @@ import pytest
 
 from proxvision import stereo
 from proxvision._stereo.plane_fitting import fit_planes
-from proxvision.pyx import plane_costs
-from proxvision.pyx.plane_fitting import choose_cover
+from proxvision.pyx.stereo import plane_costs
+from proxvision.pyx.stereo.plane_fitting import choose_cover
 from support.stereo_scenes import bad, scene
 
 pytestmark = pytest.mark.kernel

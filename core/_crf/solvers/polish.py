@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pyx import label_ops
+from ...pyx.crf import label_ops
 from ..layout import one_hot
 from ..search import Search
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pyx import plane_ops
+from ...pyx.crf import plane_ops
 from ..layout import require_planes
 from ..parameters import SolverParameters
 from ..search import Search

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...pyx import label_ops
+from ...pyx.crf import label_ops
 from ..layout import take_pixels
 from ..search import Search
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...pyx import plane_ops
+from ...pyx.crf import plane_ops
 from ..layout import Planes, one_hot
 from ..model import DenseCRF
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...pyx import label_ops, plane_ops
+from ...pyx.crf import label_ops, plane_ops
 from ..layout import Planes
 from ..model import DenseCRF
 from ..ordered import ordered_filter

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._crf.kernel import Kernel
 from ..._crf.layout import Order, Planes
 from ..._crf.pairwise import Pairwise
-from ...pyx import plane_ops
+from ...pyx.crf import plane_ops
 
 
 class NormalizationType(IntEnum):

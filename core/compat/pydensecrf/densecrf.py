@@ -18,7 +18,7 @@ from ..._common.threads import thread_count
 from ..._crf.kernel import Kernel
 from ..._crf.layout import Planes, padded_size, pixel_order
 from ..._crf.unary import MAX_LABELS, Unary
-from ...pyx.softmax import softmax
+from ...pyx.crf.softmax import softmax
 from ._messages import NormalizationType, Term
 from .utils import create_pairwise_bilateral, create_pairwise_gaussian
 

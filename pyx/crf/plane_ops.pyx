@@ -1,0 +1,141 @@
+# build: vectorized
+"""Arithmetic on whole planes, which the dense CRF's solvers do between filters."""
+
+import numpy as np
+
+from threads.parallel cimport CHEAP, Span, parallel_for
+from libc.stdint cimport int32_t
+from simd.plane_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
+from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
+
+
+cdef void _line_tile(
+    const float* start, const float* end, const float* gradient, double* sums
+) noexcept nogil:
+    cdef f8 direction, slope = f8_set(0), square = f8_set(0)
+    cdef Py_ssize_t at
+    for at in range(0, TILE, 8):
+        direction = f8_sub(f8_load(end + at), f8_load(start + at))
+        slope = f8_add(slope, f8_mul(direction, f8_load(gradient + at)))
+        square = f8_add(square, f8_mul(direction, direction))
+    sums[0], sums[1] = f8_sum(slope), f8_sum(square)
+
+
+cdef struct Line:
+    const float* start
+    const float* end
+    const float* gradient
+    double* sums
+
+
+cdef void _line_span(const void* arguments, Span span) noexcept nogil:
+    cdef Line job = (<Line*>arguments)[0]
+    cdef Py_ssize_t tile, at
+    for tile in range(span.start, span.stop):
+        at = tile * TILE
+        _line_tile(job.start + at, job.end + at, job.gradient + at, job.sums + 2 * tile)
+
+
+def line_sums(
+    const float[:, ::1] start, const float[:, ::1] end, const float[:, ::1] gradient, int threads
+):
+    """<end - start, gradient> and |end - start|²."""
+    sums = np.empty((start.shape[0] * start.shape[1] // TILE, 2))
+    cdef double[:, ::1] parts = sums
+    cdef Line job = Line(&start[0, 0], &end[0, 0], &gradient[0, 0], &parts[0, 0])
+    parallel_for(_line_span, &job, parts.shape[0], threads, CHEAP // TILE)
+    return float(sums[:, 0].sum()), float(sums[:, 1].sum())
+
+
+cdef struct Blend:
+    const float* start
+    const float* end
+    float share
+    float* out
+
+
+cdef void _blend_span(const void* arguments, Span span) noexcept nogil:
+    cdef Blend job = (<Blend*>arguments)[0]
+    cdef Py_ssize_t at
+    for at in range(span.start, span.stop):
+        job.out[at] = job.start[at] + job.share * (job.end[at] - job.start[at])
+
+
+def blend(
+    const float[:, ::1] start, const float[:, ::1] end, float share, float[:, ::1] out, int threads
+):
+    """out = start + share * (end - start). `out` may be either input."""
+    cdef Blend job = Blend(&start[0, 0], &end[0, 0], share, &out[0, 0])
+    parallel_for(_blend_span, &job, out.shape[0] * out.shape[1], threads, CHEAP)
+
+
+cdef struct Mix:
+    const float* matrix
+    Py_ssize_t rows, planes
+    const float* values
+    float* out
+    Py_ssize_t size
+
+
+cdef void _mix_span(const void* arguments, Span span) noexcept nogil:
+    cdef Mix job = (<Mix*>arguments)[0]
+    cdef Py_ssize_t tile, row, plane, pixel
+    cdef const float* values
+    cdef float* out
+    cdef float factor
+    for tile in range(span.start, span.stop):
+        for row in range(job.rows):
+            out = job.out + row * job.size + tile * TILE
+            for pixel in range(TILE):
+                out[pixel] = 0
+            for plane in range(job.planes):
+                factor = job.matrix[row * job.planes + plane]
+                values = job.values + plane * job.size + tile * TILE
+                if factor != 0:
+                    for pixel in range(TILE):
+                        out[pixel] += factor * values[pixel]
+
+
+def mix(const float[:, ::1] matrix, const float[:, ::1] values, float[:, ::1] out, int threads):
+    """out = matrix @ values, skipping zeros. Unlike BLAS, it gives the same bits everywhere."""
+    cdef Mix job = Mix(
+        &matrix[0, 0], matrix.shape[0], matrix.shape[1], &values[0, 0], &out[0, 0], out.shape[1]
+    )
+    parallel_for(_mix_span, &job, job.size // TILE, threads, TILE_GRAIN)
+
+
+cdef struct Transfer:
+    Table rows
+    float* planes
+    Py_ssize_t size
+    bint to_planes
+
+
+cdef void _transfer_span(const void* arguments, Span span) noexcept nogil:
+    cdef Transfer job = (<Transfer*>arguments)[0]
+    cdef Py_ssize_t tile, column, pixel
+    cdef float* plane
+    cdef float* entry
+    for tile in range(span.start, span.stop):
+        for column in range(job.rows.columns):
+            plane = job.planes + column * job.size
+            for pixel in range(tile * TILE, min((tile + 1) * TILE, job.rows.count)):
+                entry = <float*>table_entry(&job.rows, job.rows.order[pixel], column)
+                if job.to_planes:
+                    plane[pixel] = entry[0]
+                else:
+                    entry[0] = plane[pixel]
+
+
+def gather(const float[:, :] rows, const int32_t[::1] order, float[:, ::1] planes, int threads):
+    """planes[:, :len(order)] = rows[order].T"""
+    cdef Transfer job = Transfer(table_of(rows, order), &planes[0, 0], planes.shape[1], True)
+    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)
+
+
+def scatter(const float[:, ::1] planes, const int32_t[::1] order, float[:, :] rows, int threads):
+    """rows[order] = planes[:, :len(order)].T, where `order` repeats no row."""
+    cdef Transfer job = Transfer(
+        table_of(rows, order), <float*>&planes[0, 0], planes.shape[1], False
+    )
+    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)

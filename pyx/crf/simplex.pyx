@@ -1,0 +1,105 @@
+# build: vectorized
+"""Euclidean projection of every pixel onto the probability simplex."""
+
+from threads.parallel cimport Span, parallel_for
+from simd.plane_tiles cimport TILE, TILE_GRAIN, VECTORS, prefetch_next_tile
+from simd.simd cimport (
+    f8,
+    f8_add,
+    f8_and,
+    f8_bits,
+    f8_div,
+    f8_less,
+    f8_load,
+    f8_max,
+    f8_mul,
+    f8_set,
+    f8_store,
+    f8_sub,
+)
+
+
+cdef inline void _project(float* values, Py_ssize_t labels, Py_ssize_t size, f8 top) noexcept nogil:
+    """Project 8 pixels in place, given the largest value of each.
+
+    The answer is max(value - level, 0) for the level at which that sums to one. Newton's method
+    finds the level exactly, from below. Measured from the top, it is at least -1, so that huge
+    values cost no precision and most labels drop out at once.
+    """
+    cdef Py_ssize_t at
+    cdef f8 zero = f8_set(0), one = f8_set(1), level = f8_set(-1)
+    cdef f8 value, above, total, count, previous = f8_set(labels + 1)
+    while True:
+        total = count = zero
+        for at in range(labels):
+            value = f8_sub(f8_load(values + at * size), top)
+            above = f8_less(level, value)
+            total = f8_add(total, f8_and(above, value))
+            count = f8_add(count, f8_and(above, one))
+        level = f8_max(level, f8_div(f8_sub(total, one), count))
+        # A pixel is done when it has one label left, or has lost none.
+        if not f8_bits(f8_and(f8_less(count, previous), f8_less(one, count))):
+            break
+        previous = count
+    for at in range(labels):
+        value = f8_sub(f8_sub(f8_load(values + at * size), top), level)
+        f8_store(values + at * size, f8_max(value, zero))
+
+
+cdef void _project_tile(
+    const float* origin, const float* pull, const float* costs, const float* steps, float* out,
+    Py_ssize_t labels, Py_ssize_t size, Py_ssize_t first,
+) noexcept nogil:
+    cdef f8[VECTORS] tops
+    cdef f8 value
+    cdef Py_ssize_t label, group, at
+    for label in range(labels):
+        prefetch_next_tile(pull + label * size + first)
+        prefetch_next_tile(costs + label * size + first)
+        prefetch_next_tile((origin if origin else out) + label * size + first)
+        for group in range(VECTORS):
+            at = label * size + first + 8 * group
+            value = f8_sub(f8_load(pull + at), f8_load(costs + at))
+            value = f8_mul(value, f8_load(steps + 8 * group))
+            if origin:
+                value = f8_add(value, f8_load(origin + at))
+            f8_store(out + at, value)
+            tops[group] = f8_max(tops[group], value) if label else value
+    for group in range(VECTORS):
+        _project(out + first + 8 * group, labels, size, tops[group])
+
+
+cdef struct Projection:
+    const float* origin
+    const float* pull
+    const float* costs
+    const float* steps
+    Py_ssize_t step_count
+    float* out
+    Py_ssize_t labels, size
+
+
+cdef void _project_span(const void* arguments, Span span) noexcept nogil:
+    cdef Projection job = (<Projection*>arguments)[0]
+    cdef Py_ssize_t tile
+    for tile in range(span.start, span.stop):
+        _project_tile(
+            job.origin, job.pull, job.costs, job.steps + tile * TILE % job.step_count, job.out,
+            job.labels, job.size, tile * TILE,
+        )
+
+
+def project(
+    const float[:, ::1] origin, const float[:, ::1] pull, const float[:, ::1] costs,
+    const float[::1] steps, float[:, ::1] out, int threads,
+):
+    """out = P(origin + steps * (pull - costs)).
+
+    `origin` may be None, `steps` may be one tile that stands for all, and `out` may be any input.
+    """
+    cdef const float* start = NULL if origin is None else <float*>&origin[0, 0]
+    cdef Projection job = Projection(
+        start, &pull[0, 0], &costs[0, 0], &steps[0], steps.shape[0], &out[0, 0], out.shape[0],
+        out.shape[1],
+    )
+    parallel_for(_project_span, &job, job.size // TILE, threads, TILE_GRAIN)

@@ -1,0 +1,5 @@
+"""Total variation on grids, as bundles of chains."""
+
+from .. import prefer_best_build
+
+prefer_best_build(__path__)

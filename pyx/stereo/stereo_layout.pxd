@@ -1,0 +1,49 @@
+# The memory layout and the matching cost that the stereo kernels share.
+#
+# A *plane* is an image of bytes padded to whole tiles, with MARGIN more rows above and below, so
+# that a window or a disparity is an offset in one flat array. A *volume* has the shape
+# (tile rows, tile columns, labels, SLICE): each slice is one tile of one label, column by column.
+# A view's *descriptors* are two planes of census bits, one of gradients and, only if a view has
+# missing pixels, a mask of those.
+
+from libc.stdint cimport uint8_t
+
+from simd.byte_lanes cimport (
+    b32, b32_add, b32_bit_count, b32_distance, b32_load, b32_mean, b32_min, b32_or, b32_select,
+    b32_set, b32_times, b32_xor,
+)
+
+
+cdef enum:
+    TILE = 32
+    MARGIN = 16
+    # One spare row, so that the slices of a tile do not compete for the same cache sets.
+    SLICE = 1056
+    # Matching costs have two more bits than a volume keeps, which absorb the window's rounding.
+    BIT_COST = 12
+    GRADIENT_CAP = 63
+    # For a partner that is missing or out of view: a little better than a lucky wrong match.
+    UNKNOWN_COST = 80
+
+
+cdef inline b32 matching_cost(
+    const uint8_t* left, const uint8_t* right, Py_ssize_t plane
+) noexcept nogil:
+    """Census distance plus capped gradient difference, for 32 pairs of descriptors."""
+    cdef b32 bits = b32_add(
+        b32_bit_count(b32_xor(b32_load(left), b32_load(right))),
+        b32_bit_count(b32_xor(b32_load(left + plane), b32_load(right + plane))),
+    )
+    cdef b32 gradient = b32_distance(b32_load(left + 2 * plane), b32_load(right + 2 * plane))
+    return b32_add(b32_times(bits, BIT_COST), b32_min(gradient, b32_set(GRADIENT_CAP)))
+
+
+cdef inline b32 unless_missing(
+    b32 cost, const uint8_t* left, const uint8_t* right, Py_ssize_t plane
+) noexcept nogil:
+    cdef b32 missing = b32_or(b32_load(left + 3 * plane), b32_load(right + 3 * plane))
+    return b32_select(missing, b32_set(UNKNOWN_COST), cost)
+
+
+cdef inline b32 quarter(b32 cost) noexcept nogil:
+    return b32_mean(b32_mean(cost, b32_set(0)), b32_set(0))
