@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from proxvision._common.config import load_config
 from proxvision._files import read_image, read_scores
 from proxvision._segment.parameters import SegmentParameters
 
@@ -34,7 +33,7 @@ def peer_call(image: Array, logits: Array) -> Any:
     """The unit P: pydensecrf builds both kernels and runs 5 iterations, on its own layout."""
     from pydensecrf.densecrf import DenseCRF2D
 
-    model = load_config(SegmentParameters, PRESET)
+    model = SegmentParameters.in_config(PRESET)
     height, width, labels = logits.shape
     energies = np.ascontiguousarray(-logits.reshape(-1, labels).T)
     colours = np.array(image, order="C")

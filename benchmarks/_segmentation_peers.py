@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 import proxvision
-from proxvision._segment.resample import resample
+from proxvision._image.resample import resample
 
 from ._segmentation import Array, Case
 

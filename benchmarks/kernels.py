@@ -18,9 +18,9 @@ import numpy as np
 import skimage.data
 
 import proxvision
-from proxvision._crf.lattice import Lattice
-from proxvision._crf.layout import chunk_length, pixel_order
 from proxvision._denoise.chains import Family, Flows
+from proxvision._lattice.lattice import Lattice
+from proxvision._lattice.layout import chunk_length, pixel_order
 from proxvision._stereo.message_passing import Sweeps, Workspace
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair

@@ -14,7 +14,7 @@ from PIL import Image
 from scipy import ndimage
 
 import proxvision
-from proxvision._segment.resample import nearest, resample
+from proxvision._image.resample import nearest, resample
 
 from ._harness import Page
 from ._segmentation import Array, Case, coarse, grabcut, object_iou

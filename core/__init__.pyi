@@ -7,11 +7,11 @@ from ._common.result import Iteration as Iteration
 from ._common.result import Progress as Progress
 from ._crf.call import dense_crf as dense_crf
 from ._crf.call import dense_crf_energy as dense_crf_energy
-from ._crf.filtering import PermutohedralLattice as PermutohedralLattice
-from ._crf.kernel import Kernel as Kernel
 from ._crf.result import CRFResult as CRFResult
 from ._denoise.call import DenoiseResult as DenoiseResult
 from ._denoise.call import denoise as denoise
+from ._lattice.filtering import PermutohedralLattice as PermutohedralLattice
+from ._lattice.kernel import Kernel as Kernel
 from ._segment.call import segment as segment
 from ._segment.call import segment_energy as segment_energy
 from ._segment.result import SegmentResult as SegmentResult

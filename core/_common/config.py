@@ -2,13 +2,14 @@
 
 import codecs
 import os
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from .. import configs
 from .errors import ParameterError
-from .parameters import Parameters, option_name, suggestion
+from .names import option_name, suggestion
 
 MAX_CONFIG_BYTES = 1 << 20
 # A report's history has a few lines for each of up to 100,000 iterations.
@@ -22,11 +23,16 @@ def preset_files(subject: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) -> dict[str, Any]:
-    """The checked values of a preset, or else of a file, by keyword."""
+def load_config(
+    config: str | os.PathLike[str],
+    subject: str,
+    keywords: Iterable[str],
+    check: Callable[[dict[str, Any]], dict[str, Any]],
+) -> dict[str, Any]:
+    """The values in a preset of the subject, or else in a file, by keyword and after `check`."""
     if not isinstance(config, str | os.PathLike):
         raise ParameterError(f"config must be a preset's name or a path, not {config!r:.60}")
-    presets = preset_files(parameters.presets)
+    presets = preset_files(subject)
     preset = presets.get(config) if isinstance(config, str) else None
     path = preset or Path(config)
     if not os.path.exists(path):
@@ -34,7 +40,7 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
             f"config {str(config)!r} is neither a file nor a preset: "
             + suggestion(str(config), presets)
         )
-    known = {option_name(name): name for name in parameters.specs()}
+    known = {option_name(name): name for name in keywords}
     read = _read_report if path.suffix.lower() in (".json", ".jsonl") else _read_toml
     try:
         values = {}
@@ -45,7 +51,7 @@ def load_config(parameters: type[Parameters], config: str | os.PathLike[str]) ->
             if name in values:
                 raise ValueError(f"{option_name(key)!r} is given twice")
             values[name] = value
-        return parameters.checked(values)
+        return check(values)
     except (OSError, ValueError) as error:
         raise ParameterError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
 

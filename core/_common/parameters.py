@@ -11,12 +11,14 @@ import math
 import numbers
 import os
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
+from .config import load_config
 from .errors import ParameterError
+from .names import option_name, suggestion
 from .threads import thread_count
 
 AUTO = "auto"
@@ -118,19 +120,6 @@ def rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def option_name(name: str) -> str:
-    return name.replace("_", "-")
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or all of them."""
-    import difflib
-
-    known = sorted(known)
-    nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
-
-
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
     """Base of each call's parameters. `presets` names its folder in ``configs``."""
@@ -162,11 +151,15 @@ class Parameters:
         return {name: specs[name].check(name, value) for name, value in values.items()}
 
     @classmethod
+    def in_config(cls, config: str | os.PathLike[str] | None) -> dict[str, Any]:
+        """The checked values that a preset, a TOML file or a report sets."""
+        name = "default" if config is None else config
+        return load_config(name, cls.presets, cls.specs(), cls.checked)
+
+    @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, options: Mapping[str, Any]) -> Self:
         """The defaults, overlaid by the config, overlaid by the options that are not None."""
-        from .config import load_config
-
-        values = load_config(cls, "default" if config is None else config)
+        values = cls.in_config(config)
         values |= cls.checked({name: each for name, each in options.items() if each is not None})
         values["threads"] = thread_count(values.get("threads"))
         return cls(**values)

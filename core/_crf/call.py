@@ -11,7 +11,7 @@ from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import keywords_from, parameter
 from .._common.result import Monitor, ProgressCallback
-from .kernel import Kernel
+from .._lattice.kernel import Kernel
 from .minimise import labelling_energy, minimise
 from .parameters import SolverParameters
 from .result import CRFResult

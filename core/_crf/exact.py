@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
+from .._lattice.kernel import Kernel
+from .._lattice.layout import TILE, Labels, Order
 from ..pyx.crf.gaussian_sums import gaussian_sums
 from .compatibility import Compatibility
-from .kernel import Kernel
-from .layout import TILE, Labels, Order
 
 MAX_EXACT_PIXELS = 1 << 20
 # Pairs between returns to Python.

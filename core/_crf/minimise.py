@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from .._common.errors import ParameterError
 from .._common.result import Iteration, Monitor
+from .._lattice.kernel import Kernel
+from .._lattice.layout import LANES, padded_size, pixel_order, require_planes
+from .._lattice.pairwise import Pairwise
 from ..pyx.crf import label_ops
 from ..pyx.crf.unary_costs import FORBIDDEN
 from .compatibility import Compatibility
 from .exact import exact_pairwise_energy
-from .kernel import Kernel
-from .layout import LANES, padded_size, pixel_order, require_planes
 from .model import DenseCRF
-from .pairwise import Pairwise
 from .parameters import LP_SOLVERS, SolverParameters
 from .result import CRFResult, SoftSolution
 from .search import Search

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._lattice.layout import TILE, Labels, Planes, one_hot, take_pixels
+from .._lattice.pairwise import Pairwise
 from ..pyx.crf import label_ops, plane_ops, simplex, softmax
 from .compatibility import Compatibility
-from .layout import TILE, Labels, Planes, one_hot, take_pixels
-from .pairwise import Pairwise
 
 
 @dataclass(frozen=True, eq=False)

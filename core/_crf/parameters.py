@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 from .._common.errors import ParameterError
-from .._common.parameters import AUTO, Parameters, parameter
+from .._common.parameters import AUTO, parameter
+from .._lattice.parameters import FilterParameters
 from .label_syntax import checked_matrix, checked_tree
 
-MAX_WEIGHT = 1e6
-NORMALIZATIONS = ("symmetric", "none")
 LP_SOLVERS = ("prox-lp-acc", "prox-lp-l", "prox-lp", "sg-lp")
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolverParameters(Parameters):
+class SolverParameters(FilterParameters):
     presets = "segment"
 
     solver: str = parameter(
@@ -71,21 +70,6 @@ class SolverParameters(Parameters):
         int, 2, "Inner steps of each proximal step.", metavar="N", minimum=1, maximum=100_000
     )
     momentum: bool = parameter(bool, True, "Extrapolate between proximal steps.")
-    ordered_filter: str | None = parameter(
-        str,
-        AUTO,
-        "How the LP solvers compare scores: by bin, or, far more slowly, exactly. Auto is "
-        "divide-and-conquer for sg-lp and binned for the others.",
-        choices=("binned", "exact", "divide-and-conquer"),
-    )
-    bins: int = parameter(
-        int,
-        8,
-        "Levels of the binned filter. More is finer; the time steps up past 8 and each further 16.",
-        metavar="H",
-        minimum=2,
-        maximum=1024,
-    )
     label_threshold: float = parameter(
         float,
         0.01,

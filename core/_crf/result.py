@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.result import Result
-from .layout import Order, Planes
+from .._lattice.layout import Order, Planes
 
 
 @dataclass(frozen=True, eq=False)

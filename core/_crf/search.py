@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.result import Monitor
-from .layout import Labels, Planes
+from .._lattice.layout import Labels, Planes
 from .model import DenseCRF
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
+from .._lattice.layout import Order, Planes, padded_size
 from ..pyx.crf import unary_costs
-from .layout import Order, Planes, padded_size
 
 MAX_LABELS = 4096
 _FAULTS = {

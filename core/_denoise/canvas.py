@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, real_array, shape_text
-from .._common.axes import axes_doubt
 from .._common.errors import InputError, ParameterError, warn
-from .._common.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 from .._common.parameters import AUTO
+from .._image.axes import axes_doubt
+from .._image.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 
 MAX_SPATIAL_AXES = 4
 _CHUNK_PIXELS = 1 << 15

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._common.errors import ParameterError, warn
-from .._common.parameters import option_name, rounded
+from .._common.names import option_name
+from .._common.parameters import rounded
 from . import noise, risk
 from .canvas import Canvas, to_opponent
 from .chains import Direction

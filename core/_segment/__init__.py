@@ -1,5 +1,1 @@
-"""Everything between the user's arrays and the dense-CRF solvers.
-
-`layout` and `recognition` find out what the unary is, `defaults` chooses what the user left open,
-and `call` minimises the energy that comes from `costs` and `picture`.
-"""
+"""From an image and a unary to a dense CRF, and from its solution to labels. Start at `call`."""

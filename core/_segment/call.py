@@ -12,16 +12,17 @@ from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
-from .._crf.kernel import Kernel
 from .._crf.minimise import labelling_energy, minimise
-from .costs import build_unary
-from .defaults import choose
-from .evidence import LabelMap, ScoreMap
-from .footprint import require_room
-from .layout import ChannelAxis
-from .model import Inputs, build_kernels, read_inputs
+from .._lattice.kernel import Kernel
+from .auto.defaults import choose
+from .inputs.evidence import LabelMap, ScoreMap
+from .inputs.layout import ChannelAxis
+from .inputs.picture import Picture
+from .inputs.reading import Inputs, read_inputs
+from .model.costs import build_unary
+from .model.footprint import require_room
+from .model.kernels import build_kernels
 from .parameters import SegmentParameters
-from .picture import Picture
 from .result import SegmentResult
 
 

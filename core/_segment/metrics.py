@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common.arrays import Array
-from .label_maps import distinct
+from .inputs.label_maps import distinct
 
 # The width of the boundary band as a share of the diagonal, as in Cheng et al. (2021).
 BAND_SHARE = 0.02

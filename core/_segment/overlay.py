@@ -4,7 +4,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._common.palette import label_palette
-from .outlines import outline
+from .inputs.outlines import outline
 
 _OPACITY = 0.45
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from .._common.parameters import AUTO, Spec, parameter, several
-from .._crf.parameters import MAX_WEIGHT, NORMALIZATIONS, SolverParameters
+from .._crf.parameters import SolverParameters
+from .._lattice.parameters import MAX_WEIGHT, NORMALIZATIONS
 
 # The lattice takes 64 features, and three may be positions.
 MAX_CHANNELS = 61

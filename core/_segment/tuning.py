@@ -12,10 +12,10 @@ from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require, warn
 from .._common.parameters import rounded
 from .._common.result import Monitor
+from .auto.defaults import choose
 from .call import solve
-from .defaults import choose
+from .inputs.reading import Inputs
 from .metrics import Tally
-from .model import Inputs
 
 _TUNED = (
     "spatial_std",

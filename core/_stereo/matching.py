@@ -1,13 +1,13 @@
 """From two aligned views to a dense map: solve, check, fill, and follow planes."""
 
 from .._common.result import Monitor
-from .consistency import check, smoothed
-from .estimate import Estimate, confidence
 from .lagrangian import decompose
 from .message_passing import Workspace, pass_messages
 from .model import Model, Solution
 from .parameters import StereoParameters
-from .planes import PlanePass
+from .refine.consistency import check, smoothed
+from .refine.estimate import Estimate, confidence
+from .refine.planes import PlanePass
 from .views import View
 
 # Sub-pixel noise is smoothed away where the second difference is at most this many pixels.

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from . import consistency
 from .alignment import Offset, measure_offset
 from .message_passing import Workspace, pass_messages
 from .model import Model, Solution
+from .refine import consistency
 from .views import Floats, Mask, View
 
 # The share of the width that is searched in each direction.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._common.arrays import Shape
-from .._common.mosaic import even_block
 from .._files.header import Region
+from .._image.mosaic import even_block
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def segment_tiled(
     >>> proxvision.segment_tiled(image, rough, tile_size=32).array[0, 27:31].compute().tolist()
     [0, 0, 7, 7]
     """
-    from .._segment.picture import relative_spacing
+    from .._segment.inputs.picture import relative_spacing
     from .segmenting import make_plan
 
     given = SegmentParameters.resolve(config, {"threads": 1} | options)

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._common.errors import InputError
-from .._segment.evidence import LabelMap, Source
-from .._segment.label_maps import pack_colours
+from .._segment.inputs.evidence import LabelMap, Source
+from .._segment.inputs.label_maps import pack_colours
+from .._segment.inputs.recognition import recognise
 from .._segment.parameters import SegmentParameters
-from .._segment.recognition import recognise
 
 # The side of a colour's square on a chart: enough that it passes for a region, and not for a blend.
 _SWATCH = 8

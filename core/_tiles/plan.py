@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._common.arrays import Array, Shape
-from .._common.mosaic import assemble, mosaic_spans
 from .._common.parameters import Spec
 from .._files.header import Header, Region
+from .._image.mosaic import assemble, mosaic_spans
 from .grid import Tile, cut
 
 _PIXELS = Spec(kind=int, default=None, help="", minimum=1, maximum=2**31)

@@ -10,21 +10,21 @@ import numpy as np
 
 from .._common.arrays import Array, Shape
 from .._common.errors import InputError, ParameterError, naming
-from .._common.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
 from .._files.header import Header, Region
 from .._files.image import Image, as_image, check_is_image
 from .._files.maps import derived_header
 from .._files.scores import check_directions
+from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
+from .._segment.auto.defaults import choose
 from .._segment.call import solve
-from .._segment.colours import colours
-from .._segment.defaults import choose
-from .._segment.evidence import LabelMap, ScoreMap
-from .._segment.model import read_inputs
+from .._segment.inputs.colours import colours
+from .._segment.inputs.evidence import LabelMap, ScoreMap
+from .._segment.inputs.picture import Picture
+from .._segment.inputs.reading import read_inputs
 from .._segment.overlay import draw_overlay, overlay_colours
 from .._segment.parameters import SegmentParameters
-from .._segment.picture import Picture
 from .._segment.result import SegmentResult
 from .grid import Tile, core_shape, covering_cells, extent, scaled_span
 from .plan import LazyArray, Plan, Summary, Tiling, stored_region

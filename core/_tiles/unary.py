@@ -7,13 +7,13 @@ import numpy as np
 
 from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError
-from .._common.mosaic import MOSAIC_PIXELS, even_block
 from .._files.header import Header, to_channels_last
 from .._files.scores import Scores
-from .._segment.evidence import LabelMap, ScoreMap, Source
-from .._segment.layout import arrange
+from .._image.mosaic import MOSAIC_PIXELS, even_block
+from .._segment.inputs.evidence import LabelMap, ScoreMap, Source
+from .._segment.inputs.layout import arrange
+from .._segment.inputs.recognition import recognise
 from .._segment.parameters import SegmentParameters
-from .._segment.recognition import recognise
 from .grid import cut
 from .legend import Legend, as_labels, read_legend
 from .plan import LazyArray, stored_region

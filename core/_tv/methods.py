@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.errors import InputError, ParameterError
-from .._common.parameters import suggestion
+from .._common.names import suggestion
 from ..pyx.tv.convex_tree import solve_chains, solve_forest
 from ..pyx.tv.linear_chain import solve_level_sets
 from ..pyx.tv.nonconvex_tree import MessageLimit, solve_nonconvex

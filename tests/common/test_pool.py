@@ -22,7 +22,7 @@ PRELUDE = """
 import os, threading
 import numpy as np
 import proxvision
-from proxvision.pyx.pool import parallel_map
+from proxvision.pyx.threads.pool import parallel_map
 
 def together(count):
     barrier = threading.Barrier(count)

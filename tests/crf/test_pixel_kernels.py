@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from proxvision import InputError
-from proxvision._crf.layout import pixel_order
 from proxvision._crf.unary import Unary
+from proxvision._lattice.layout import pixel_order
 from proxvision.pyx.crf import simplex, softmax
 
 pytestmark = pytest.mark.kernel

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 import proxvision
-from proxvision._segment.alignment import placement
-from proxvision._segment.resample import nearest, resample
+from proxvision._image.resample import nearest, resample
+from proxvision._segment.inputs.alignment import placement
 from support.scenes import errors, scene
 
 IMAGE, TRUTH = scene((199, 292))

@@ -7,8 +7,9 @@ import pytest
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from proxvision._segment.geodesic import distances, edge_steps, even_steps
-from proxvision._segment.resample import gaussian_blur, resample, shrink
+from proxvision._image.filters import gaussian_blur
+from proxvision._image.resample import resample, shrink
+from proxvision._segment.model.geodesic import distances, edge_steps, even_steps
 
 
 @pytest.mark.parametrize(("grid", "shape"), [((5, 7), (33, 50)), ((1, 9, 4), (3, 4, 17))])

@@ -5,9 +5,9 @@ import pytest
 
 from proxvision import segment
 from proxvision._files import read_image, read_scores
-from proxvision._segment.evidence import Source
+from proxvision._segment.inputs.evidence import Source
+from proxvision._segment.inputs.recognition import recognise
 from proxvision._segment.parameters import ModelParameters
-from proxvision._segment.recognition import recognise
 
 
 @pytest.mark.parametrize(

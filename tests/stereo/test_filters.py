@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, sparse
 
-from proxvision._stereo import consistency
+from proxvision._stereo.refine import consistency
 from proxvision.pyx.stereo import disparity_filters, row_alignment
 
 pytestmark = pytest.mark.kernel

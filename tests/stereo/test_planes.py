@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from proxvision import stereo
-from proxvision._stereo.plane_fitting import fit_planes
+from proxvision._stereo.refine.plane_fitting import fit_planes
 from proxvision.pyx.stereo import plane_costs
 from proxvision.pyx.stereo.plane_fitting import choose_cover
 from support.stereo_scenes import bad, scene

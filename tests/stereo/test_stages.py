@@ -5,7 +5,7 @@ import pytest
 from skimage.data import stereo_motorcycle
 
 from proxvision import stereo
-from proxvision._stereo.consistency import check
+from proxvision._stereo.refine.consistency import check
 from support.stereo_scenes import scene
 
 

@@ -10,8 +10,8 @@ from proxvision._common.errors import warn
 from proxvision._common.parameters import Parameters
 from proxvision._common.result import Result
 from proxvision._files import atomic_write, read_image, write_image
-from proxvision.cli._group import CommandGroup
-from proxvision.cli._job import Job
+from proxvision.cli.common.group import CommandGroup
+from proxvision.cli.common.job import Job
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ def memory(headers, parameters):
     return 2**60 if headers[0].shape == (13, 13) else 0
 
 
-main = CommandGroup("mixer", help="", modules={})
+main = CommandGroup("mixer", help="", package="", commands=[])
 main.add_command(
     Job(
         name="mix",

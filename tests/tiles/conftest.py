@@ -1,14 +1,14 @@
 import pytest
 
 from proxvision._tiles.ledger import Ledger
-from proxvision.cli import _tiled
+from proxvision.cli.common import tiled
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     """Tiles are solved in this process, which is quicker. The cluster's tests use real workers."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_tiled, "dispatch", lambda _, tasks, *rest: _tiled._in_turn(tasks))
+    monkeypatch.setattr(tiled, "dispatch", lambda _, tasks, *rest: tiled._in_turn(tasks))
 
 
 @pytest.fixture

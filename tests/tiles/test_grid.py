@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxvision._common.mosaic import assemble, mosaic_spans
+from proxvision._image.mosaic import assemble, mosaic_spans
 from proxvision._tiles.grid import core_shape, cut
 
 shapes = st.lists(st.integers(1, 90), min_size=2, max_size=3).map(tuple)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._lattice.layout import one_hot
 from ...pyx.crf import label_ops
-from ..layout import one_hot
 from ..search import Search
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._lattice.layout import require_planes
 from ...pyx.crf import plane_ops
-from ..layout import require_planes
 from ..parameters import SolverParameters
 from ..search import Search
 from .polish import polish

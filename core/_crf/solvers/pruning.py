@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._lattice.layout import take_pixels
 from ...pyx.crf import label_ops
-from ..layout import take_pixels
 from ..search import Search
 
 # With more of the pixels free than this, cutting the lattice down costs more than it saves.

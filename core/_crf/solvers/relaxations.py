@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..._lattice.layout import Planes, one_hot
 from ...pyx.crf import plane_ops
-from ..layout import Planes, one_hot
 from ..model import DenseCRF
 
 Relaxation = Callable[[DenseCRF, Planes], Iterator[Planes]]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from ..layout import LANES
+from ..._lattice.layout import LANES
 from ..parameters import SolverParameters
 from ..search import Search
 from .pruning import drop_labels

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..._lattice.layout import Planes
+from ..._lattice.ordered import ordered_filter
 from ...pyx.crf import label_ops, plane_ops
-from ..layout import Planes
 from ..model import DenseCRF
-from ..ordered import ordered_filter
 from ..parameters import SolverParameters
 
 

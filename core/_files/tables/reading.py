@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..._common.errors import InputError, warn
 from ..._common.memory import require_memory
-from ..._common.parameters import suggestion
+from ..._common.names import suggestion
 from ..formats import FormatError
 from ..formats.npy import array_header
 from ..output import STANDARD_STREAM

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._crf.kernel import Kernel
-from ..._crf.layout import Order, Planes
-from ..._crf.pairwise import Pairwise
+from ..._lattice.kernel import Kernel
+from ..._lattice.layout import Order, Planes
+from ..._lattice.pairwise import Pairwise
 from ...pyx.crf import plane_ops
 
 

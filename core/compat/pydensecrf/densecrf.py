@@ -15,9 +15,9 @@ from ..._common.arrays import real_array, shape_text
 from ..._common.errors import InputError
 from ..._common.parameters import Spec
 from ..._common.threads import thread_count
-from ..._crf.kernel import Kernel
-from ..._crf.layout import Planes, padded_size, pixel_order
 from ..._crf.unary import MAX_LABELS, Unary
+from ..._lattice.kernel import Kernel
+from ..._lattice.layout import Planes, padded_size, pixel_order
 from ...pyx.crf.softmax import softmax
 from ._messages import NormalizationType, Term
 from .utils import create_pairwise_bilateral, create_pairwise_gaussian

@@ -1,0 +1,118 @@
+"""Turn a function that processes one set of files into a command."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..._common.errors import ParameterError
+from ..._common.names import option_name
+from .help import SectionedCommand
+from .options import (
+    PATH,
+    axes_option,
+    batch_options,
+    parameter_options,
+    report_option,
+    tile_options,
+)
+from .progress import progress_bar
+from .task import BatchOptions, Task, Work
+
+__all__ = ["Job", "Task"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Work):
+    """A command that reads files, solves and writes files.
+
+    `outputs` and `side_inputs` map option names to their help; "output" comes first. `help` ends
+    with examples.
+    """
+
+    name: str
+    help: str
+    inputs: Sequence[str]
+    outputs: Mapping[str, str]
+    side_inputs: Mapping[str, str] = field(default_factory=dict)
+
+    def command(self) -> click.Command:
+        files: list[click.Parameter] = [click.Argument([name], type=PATH) for name in self.inputs]
+        for name, text in {**self.outputs, **self.side_inputs}.items():
+            main = name == "output"
+            flags = ["-o"] * main + [f"--{option_name(name)}"]
+            text += " A folder, where the inputs are folders." * main
+            files.append(click.Option(flags, type=PATH, metavar="FILE", required=main, help=text))
+        files.append(report_option("Write the values used, energies and times"))
+        if not self.table_extensions:
+            files.append(axes_option())
+        sections = {"Files": files, "Parameters": parameter_options(self.parameters)}
+        if self.tiled:
+            sections["Folders and tiles"] = batch_options() + tile_options()
+        else:
+            sections["Folders"] = batch_options()
+        return SectionedCommand(self.name, sections, help=self.help, callback=self._run)
+
+    def _run(self, report: str | None, **values: Any) -> None:
+        layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}
+        options = BatchOptions(*map(values.pop, BatchOptions._fields))
+        inputs = tuple(values.pop(name) for name in self.inputs)
+        outputs = {name: path for name in self.outputs if (path := values.pop(name))}
+        side_inputs = {name: path for name in self.side_inputs if (path := values.pop(name))}
+        keywords = {name: value for name, value in values.items() if value is not None}
+        task = Task(inputs, outputs, keywords, side_inputs, **layout)
+        # A bad parameter is refused before any file is read.
+        self.resolve(keywords)
+
+        from ..._batch.folders import is_folder
+
+        if any(map(is_folder, inputs)):
+            from .folders import run_folders
+
+            run_folders(self, task, options, report)
+        else:
+            self._run_files(task, options, report)
+
+    def _run_files(self, task: Task, options: BatchOptions, report: str | None) -> None:
+        from .report import report_files, reported_parameters, write_report
+
+        tiled = self.in_tiles(task)
+        if options.format or (options.scheduler and not tiled):
+            flag = "--format" if options.format else "--scheduler"
+            raise ParameterError(f"{flag} applies to folders, and {task.inputs[0]} is none")
+        self._check_outputs(task, report)
+        if options.skip_existing:
+            from .skipping import is_done, warn_if_stale
+
+            if is_done(task):
+                output = os.path.abspath(task.outputs["output"])
+                warn_if_stale(self, [task], {output: reported_parameters(report)})
+                return
+        with progress_bar() as progress:
+            if tiled:
+                from .tiled import run_tiles
+
+                task = self.portable(task) if options.scheduler else task
+                resume, reports = options.skip_existing, report_files(report)
+                summary = run_tiles(self, task, options, progress, resume=resume, reports=reports)
+            else:
+                summary = self.run(task, progress)
+        write_report(summary, report)
+
+    def _check_outputs(self, task: Task, report: str | None) -> None:
+        from ..._files import STANDARD_STREAM, check_distinct, check_output
+
+        written = {f"--{option_name(name)}": path for name, path in task.outputs.items()}
+        if report is not None:
+            written["--report"] = Path(report)
+        printed = [flag for flag, path in written.items() if path == STANDARD_STREAM]
+        if self.table_extensions and len(printed) > 1:
+            raise ParameterError(f"{' and '.join(printed[:2])} cannot both go to standard output")
+        files = [(path, flag) for flag, path in written.items() if flag not in printed]
+        check_distinct(files, task.files_read())
+        for path, flag in files:
+            check_output(path, folder=self.in_tiles(task) and flag != "--report")
+        self.check_formats(task)

@@ -1,0 +1,111 @@
+"""The options that commands share, and those made from declared parameters."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ..._common.config import preset_files
+from ..._common.names import option_name
+from ..._common.parameters import AUTO, Parameters, Spec
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+# Reading and writing give their own messages, with the status of bad input.
+PATH = click.Path(path_type=Path, readable=False)
+
+ignore_option = click.option(
+    "--ignore-label",
+    multiple=True,
+    metavar="ID|#RRGGBB|none",
+    help="Do not score pixels whose truth is this; may be repeated.  "
+    "[default: 255, 65535, -1 or -100, beside two or more classes]",
+)
+
+
+def parameter_options(
+    parameters: type[Parameters], only: Collection[str] | None = None
+) -> list[click.Parameter]:
+    """``--config`` and an option for each parameter. One that is not given arrives as None."""
+    presets = preset_files(parameters.presets)
+    config = click.Option(
+        ["--config"],
+        metavar="NAME|FILE",
+        help=f"A preset ({', '.join(presets)}), a TOML file whose keys are these options' long "
+        "names, or a JSON report, to repeat its run. Options on the command line win.",
+        shell_complete=lambda _, __, typed: _words_or_files(presets, typed),
+    )
+    specs = parameters.specs()
+    return [config, *(_option(name, specs[name]) for name in specs if only is None or name in only)]
+
+
+def _option(name: str, spec: Spec) -> click.Option:
+    flag = f"--{option_name(name)}"
+    default = str(spec.default).lower() if spec.kind is bool else spec.default
+    text = spec.help if default is None else f"{spec.help}  [default: {default}]"
+    if spec.kind is bool:
+        return click.Option([f"{flag}/--no-{flag[2:]}", name], default=None, help=text)
+    if spec.choices:
+        choices = click.Choice([AUTO] * spec.auto + list(spec.choices))
+        return click.Option([flag, name], type=choices, help=text)
+    metavar = (spec.metavar or "VALUE") + "|auto" * spec.auto
+    return click.Option([flag, name], metavar=metavar, help=text)
+
+
+def _words_or_files(words: Iterable[str], typed: str) -> list["CompletionItem"]:
+    """Click's scripts for bash and zsh offer either words or files, and never both."""
+    from click.shell_completion import CompletionItem
+
+    matches = [CompletionItem(word) for word in words if word.startswith(typed)]
+    return matches or [CompletionItem(typed, type="file")]
+
+
+def report_option(help: str) -> click.Option:
+    text = f"{help} as JSON; - is standard output."
+    path = click.Path(readable=False)
+    return click.Option(["--report"], type=path, metavar="FILE.json", help=text)
+
+
+def axes_option() -> click.Option:
+    return click.Option(
+        ["--axes"],
+        metavar="LETTERS",
+        help="The order of the image's axes in a NPY, TIFF or Zarr file, such as CYX, YXC or "
+        "ZYX.  [default: as its tags say; without tags, a last axis of up to 4 is channels]",
+    )
+
+
+def batch_options() -> list[click.Parameter]:
+    return [
+        click.Option(
+            ["--format"],
+            metavar="EXT",
+            help="The extension of a folder's outputs.  [default: one that suits each input]",
+        ),
+        click.Option(
+            ["--jobs"],
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="How many to work on at once.  [default: one a CPU]",
+        ),
+        click.Option(["--skip-existing"], is_flag=True, help="Leave finished outputs as they are."),
+        click.Option(
+            ["--scheduler"],
+            metavar="ADDRESS",
+            help="Run on this Dask cluster, whose workers see the same paths.",
+        ),
+    ]
+
+
+def tile_options() -> list[click.Parameter]:
+    return [
+        click.Option([flag], type=click.IntRange(min=1), metavar="PX", help=text)
+        for flag, text in {
+            "--tile-size": "With an output that ends in .zarr, the image is solved in tiles and "
+            "may be larger than memory. This is their side.  [default: to suit the image]",
+            "--tile-overlap": "The margin that is solved around each tile. Wider is slower, and "
+            "nearer to an untiled run.  [default: to suit the model]",
+        }.items()
+    ]

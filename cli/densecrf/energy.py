@@ -1,0 +1,54 @@
+"""``densecrf energy``: the energy of any labelling."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..._common.errors import naming
+from ..._segment.parameters import SegmentParameters
+from ..common.options import PATH, axes_option, parameter_options
+
+_HELP = """Print the energy of any label map.
+
+LABELS is scored under the model that `densecrf segment` builds from IMAGE, UNARY and the same
+options.
+
+\b
+Examples:
+  densecrf energy photo.jpg scores.npy labels.png
+  densecrf energy photo.jpg scores.npy labels.png --config paper-msrc --exact
+"""
+
+
+def _run(
+    image: Path, unary: Path, labels: Path, exact: bool, axes: str | None, **options: Any
+) -> None:
+    from ..._segment.call import energy_of
+    from .label_files import in_ids_of, read_labels
+    from .segment_files import read_files, recognise_files
+
+    given = SegmentParameters.resolve(options.pop("config"), options)
+    files = read_files(image, unary, axes=axes)
+    _, inputs = recognise_files(files, given)
+    labelling = in_ids_of(inputs.evidence, *read_labels(labels, inputs.picture.shape))
+    with naming(unary, labels):
+        click.echo(repr(energy_of(inputs, labelling, exact)))
+
+
+command = click.Command(
+    "energy",
+    help=_HELP,
+    params=[
+        *(click.Argument([name], type=PATH) for name in ("image", "unary", "labels")),
+        click.Option(
+            ["--exact"],
+            is_flag=True,
+            help="Sum true Gaussians over all pairs of pixels, in place of the lattice's. Slow, "
+            "and not comparable with a lattice energy.",
+        ),
+        *parameter_options(SegmentParameters, only=SegmentParameters.of_energy()),
+        axes_option(),
+    ],
+    callback=_run,
+)

@@ -1,0 +1,10 @@
+"""The ``tvdp`` command."""
+
+from ..common.group import CommandGroup
+
+main = CommandGroup(
+    "tvdp",
+    help="Denoise images, match stereo pairs and fit signals by total variation.",
+    package=__name__,
+    commands=["denoise", "stereo", "signal", "evaluate", "demo"],
+)

@@ -1,0 +1,71 @@
+"""``tvdp denoise``: a noisy image in, a clean one out."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..._common.errors import naming
+from ..._common.result import ProgressCallback, Result
+from ..._denoise.parameters import DenoiseParameters
+from ..common.job import Job, Task
+
+if TYPE_CHECKING:
+    from ..._files import Header
+
+
+def process(task: Task, progress: ProgressCallback | None) -> Result:
+    from ..._denoise.call import denoise
+    from ..._files import read_image, read_mask, write_image
+
+    image = read_image(task.inputs[0], axes=task.axes)
+    mask = read_mask(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
+    keywords = dict(task.keywords)
+    if image.volume and JOB.resolve(keywords).as_dict()["spacing"] is None:
+        keywords["spacing"] = image.spacing
+    with naming(task.inputs[0]):
+        result = denoise(
+            image.pixels,
+            mask=mask,
+            channel_axis=image.channel_axis,
+            alpha=False,
+            slice_axis=image.slice_axis or 0,
+            progress=progress,
+            **keywords,
+        )
+    write_image(task.outputs["output"], result.image, like=image)
+    return result
+
+
+def _memory(headers: Sequence["Header"], parameters: DenoiseParameters) -> float:
+    samples = math.prod(headers[0].spatial_shape) * headers[0].channels
+    return headers[0].nbytes + 5 * samples * (8 if parameters.tolerance < 1e-6 else 4)
+
+
+JOB = Job(
+    name="denoise",
+    help="""Remove the noise from an image or a volume.
+
+    The noise is measured and the weight chosen for you. The output keeps the input's type, range,
+    alpha and metadata. NaN pixels are filled.
+
+    Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
+    chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
+    --config paper gives the paper's models, with these same solvers.
+
+    \b
+    Examples:
+      tvdp denoise noisy.tif -o clean.tif
+      tvdp denoise speckled.png -o clean.png --model l1
+      tvdp denoise noisy.png -o clean.png --config paper --weight 0.1 --report -
+      tvdp denoise scans/ -o denoised/
+    """,
+    parameters=DenoiseParameters,
+    process=process,
+    inputs=["image"],
+    outputs={"output": "The denoised image."},
+    side_inputs={"mask": "An image of the same size. Pixels where it is not zero are filled in."},
+    kinds={"output": "image"},
+    memory=_memory,
+    tiled="denoising",
+)
+command = JOB.command()

@@ -1,0 +1,142 @@
+"""``tvdp evaluate``: score denoised images or disparity maps against the truth."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..._common.errors import ParameterError, naming
+from ..common.options import PATH
+from ..common.progress import progress_bar
+
+Scores = Mapping[str, float | None]
+
+
+@click.command("evaluate")
+@click.argument("result", type=PATH)
+@click.argument("truth", type=PATH)
+@click.option(
+    "--kind",
+    type=click.Choice(["auto", "image", "disparity"]),
+    default="auto",
+    help="What the files hold. Auto takes one-channel PFM, KITTI PNG and a truth with infinite "
+    "values for disparities.  [default: auto]",
+)
+@click.option(
+    "--mask",
+    type=PATH,
+    metavar="FILE|FOLDER",
+    help="Score only the pixels at the mask's highest value.",
+)
+@click.option(
+    "--data-range",
+    type=float,
+    metavar="SPAN",
+    help="The peak for PSNR and SSIM, in the truth's units, such as 4095 for 12 bits.  [default: "
+    "an integer type's range; for floats 1, or the truth's span if it leaves 0 to 1]",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
+def command(
+    result: Path, truth: Path, kind: str, mask: Path | None, data_range: float | None, as_json: bool
+) -> None:
+    """Score images or disparity maps against the truth.
+
+    An image gets PSNR in dB and SSIM, and a disparity map its bad pixels in percent. RESULT and
+    TRUTH are two files, or two folders whose files are paired by stem. The scores of folders are
+    the means over their files.
+
+    \b
+    Examples:
+      tvdp evaluate denoised.png clean.png
+      tvdp evaluate disparity.pfm disp0GT.pfm --mask mask0nocc.png
+      tvdp evaluate results/ truth/ --json
+    """
+    from ..._batch.folders import is_folder, paired_files
+    from ..._common.result import Monitor, json_ready
+
+    if data_range is not None and not 0 < data_range < math.inf:
+        raise ParameterError(f"--data-range must be a number above 0, not {data_range}")
+    pairs = paired_files(result, truth)
+    marked = paired_files(result, mask) if mask and is_folder(mask) else []
+    masks = {pair[0]: pair[1] for pair in marked}
+    files = {}
+    with progress_bar() as progress:
+        monitor = Monitor(progress)
+        monitor.stage("scoring", len(pairs))
+        for ours, theirs in pairs:
+            # The first pair settles the kind, as a mean needs the same scores from all.
+            kind = _guess_kind(ours, theirs) if kind == "auto" else kind
+            files[str(ours)] = _score(ours, theirs, masks.get(ours, mask), kind, data_range)
+            monitor.step()
+    means = {
+        key: _mean([each[key] for each in files.values()]) for key in next(iter(files.values()))
+    }
+    if as_json:
+        details = {"files": files} if is_folder(result) else {}
+        click.echo(json.dumps(json_ready({"kind": kind, **means, **details}), indent=2))
+        return
+    for key, value in means.items():
+        click.echo(f"{key:<12}{'n/a' if value is None else f'{value:.5g}'}")
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [each for each in values if each is not None]
+    return sum(known) / len(known) if known else None
+
+
+def _guess_kind(result: Path, truth: Path) -> str:
+    import numpy as np
+
+    from ..._files import read_header, read_image
+
+    headers = ours, theirs = read_header(result), read_header(truth)
+    if any(each.channels > 1 or each.volume for each in headers):
+        return "image"
+    if any(each.format == "netpbm" and each.dtype.kind == "f" for each in headers):
+        return "disparity"
+    kitti = [each.format == "png" and each.dtype == np.uint16 for each in headers]
+    if theirs.dtype.kind == "f":
+        return "disparity" if np.isinf(read_image(truth).pixels).any() else "image"
+    if not (kitti[1] and (kitti[0] or ours.dtype.kind == "f")):
+        return "image"
+    # KITTI's truth is sparse, where a result is not. A picture is black in the same places in both.
+    known, values = read_image(truth).pixels, np.nan_to_num(read_image(result).pixels, posinf=0)
+    unknown = known == 0
+    if values.shape == unknown.shape and 0.05 < unknown.mean() < 1:
+        filled = np.median(values[unknown]) > 0.2 * np.median(values[~unknown])
+        return "disparity" if filled else "image"
+    # A dense truth holds 256 times the result, which as a picture would be on its scale or 0 to 1.
+    ratio = known.mean() / (float(values.mean(dtype=np.float64)) or 1)
+    return "disparity" if 32 < ratio < 2048 else "image"
+
+
+def _score(
+    result: Path, truth: Path, mask: Path | None, kind: str, data_range: float | None
+) -> Scores:
+    from ..._denoise.quality import image_scores
+    from ..._files import read_disparity, read_image
+    from ..._stereo.scores import disparity_scores
+
+    scored = None
+    if mask is not None:
+        marks = read_image(mask)
+        grey = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
+        # A mask means its stored values, even where the file shows zero as white.
+        grey = ~grey if marks.header.inverted else grey
+        # Middlebury marks with 255, beside 128 for occlusions, and a binary mask with 1.
+        scored = (grey == grey.max()) & (grey > 0)
+    read: Any = read_disparity if kind == "disparity" else read_image
+    ours, theirs = read(result), read(truth)
+    with naming(result, truth):
+        if kind == "disparity":
+            return disparity_scores(ours, theirs, scored)
+        return image_scores(
+            ours.pixels,
+            theirs.pixels,
+            channel_axis=theirs.channel_axis,
+            data_range=data_range,
+            mask=scored,
+        )

@@ -1,0 +1,26 @@
+"""Which arrays without axis names leave it in doubt whether they are pictures or volumes."""
+
+from .._common.arrays import Shape, shape_text
+
+_MOST_COLOURS = 4
+# Few volumes are this thin along their last axis, and most multispectral images are.
+_MOST_BANDS = 32
+
+
+def axes_doubt(shape: Shape, channel_axis: int | None) -> str | None:
+    """How an array was read, if `channel_axis` is a guess and its shape suggests another."""
+    sides = [side for side in shape if side > 1]
+    if len(sides) < 3:
+        return None
+    if channel_axis is not None and shape[channel_axis] <= max(_MOST_COLOURS, min(sides)):
+        return None
+    if sides[0] <= _MOST_COLOURS or (channel_axis is not None and sides[0] < sides[-1]):
+        other = "its channels could come first"
+    elif channel_axis is not None:
+        other = "they could be a spatial axis"
+    elif sides[-1] <= _MOST_BANDS and 4 * sides[-1] <= min(sides[:-1]):
+        other = "its last axis could be channels"
+    else:
+        return None
+    channels = "" if channel_axis is None else f" with {shape[channel_axis]} channels"
+    return f"this array of {shape_text(shape)} is read as a volume{channels}, but {other}"

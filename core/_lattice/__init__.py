@@ -1,0 +1,1 @@
+"""The permutohedral lattice: Gaussian filtering over any features, and the ordered filter."""

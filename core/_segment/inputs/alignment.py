@@ -1,0 +1,93 @@
+"""Where on the image the cells of a smaller unary lie.
+
+Tools disagree by up to half a cell, which is as far as the outlines of such a unary are to move.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..._common.arrays import Array, Shape
+from ..._image.resample import Placement
+from ..._image.sampling import at
+from ..parameters import ALIGNMENTS
+from .evidence import NO_LABEL, LabelMap, ScoreMap
+from .outlines import outline
+from .picture import Picture
+
+# Below this stride, a labeller's own offset of a pixel looks like another alignment.
+_LEAST_STRIDE = 5.5
+_FEWEST_CELLS, _MOST_CELLS = 16, 2048
+# In standard errors: how much better than the usual alignment another must fit.
+_CLEAR = 3.0
+# Colours closer than this share of the image's contrast count as about the same.
+_SAME = 0.03
+
+
+def placement(alignment: str | None, grid: Shape, shape: Shape) -> Placement:
+    """For each axis, the pixel that the first cell stands for, and the pixels from cell to cell."""
+    axes = list(zip(grid, shape, strict=True))
+    if alignment == "corners":
+        return [(0, side / cells) for cells, side in axes]
+    if alignment == "stride":
+        return [(0, _whole_stride(cells, side)) for cells, side in axes]
+    if alignment == "ends":
+        return [(0, max(side - 1, 1) / max(cells - 1, 1)) for cells, side in axes]
+    return None
+
+
+def _whole_stride(cells: int, side: int) -> float:
+    """The roundest s for which ``[::s]`` leaves that many cells."""
+    least, most = -(-side // cells), (side - 1) // (cells - 1) if cells > 1 else side
+    return max(range(least, most + 1), key=lambda stride: stride & -stride, default=side / cells)
+
+
+def find_alignment(picture: Picture, evidence: ScoreMap | LabelMap) -> str:
+    """Centres aligned, unless the image's colours clearly speak for another way."""
+    usual, *others = ALIGNMENTS
+    stride = max(np.divide(picture.shape, evidence.grid))
+    if stride < _LEAST_STRIDE or evidence.kind == "scribbles" or not picture.contrast:
+        return usual
+    border = _Border(evidence.best())
+    if border.count < _FEWEST_CELLS:
+        return usual
+    fits = {name: border.fit(picture, name) for name in ALIGNMENTS}
+    best = max(others, key=lambda name: fits[name].mean())
+    gains = fits[best] - fits[usual]
+    return best if gains.mean() > _CLEAR * gains.std() / math.sqrt(border.count) else usual
+
+
+class _Border:
+    """Cells on the labels' outlines that have neighbours both of their own label and of another."""
+
+    def __init__(self, labels: Array) -> None:
+        self._grid = labels.shape
+        cells = np.argwhere(outline(labels) & (labels != NO_LABEL))
+        cells = cells[:: len(cells) // _MOST_CELLS + 1].T
+        steps = [each for each in itertools.product((-1, 0, 1), repeat=labels.ndim) if any(each)]
+        # (axes, neighbours, cells)
+        around = cells[:, None] + np.transpose(steps)[..., None]
+        theirs = np.pad(labels, 1, constant_values=NO_LABEL)[tuple(around + 1)]
+        same = theirs == labels[tuple(cells)]
+        other = ~same & (theirs != NO_LABEL)
+        kept = same.any(axis=0) & other.any(axis=0)
+        self.count = int(kept.sum())
+        self._cells, self._around = cells[:, kept], around[..., kept]
+        same, other = same[:, kept], other[:, kept]
+        self._shares = other / other.sum(axis=0) - same / same.sum(axis=0)
+
+    def fit(self, picture: Picture, alignment: str) -> Array:
+        """For each cell, how much more its colour differs from other labels' than from its own."""
+        centred = [((n / m - 1) / 2, n / m) for m, n in zip(self._grid, picture.shape, strict=True)]
+        lines = placement(alignment, self._grid, picture.shape) or centred
+
+        def colours(cells: Array) -> Array:
+            pixels = tuple(
+                np.rint(first + step * each.ravel()).clip(0, side - 1).astype(np.intp)
+                for each, (first, step), side in zip(cells, lines, picture.shape, strict=True)
+            )
+            return at(picture.colours, pixels).astype(np.float64).reshape(-1, *cells.shape[1:])
+
+        apart = np.linalg.norm(colours(self._around) - colours(self._cells)[:, None], axis=0)
+        return (self._shares * np.log(apart + _SAME * picture.contrast)).sum(axis=0)

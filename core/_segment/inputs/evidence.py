@@ -1,0 +1,99 @@
+"""A unary once it is recognised, and what its file said about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.arrays import Array, Shape
+from ..._common.names import option_name
+from ..._image.sampling import at, sample
+
+NO_LABEL = -1
+Region = tuple[slice, ...]
+
+
+class Doubt(NamedTuple):
+    """Which of two plausible readings was taken, and the parameter that chooses between them."""
+
+    reading: str
+    parameter: str = "unary_kind"
+
+    def __str__(self) -> str:
+        option = "axes" if self.parameter == "channel_axis" else option_name(self.parameter)
+        return f"{self.reading}; {self.parameter} (--{option}) settles it"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What a file tells beyond its values. An array tells nothing.
+
+    `may_be_reversed` says that the unary's format and the image's list their axes in opposite
+    orders, as far as their usual writers go.
+    """
+
+    palette: Array | None = None
+    has_alpha: bool = False
+    lossy: bool = False
+    picture: bool = False
+    may_be_reversed: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evidence:
+    """`ids` are the user's values of the labels, and `palette` their colours, indexed by id."""
+
+    kind: str
+    description: str
+    ids: Array
+    palette: Array | None = None
+    in_colours: bool = False
+    layout: str = ""
+    doubts: tuple[Doubt, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScoreMap(Evidence):
+    """`scores` is (labels, *grid), in any dtype; a probability of 1 is stored as `scale`."""
+
+    scores: Array
+    scale: float = 1.0
+
+    @property
+    def grid(self) -> Shape:
+        return self.scores.shape[1:]
+
+    @cached_property
+    def hard(self) -> bool:
+        """Whether it is a label map in disguise: one value for the best label, one for the rest."""
+        values = sample(self.scores, 1024)
+        return bool(((values == values.min()) | (values == values.max())).all())
+
+    def best(self, region: Region = ()) -> Array:
+        """The index of the best label in a part of the grid."""
+        scores = np.moveaxis(self.scores, 0, -1)[region]
+        return scores.argmin(axis=-1) if self.kind == "energies" else scores.argmax(axis=-1)
+
+    def best_at(self, cells: tuple[Array, ...]) -> Array:
+        scores = at(self.scores, cells)
+        return np.asarray(scores.argmin(0) if self.kind == "energies" else scores.argmax(0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LabelMap(Evidence):
+    """`indices` point into `ids`, and are `NO_LABEL` where void or unmarked."""
+
+    indices: Array
+    void: int | None = None
+    hard = True
+
+    @property
+    def grid(self) -> Shape:
+        return self.indices.shape
+
+    def best(self, region: Region = ()) -> Array:
+        return self.indices[region]
+
+    def best_at(self, cells: tuple[Array, ...]) -> Array:
+        return self.indices[cells]

@@ -1,0 +1,1 @@
+"""The dense CRF's terms: `costs` makes the unary, and `kernels` the pairwise weights."""

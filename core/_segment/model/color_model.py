@@ -1,0 +1,44 @@
+"""What a pixel's colour says about its label, learned from the unary around it."""
+
+import numpy as np
+
+from ..._common.arrays import Array
+from ..._image.filters import gaussian_blur
+from ..._lattice.filtering import PermutohedralLattice
+from ...pyx.threads.pool import parallel_map
+from ..inputs.picture import Picture
+from .guide import COLOUR_SHARPNESS
+
+# The area that colours are learned from, as a standard deviation in units of the coarseness.
+_REACH = 5
+# The least share that a label is taken to have.
+_RARE = np.float32(0.02)
+# Above 1 this leans towards the smaller region, against the shrinking by the pairwise terms.
+_AREA_POWER = np.float32(1.3)
+_LABELS_AT_ONCE = 8
+
+
+def color_costs(
+    picture: Picture, prior: Array, coarseness: float, color_std: float, threads: int
+) -> Array:
+    """-log p(colour | label), up to a constant at each pixel, in the shape of `prior`.
+
+    By Bayes' rule that is how much likelier the label is among nearby pixels of this colour than
+    among all nearby pixels.
+    """
+    std = _REACH * coarseness
+    lattice = PermutohedralLattice(
+        picture.features(std, COLOUR_SHARPNESS * color_std, threads), "none", threads
+    )
+    totals = lattice.filter(np.ones(picture.shape, np.float32))
+    costs = np.empty_like(prior)
+
+    def compare(cost: Array, plane: Array, alike: Array) -> None:
+        nearby = np.log(gaussian_blur(plane, picture.pixels(std)) + _RARE)
+        np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
+
+    for first in range(0, len(prior), _LABELS_AT_ONCE):
+        group = slice(first, first + _LABELS_AT_ONCE)
+        sums = np.moveaxis(lattice.filter(np.moveaxis(prior[group], 0, -1)), -1, 0)
+        parallel_map(compare, costs[group], prior[group], sums, threads=threads)
+    return costs

@@ -1,0 +1,24 @@
+"""The pairwise terms: a spatial and a bilateral Gaussian kernel, and the user's own."""
+
+from collections.abc import Sequence
+
+from ..._common.errors import ParameterError
+from ..._lattice.kernel import Kernel
+from ..inputs.picture import Picture
+from ..parameters import SegmentParameters
+
+
+def build_kernels(
+    picture: Picture, chosen: SegmentParameters, extra: Sequence[Kernel]
+) -> list[Kernel]:
+    if not isinstance(extra, Sequence) or not all(isinstance(each, Kernel) for each in extra):
+        raise ParameterError("kernels must be a list of proxvision.Kernel")
+    terms = [
+        (chosen.spatial_std, None, chosen.spatial_weight),
+        (chosen.bilateral_std, chosen.color_std, chosen.bilateral_weight),
+    ]
+    return [
+        Kernel(picture.features(std, color_std, chosen.threads), weight, chosen.normalization)
+        for std, color_std, weight in terms
+        if std and weight
+    ] + list(extra)

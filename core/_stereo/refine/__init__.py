@@ -1,0 +1,1 @@
+"""What follows the solver: the left-right check, filling, planes and confidence."""
