@@ -36,14 +36,14 @@ def peer_call(image: Array, logits: Array) -> Any:
     model = SegmentParameters.in_config(PRESET)
     height, width, labels = logits.shape
     energies = np.ascontiguousarray(-logits.reshape(-1, labels).T)
-    colours = np.array(image, order="C")
+    colors = np.array(image, order="C")
 
     def call() -> None:
         crf = DenseCRF2D(width, height, labels)
         crf.setUnaryEnergy(energies)
         crf.addPairwiseGaussian(model["spatial_std"], model["spatial_weight"])
         crf.addPairwiseBilateral(
-            model["bilateral_std"], model["color_std"], colours, model["bilateral_weight"]
+            model["bilateral_std"], model["color_std"], colors, model["bilateral_weight"]
         )
         crf.inference(5)
 

@@ -17,7 +17,7 @@ from proxvision._segment.metrics import Tally
 Array = NDArray[Any]
 UNSCORED = 255
 # MSRC's 21 classes are these entries of the VOC palette. Its other colours are not scored.
-_MSRC_COLOURS = [1, 2, 3, 4, 6, 7, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22, 23, 24, 25]
+_MSRC_COLORS = [1, 2, 3, 4, 6, 7, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 21, 22, 23, 24, 25]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ def _files(data: Path, name: str, *folders: str) -> Iterator[tuple[Any, ...]]:
         yield image.stem, read_image(image).pixels, *(read_scores(path).values for path in others)
 
 
-def _object_truth(grey: Array) -> Array:
-    return np.where(grey == 128, UNSCORED, grey == 255).astype(np.uint8)
+def _object_truth(gray: Array) -> Array:
+    return np.where(gray == 128, UNSCORED, gray == 255).astype(np.uint8)
 
 
 def grabcut(data: Path, degrade: Callable[[Array], Array] = coarse) -> Iterator[Case]:
@@ -77,10 +77,10 @@ def sod(data: Path, network: str) -> Iterator[Case]:
 
 
 def msrc(data: Path) -> Iterator[Case]:
-    for name, image, scores, colours in _files(data, "msrc", "unaries", "truth"):
+    for name, image, scores, colors in _files(data, "msrc", "unaries", "truth"):
         truth = np.full(image.shape[:2], UNSCORED, np.uint8)
-        for label, colour in enumerate(label_palette()[_MSRC_COLOURS]):
-            truth[(colours == colour).all(axis=-1)] = label
+        for label, color in enumerate(label_palette()[_MSRC_COLORS]):
+            truth[(colors == color).all(axis=-1)] = label
         yield Case(name, image, scores, truth)
 
 

@@ -26,8 +26,8 @@ OPTIONS = {
 
 
 def run(page: Page) -> None:
-    grey, colour = load(page, "bsd68")[::2], load(page, "cbsd68")[::2]
-    sets = with_noise(grey, 25), with_noise(colour, 25), confocal(page)
+    gray, color = load(page, "bsd68")[::2], load(page, "cbsd68")[::2]
+    sets = with_noise(gray, 25), with_noise(color, 25), confocal(page)
     page.table(
         ["Options", "bsd68", "cbsd68", "confocal"],
         [
@@ -36,14 +36,14 @@ def run(page: Page) -> None:
         ],
     )
 
-    changes = [psnr(_ours(each), each + 1e-6) for each in grey + colour]
+    changes = [psnr(_ours(each), each + 1e-6) for each in gray + color]
     page.text(
         f"## Clean images\n\nAgainst its input, the default's result has a median PSNR of "
         f"{np.median(changes):.1f} dB, and at worst {min(changes):.1f} dB."
     )
 
     shares = 0.05, 0.25, 0.5
-    sets = [[(salt_and_pepper(each, share), each) for each in grey] for share in shares]
+    sets = [[(salt_and_pepper(each, share), each) for each in gray] for share in shares]
     methods = {
         "`--model l1`": partial(_ours, model="l1"),
         "`--model l1 --config paper`": partial(_ours, model="l1", config="paper"),

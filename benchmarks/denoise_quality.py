@@ -25,10 +25,10 @@ from ._harness import Page
 
 
 def run(page: Page) -> None:
-    grey = load(page, "bsd68")
+    gray = load(page, "bsd68")
     names = "coins", "gravel", "page", "text", "clock", "microaneurysms"
     others = [getattr(pictures, name)()[:300, :300].astype(np.float32) / 255 for name in names]
-    sets = {f"bsd68, noise {levels}": with_noise(grey, levels) for levels in (10, 25, 50)}
+    sets = {f"bsd68, noise {levels}": with_noise(gray, levels) for levels in (10, 25, 50)}
     sets["cbsd68, noise 25"] = with_noise(load(page, "cbsd68"), 25)
     sets["others, noise 25"] = with_noise(others, 25)
     sets["confocal"] = confocal(page)

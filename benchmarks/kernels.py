@@ -83,10 +83,10 @@ def _dense_crf(page: Page) -> Iterator[Case]:
     )
     costs = np.resize(-scores.reshape(-1, scores.shape[-1]).T, (scores.shape[-1], pixels))
     costs = np.ascontiguousarray(costs.clip(-10, 10), np.float32)
-    pull = np.zeros_like(costs)
+    messages = np.zeros_like(costs)
     yield Case(
         name="`softmax`, 21 labels",
-        call=partial(softmax.softmax, pull, costs, pull, 1),
+        call=partial(softmax.softmax, messages, costs, messages, 1),
         unit="a score",
         units=costs.size,
         # The exponential takes 26.

@@ -50,7 +50,7 @@ def run(page: Page) -> None:
     peers, stages = [], []
     for inputs in input_sets(page.data):
         cases = list(inputs.cases)
-        labels = {case: _labellings(case, inputs) for case in cases}
+        labels = {case: _labelings(case, inputs) for case in cases}
         whole = {key: _scores(inputs, cases, labels, key) for key in labels[cases[0]]}
         half = [_scores(inputs, cases[1::2], labels, key) for key in (_ALONE, _DEFAULT)]
         moved = [np.mean(each[_LP] != each[_MEAN_FIELD]) for each in labels.values()]
@@ -69,12 +69,12 @@ def run(page: Page) -> None:
         "## What each stage adds\n\n"
         "The default call, stopped after each stage; the last is its result. The first adds the\n"
         "[terms that the unary learns from the image](../segment-parameters.md#the-rules), of\n"
-        "which only masks get the geodesic one. ICM is the greedy polish."
+        "which only masks get the geodesic one. ICM is iterated conditional modes."
     )
     page.table(["Input", "Score", _ALONE, *STAGES, "Labels the LP changes: mean, most"], stages)
 
 
-def _labellings(case: Case, inputs: Inputs) -> dict[str, Array]:
+def _labelings(case: Case, inputs: Inputs) -> dict[str, Array]:
     costs = peer_costs(case, inputs.labels)
     found = {
         _ALONE: probabilities(case, inputs.labels).argmax(axis=0),

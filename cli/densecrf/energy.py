@@ -26,14 +26,14 @@ def _run(
 ) -> None:
     from ..._segment.call import energy_of
     from .label_files import in_ids_of, read_labels
-    from .segment_files import read_files, recognise_files
+    from .segment_files import read_files, recognize_files
 
     given = SegmentParameters.resolve(options.pop("config"), options)
     files = read_files(image, unary, axes=axes)
-    _, inputs = recognise_files(files, given)
-    labelling = in_ids_of(inputs.evidence, *read_labels(labels, inputs.picture.shape))
+    _, inputs = recognize_files(files, given)
+    labeling = in_ids_of(inputs.unary, *read_labels(labels, inputs.picture.shape))
     with naming(unary, labels):
-        click.echo(repr(energy_of(inputs, labelling, exact)))
+        click.echo(repr(energy_of(inputs, labeling, exact)))
 
 
 command = click.Command(

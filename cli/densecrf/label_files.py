@@ -10,15 +10,15 @@ from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError, naming, warn
 from ..._common.palette import label_palette
 from ..._files import read_scores
-from ..._segment.inputs.evidence import LabelMap, ScoreMap
-from ..._segment.inputs.label_maps import distinct, pack_colours, usual_void
+from ..._segment.inputs.label_maps import distinct, pack_colors, usual_void
 from ..._segment.inputs.layout import Fit, arrange
-from ..._segment.inputs.recognition import recognise
+from ..._segment.inputs.recognition import recognize
+from ..._segment.inputs.unary_input import LabelMap, ScoreMap
 from ..._segment.parameters import ModelParameters
 from .segment_files import source_of
 
 # Added to a colour's 24 bits, to make an id that no label has.
-_COLOUR = 1 << 40
+_COLOR = 1 << 40
 
 
 def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap | LabelMap]:
@@ -27,8 +27,8 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
     values = scores.values
     with naming(path):
         if shape is None:
-            coloured = values.ndim == 3 and values.shape[-1] <= 4 and values.dtype == np.uint8
-            flat = scores.picture or coloured
+            colored = values.ndim == 3 and values.shape[-1] <= 4 and values.dtype == np.uint8
+            flat = scores.picture or colored
             shape = values.shape[:2] if flat or values.ndim <= 2 else values.squeeze().shape
         if len(shape) not in (2, 3):
             raise InputError(f"an array of {shape_text(values.shape)} is no label map")
@@ -39,7 +39,7 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
         if arranged is None or arranged.fit != Fit.EXACT:
             sizes = f"{shape_text(values.shape)}, and should be {shape_text(shape)}"
             raise InputError(f"the sizes do not match: this is {sizes}")
-        found = recognise(arranged.unary, ModelParameters(void_label="none"), source_of(scores))
+        found = recognize(arranged.unary, ModelParameters(void_label="none"), source_of(scores))
     if isinstance(found, LabelMap):
         return found.ids[found.indices], found
     for doubt in found.doubts:
@@ -53,8 +53,8 @@ def read_comparable(
     """The two maps in the same ids, and which pixels are scored."""
     theirs, their_file = read_labels(truth)
     ours, our_file = read_labels(predicted, theirs.shape)
-    if our_file.in_colours or their_file.in_colours:
-        ours, theirs = by_colour(ours, our_file), by_colour(theirs, their_file)
+    if our_file.in_colors or their_file.in_colors:
+        ours, theirs = by_color(ours, our_file), by_color(theirs, their_file)
     scored = scored_pixels(truth, theirs, ignore)
     our_ids, their_ids = (set(distinct(each[scored])[0].tolist()) for each in (ours, theirs))
     if are_masks(our_ids, their_ids):
@@ -66,13 +66,13 @@ def read_comparable(
     return ours, theirs, scored
 
 
-def in_ids_of(evidence: ScoreMap | LabelMap, labels: Array, file: ScoreMap | LabelMap) -> Array:
+def in_ids_of(unary: ScoreMap | LabelMap, labels: Array, file: ScoreMap | LabelMap) -> Array:
     """A file's labels as the unary numbers them, where the two differ only in spelling."""
     ids, indices = distinct(labels)
-    spelled, known = ids.tolist(), evidence.ids.tolist()
-    if (file.in_colours or evidence.in_colours) and evidence.palette is not None:
-        table = dict(zip(by_colour(evidence.ids, evidence).tolist(), known, strict=True))
-        spelled = [table.get(each, each) for each in by_colour(ids, file).tolist()]
+    spelled, known = ids.tolist(), unary.ids.tolist()
+    if (file.in_colors or unary.in_colors) and unary.palette is not None:
+        table = dict(zip(by_color(unary.ids, unary).tolist(), known, strict=True))
+        spelled = [table.get(each, each) for each in by_color(ids, file).tolist()]
     elif len(known) == 2 and are_masks(known) and are_masks(set(spelled) - {128}):
         spelled = [known[1] if each in (1, 255) else each for each in spelled]
     return np.array(spelled)[indices]
@@ -91,29 +91,29 @@ def scored_pixels(path: Path, truth: Array, ignore: Sequence[str]) -> Array:
     return scored
 
 
-def by_colour(labels: Array, file: ScoreMap | LabelMap) -> Array:
+def by_color(labels: Array, file: ScoreMap | LabelMap) -> Array:
     """Ids that are equal where colours are."""
     if file.palette is None or labels.max() >= len(file.palette):
         return labels
-    return np.array([_colour_id(code) for code in pack_colours(file.palette.T).tolist()])[labels]
+    return np.array([_color_id(code) for code in pack_colors(file.palette.T).tolist()])[labels]
 
 
 def class_name(label: int) -> str:
-    return f"#{label - _COLOUR:06x}" if 0 <= label - _COLOUR < 1 << 24 else str(label)
+    return f"#{label - _COLOR:06x}" if 0 <= label - _COLOR < 1 << 24 else str(label)
 
 
-def _colour_id(code: int) -> int:
-    return 255 if code == 0xFFFFFF else _standard_ids().get(code, _COLOUR + code)
+def _color_id(code: int) -> int:
+    return 255 if code == 0xFFFFFF else _standard_ids().get(code, _COLOR + code)
 
 
 @cache
 def _standard_ids() -> dict[int, int]:
-    return {code: label for label, code in enumerate(pack_colours(label_palette().T).tolist())}
+    return {code: label for label, code in enumerate(pack_colors(label_palette().T).tolist())}
 
 
 def _label_of(text: str) -> int:
     try:
-        return _colour_id(int(text[1:], 16)) if text.startswith("#") else int(text)
+        return _color_id(int(text[1:], 16)) if text.startswith("#") else int(text)
     except ValueError:
         raise ParameterError(
             f"--ignore-label must be a whole number, a colour as #rrggbb or none, not {text!r}"

@@ -37,20 +37,20 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     from ..._files import formats
     from ..._segment.auto.defaults import choose
     from ..._segment.call import solve
-    from .segment_files import read_files, recognise_files
+    from .segment_files import read_files, recognize_files
 
     options = dict(task.keywords)
     given = SegmentParameters.resolve(options.pop("config", None), options)
     files = read_files(*task.inputs, axes=task.axes)
     monitor = Monitor(progress)
-    image, inputs = recognise_files(files, given)
-    soft, labels = task.outputs.get("probabilities"), len(inputs.evidence.ids)
+    image, inputs = recognize_files(files, given)
+    soft, labels = task.outputs.get("probabilities"), len(inputs.unary.ids)
     one_channel = soft is not None and formats.extension(soft) in (".png", ".pfm")
     if one_channel and labels > 2:
         raise ParameterError(f"{soft}: cannot hold {labels} labels' scores. Use .npy or .tif.")
     with naming(*task.inputs):
-        chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
-        result = solve(inputs.picture, inputs.evidence, chosen, monitor)
+        chosen = choose(inputs.picture, inputs.unary, inputs.parameters)
+        result = solve(inputs.picture, inputs.unary, chosen, monitor)
     _write(task, image, result, one_channel)
     return result
 
@@ -59,7 +59,7 @@ def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: boo
     import numpy as np
 
     from ..._files import display_rgb, write_image, write_labels, write_map
-    from ..._segment.overlay import draw_overlay, overlay_colours
+    from ..._segment.overlay import draw_overlay, overlay_colors
 
     if path := task.outputs.get("probabilities"):
         scores = result.probabilities[..., -1] if one_channel else result.probabilities
@@ -68,8 +68,8 @@ def _write(task: Task, image: "Image", result: "SegmentResult", one_channel: boo
         write_labels(path, result.uncertain * np.uint8(255), like=image)
     if path := task.outputs.get("overlay"):
         indices = np.searchsorted(result.classes, result.labels)
-        colours = overlay_colours(result.classes, result.palette)
-        write_image(path, draw_overlay(display_rgb(image), indices, colours))
+        colors = overlay_colors(result.classes, result.palette)
+        write_image(path, draw_overlay(display_rgb(image), indices, colors))
     write_labels(task.outputs["output"], result.labels, palette=result.palette, like=image)
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from ..._common.errors import InputError, naming, warn
 from ..._files import Image, Scores, read_image, read_scores
 from ..._files.scores import check_directions
-from ..._segment.inputs.evidence import Source
 from ..._segment.inputs.layout import ChannelAxis, TransposedError
 from ..._segment.inputs.reading import Inputs, read_inputs
+from ..._segment.inputs.unary_input import Source
 from ..._segment.parameters import SegmentParameters
 
 
@@ -31,7 +31,7 @@ def read_files(image: Path, unary: Path, *, axes: str | None = None) -> Files:
     return Files(image, unary, axes, read_image(image, axes=axes), read_scores(unary))
 
 
-def recognise_files(files: Files, given: SegmentParameters) -> tuple[Image, Inputs]:
+def recognize_files(files: Files, given: SegmentParameters) -> tuple[Image, Inputs]:
     """The image, whose axes the unary may have settled, and the inputs of the model."""
     image_path, unary_path = files.image_path, files.unary_path
     image, scores = files.image, files.scores

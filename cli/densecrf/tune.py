@@ -138,18 +138,16 @@ def _read_examples(
     monitor: Monitor,
 ) -> list["Example"]:
     from ..._segment.tuning import Example
-    from .label_files import by_colour, in_ids_of, read_labels, scored_pixels
-    from .segment_files import read_files, recognise_files
+    from .label_files import by_color, in_ids_of, read_labels, scored_pixels
+    from .segment_files import read_files, recognize_files
 
     monitor.stage("reading", len(triples))
     examples = []
     for image, unary, truth in triples:
-        _, inputs = recognise_files(read_files(image, unary, axes=axes), given)
+        _, inputs = recognize_files(read_files(image, unary, axes=axes), given)
         labels, file = read_labels(truth, inputs.picture.shape)
-        scored = scored_pixels(
-            truth, by_colour(labels, file) if file.in_colours else labels, ignore
-        )
-        examples.append(Example(inputs, in_ids_of(inputs.evidence, labels, file), scored))
+        scored = scored_pixels(truth, by_color(labels, file) if file.in_colors else labels, ignore)
+        examples.append(Example(inputs, in_ids_of(inputs.unary, labels, file), scored))
         monitor.step()
     return examples
 

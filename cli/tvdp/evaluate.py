@@ -123,11 +123,11 @@ def _score(
     scored = None
     if mask is not None:
         marks = read_image(mask)
-        grey = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
+        gray = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
         # A mask means its stored values, even where the file shows zero as white.
-        grey = ~grey if marks.header.inverted else grey
+        gray = ~gray if marks.header.inverted else gray
         # Middlebury marks with 255, beside 128 for occlusions, and a binary mask with 1.
-        scored = (grey == grey.max()) & (grey > 0)
+        scored = (gray == gray.max()) & (gray > 0)
     read: Any = read_disparity if kind == "disparity" else read_image
     ours, theirs = read(result), read(truth)
     with naming(result, truth):

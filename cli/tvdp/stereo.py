@@ -28,8 +28,8 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 
     left, right = (read_image(path, axes=task.axes) for path in task.inputs)
     _check_pair(task, left, right)
-    keywords, centre = _with_geometry(task, left)
-    pixels = [display_rgb(each) if each.colour == "cmyk" else each.pixels for each in (left, right)]
+    keywords, center = _with_geometry(task, left)
+    pixels = [display_rgb(each) if each.color == "cmyk" else each.pixels for each in (left, right)]
     with naming(*task.inputs):
         result = stereo(*pixels, progress=progress, **keywords)
 
@@ -45,7 +45,7 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
         write_map(outputs["depth"], result.depth, like=left)
     if result.depth is not None and "point_cloud" in outputs:
         kept = np.isfinite(result.depth)
-        points = points_of(result.depth, kept, result.parameters["focal_length"], centre)
+        points = points_of(result.depth, kept, result.parameters["focal_length"], center)
         write_point_cloud(outputs["point_cloud"], points, display_rgb(left)[kept])
     write_disparity(outputs["output"], result.disparity, like=left)
     return result
@@ -72,23 +72,23 @@ def _with_geometry(task: Task, left: "Image") -> tuple[dict[str, Any], tuple[flo
 
     keywords = dict(task.keywords)
     height, width = left.spatial_shape
-    centre = (width - 1) / 2, (height - 1) / 2
+    center = (width - 1) / 2, (height - 1) / 2
     if path := task.side_inputs.get("calib"):
-        calibration = read_calibration(path, colour=left.colour != "grey")
+        calibration = read_calibration(path, color=left.color != "gray")
         if calibration.width and abs(calibration.width - width) > max(width / 200, 1):
             raise InputError(
                 f"{path}: this is for images {calibration.width:g} pixels wide, and these are "
                 f"{width}. Give the calibration for this size, or --focal-length and --baseline."
             )
         keywords = {name: getattr(calibration, name) for name in _GEOMETRY} | keywords
-        centre = calibration.centre
+        center = calibration.center
     settings = JOB.resolve(keywords).as_dict()
     for name in ("depth", "point_cloud"):
         if name in task.outputs and None in (settings["focal_length"], settings["baseline"]):
             raise ParameterError(
                 f"--{option_name(name)} needs --calib, or --focal-length and --baseline."
             )
-    return keywords, centre
+    return keywords, center
 
 
 def _memory(headers: Sequence["Header"], parameters: StereoParameters) -> float:

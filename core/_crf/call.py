@@ -12,7 +12,7 @@ from .._common.errors import InputError
 from .._common.parameters import keywords_from, parameter
 from .._common.result import Monitor, ProgressCallback
 from .._lattice.kernel import Kernel
-from .minimise import labelling_energy, minimise
+from .minimize import labeling_energy, minimize
 from .parameters import SolverParameters
 from .result import CRFResult
 from .unary import Unary
@@ -69,7 +69,7 @@ def dense_crf(
     """
     monitor = Monitor(progress)
     parameters = _Parameters.resolve(None, options)
-    return minimise(*_model(unary, kernels, parameters), parameters, monitor)
+    return minimize(*_model(unary, kernels, parameters), parameters, monitor)
 
 
 @keywords_from(_Parameters)
@@ -107,7 +107,7 @@ def dense_crf_energy(
         raise InputError(
             f"labels must be {shape_text(shape)} whole numbers from 0 to {scores.label_count - 1}"
         )
-    return labelling_energy(scores, terms, shape, labels, parameters, exact)
+    return labeling_energy(scores, terms, shape, labels, parameters, exact)
 
 
 def _model(

@@ -20,7 +20,7 @@ def exact_pairwise_energy(
     kernels: Sequence[Kernel],
     shape: tuple[int, ...],
     order: Order,
-    labelling: Labels,
+    labeling: Labels,
     compatibility: Compatibility,
     threads: int,
 ) -> float:
@@ -30,7 +30,7 @@ def exact_pairwise_energy(
             f"the exact energy takes quadratic time and at most {MAX_EXACT_PIXELS:,} pixels, and "
             f"there are {len(order):,}; use the lattice energy, or a crop"
         )
-    present, classes = np.unique(labelling, return_inverse=True)
+    present, classes = np.unique(labeling, return_inverse=True)
     # A pair of different labels is met once, from the lower; a pair of equal ones from both ends.
     table = np.triu(compatibility.table(present.astype(np.intp)))
     table[np.diag_indices_from(table)] /= 2
@@ -55,15 +55,15 @@ def _sums(
     threads: int,
 ) -> NDArray[np.float64]:
     padding = -len(points) % TILE
-    planes = np.ascontiguousarray(np.pad(points, ((0, padding), (0, 0)), "edge").T)
+    channels = np.ascontiguousarray(np.pad(points, ((0, padding), (0, 0)), "edge").T)
     padded = np.pad(weights, (0, padding)).astype(np.float32)
-    tiles = planes.reshape(len(planes), -1, TILE)
+    tiles = channels.reshape(len(channels), -1, TILE)
     lows, highs = tiles.min(axis=2).T.copy(), tiles.max(axis=2).T.copy()
-    batch = max(_BATCH // planes.size, threads)
+    batch = max(_BATCH // channels.size, threads)
     return np.concatenate(
         [
             gaussian_sums(
-                queries[first : first + batch].copy(), planes, padded, lows, highs, threads
+                queries[first : first + batch].copy(), channels, padded, lows, highs, threads
             )
             for first in range(0, len(queries), batch)
         ]

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.result import Result
-from .._lattice.layout import Order, Planes
+from .._lattice.layout import Channels, Order
 
 
 @dataclass(frozen=True, eq=False)
 class SoftSolution:
     """The solver's scores as it holds them: only the `labels` it kept, with pixels in `order`."""
 
-    scores: Planes
+    scores: Channels
     labels: NDArray[np.intp]
     label_count: int
     order: Order
@@ -24,8 +24,8 @@ class SoftSolution:
     @cached_property
     def dense(self) -> NDArray[np.float32]:
         dense = np.zeros((len(self.order), self.label_count), np.float32)
-        for label, plane in zip(self.labels, self.scores, strict=True):
-            dense[self.order, label] = plane[: len(self.order)]
+        for label, channel in zip(self.labels, self.scores, strict=True):
+            dense[self.order, label] = channel[: len(self.order)]
         return dense.reshape(*self.shape, self.label_count)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.errors import InputError
-from .._lattice.layout import Order, Planes, padded_size
+from .._lattice.layout import Channels, Order, padded_size
 from ..pyx.crf import unary_costs
 
 MAX_LABELS = 4096
@@ -49,8 +49,8 @@ class Unary:
 
     def costs(
         self, labels: NDArray[np.intp], order: Order, threads: int
-    ) -> tuple[Planes, NDArray[np.float32] | None]:
-        """The planes of those labels, and each pixel's least cost among any other labels."""
+    ) -> tuple[Channels, NDArray[np.float32] | None]:
+        """The channels of those labels, and each pixel's least cost among any other labels."""
         size = padded_size(len(order))
         rows = np.full(self.label_count, -1, np.int32)
         rows[labels] = np.arange(len(labels))

@@ -14,12 +14,12 @@ from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
 from ..pyx.denoise.grid_sweep import SCRATCH
-from .canvas import Canvas, to_opponent
+from .auto.choices import choose, make_model
 from .chains import Bundles, Direction
-from .choices import choose, make_model
-from .convex import minimise, sweep_exactly
+from .convex import minimize, sweep_exactly
 from .missing import drop_impulses, interpolate
 from .model import Model
+from .normalized import NormalizedImage, to_opponent
 from .parameters import DenoiseParameters
 from .problem import Solution
 from .truncated import Truncated
@@ -103,14 +103,14 @@ def denoise(
     """
     monitor = Monitor(progress)
     given = DenoiseParameters.resolve(config, options)
-    canvas = Canvas(image, mask, channel_axis, slice_axis, alpha)
-    factors = None if edge_weights is None else _edge_factors(canvas, edge_weights)
+    normalized = NormalizedImage(image, mask, channel_axis, slice_axis, alpha)
+    factors = None if edge_weights is None else _edge_factors(normalized, edge_weights)
     monitor.stage("measuring the noise")
-    return solve(canvas, choose(canvas, given, factors is not None), monitor, factors)
+    return solve(normalized, choose(normalized, given, factors is not None), monitor, factors)
 
 
 def solve(
-    canvas: Canvas,
+    normalized: NormalizedImage,
     chosen: DenoiseParameters,
     monitor: Monitor,
     factors: dict[Direction, Array] | None = None,
@@ -123,10 +123,12 @@ def solve(
     monitor.stage("denoising")
     if chosen.weight == 0:
         monitor.step(0.0)
-        solution = Solution(canvas.source.copy(), 0.0, 0.0, 0, True)
+        solution = Solution(normalized.source.copy(), 0.0, 0.0, 0, True)
     else:
-        solution = _minimise(canvas, chosen, make_model(canvas, chosen, factors), monitor, sweeps)
-        solution = replace(solution, image=canvas.write(solution.image))
+        solution = _minimize(
+            normalized, chosen, make_model(normalized, chosen, factors), monitor, sweeps
+        )
+        solution = replace(solution, image=normalized.write(solution.image))
     if not solution.converged:
         warn(
             f"stopped after {solution.sweeps} sweeps, short of the tolerance; "
@@ -134,7 +136,7 @@ def solve(
         )
 
     def energy(working: float) -> float:
-        return working * canvas.scale * (1 if chosen.model == "l1" else canvas.scale)
+        return working * normalized.scale * (1 if chosen.model == "l1" else normalized.scale)
 
     return DenoiseResult(
         image=solution.image,
@@ -149,31 +151,37 @@ def solve(
     )
 
 
-def _minimise(
-    canvas: Canvas, chosen: DenoiseParameters, model: Model, monitor: Monitor, sweeps: int | None
+def _minimize(
+    normalized: NormalizedImage,
+    chosen: DenoiseParameters,
+    model: Model,
+    monitor: Monitor,
+    sweeps: int | None,
 ) -> Solution:
     """Minimise in working units."""
     assert chosen.weight is not None and chosen.channel_weights is not None
-    weight = min(chosen.weight / (1 if model.absolute else canvas.scale), _LARGEST_WORKING_WEIGHT)
-    weights = weight * np.resize(chosen.channel_weights, canvas.channels)
-    dtype = _precision(canvas, chosen, weight)
-    _check_memory(canvas, model, dtype)
+    weight = min(
+        chosen.weight / (1 if model.absolute else normalized.scale), _LARGEST_WORKING_WEIGHT
+    )
+    weights = weight * np.resize(chosen.channel_weights, normalized.channels)
+    dtype = _precision(normalized, chosen, weight)
+    _check_memory(normalized, model, dtype)
 
     def read() -> Array:
-        data = canvas.read(dtype)
+        data = normalized.read(dtype)
         if chosen.fill_impulses and chosen.impulse_levels:
-            levels = [canvas.working_level(each) for each in chosen.impulse_levels]
+            levels = [normalized.working_level(each) for each in chosen.impulse_levels]
             drop_impulses(data, levels, model.stencil, model.threads)
         if model.opponent:
             to_opponent(data)
         return data
 
     data, start = read(), None
-    if chosen.fill_impulses or not canvas.complete:
+    if chosen.fill_impulses or not normalized.complete:
         start = interpolate(data, model.stencil, model.threads)
     if chosen.truncation is not None:
-        truncation = min(chosen.truncation / canvas.scale, _LARGEST_WORKING_WEIGHT)
-        solution = Truncated(model, data, weights, truncation).minimise(chosen, monitor, start)
+        truncation = min(chosen.truncation / normalized.scale, _LARGEST_WORKING_WEIGHT)
+        solution = Truncated(model, data, weights, truncation).minimize(chosen, monitor, start)
     else:
         problem, shading = model.build(data, weights, start)
         # To spare a copy, the shading is kept only where the data cannot give it back.
@@ -182,7 +190,7 @@ def _minimise(
         if sweeps and start is None and not model.absolute:
             solution = sweep_exactly(problem, chosen.tolerance, sweeps, monitor)
         else:
-            solution = minimise(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
+            solution = minimize(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
         if model.keep_slopes:
             shading = read()
             shading -= data
@@ -194,28 +202,32 @@ def _minimise(
     return solution
 
 
-def _precision(canvas: Canvas, chosen: DenoiseParameters, weight: float) -> np.dtype[Any]:
+def _precision(
+    normalized: NormalizedImage, chosen: DenoiseParameters, weight: float
+) -> np.dtype[Any]:
     """float32 resolves neither a tiny gap nor an extreme weight."""
-    strongly_convex = canvas.complete and chosen.model != "l1" and not chosen.fill_impulses
+    strongly_convex = normalized.complete and chosen.model != "l1" and not chosen.fill_impulses
     least_gap, most_weight = (LEAST_FLOAT32_GAP, 1e4) if strongly_convex else (5e-5, 100)
     single = chosen.tolerance >= least_gap and 1e-5 <= weight <= most_weight
-    return np.dtype(np.float32 if single and canvas.pixels.size > _SMALL_IMAGE else np.float64)
+    return np.dtype(np.float32 if single and normalized.pixels.size > _SMALL_IMAGE else np.float64)
 
 
-def _check_memory(canvas: Canvas, model: Model, dtype: np.dtype[Any]) -> None:
-    families = [Bundles(canvas.shape, each) for each in model.stencil.directions]
+def _check_memory(normalized: NormalizedImage, model: Model, dtype: np.dtype[Any]) -> None:
+    families = [Bundles(normalized.shape, each) for each in model.stencil.directions]
     # A bundle takes as much room for one chain as for sixteen.
     flows = sum(each.count * each.size for each in families)
     scratch = SCRATCH * max(min(model.threads, each.count) * each.size for each in families)
-    needed = dtype.itemsize * (4 * canvas.pixels.size + 1.25 * flows + scratch)
+    needed = dtype.itemsize * (4 * normalized.pixels.size + 1.25 * flows + scratch)
     if needed > _TRIFLING_BYTES:
-        what = f"denoising an image of {shape_text(canvas.source.shape)}"
+        what = f"denoising an image of {shape_text(normalized.source.shape)}"
         require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")
 
 
-def _edge_factors(canvas: Canvas, edge_weights: Sequence[ArrayLike]) -> dict[Direction, Array]:
+def _edge_factors(
+    normalized: NormalizedImage, edge_weights: Sequence[ArrayLike]
+) -> dict[Direction, Array]:
     """The user's weights by direction, each at its edge's first pixel."""
-    shape = canvas.spatial_shape
+    shape = normalized.spatial_shape
     if not isinstance(edge_weights, list | tuple) or len(edge_weights) != len(shape):
         raise InputError(f"edge_weights must be a list of {len(shape)} arrays, one for each axis")
     factors = {}
@@ -233,6 +245,6 @@ def _edge_factors(canvas: Canvas, edge_weights: Sequence[ArrayLike]) -> dict[Dir
         if values.size and not 0 <= float(values.min()) <= float(values.max()) <= 1e12:
             raise InputError(f"{name} must hold numbers from 0 to 1e12, and no NaN")
         padded = np.pad(values, [(0, each == axis) for each in range(len(shape))])
-        direction = tuple(int(each == axis) for each in canvas.axis_order)
-        factors[direction] = padded.transpose(canvas.axis_order)[None]
+        direction = tuple(int(each == axis) for each in normalized.axis_order)
+        factors[direction] = padded.transpose(normalized.axis_order)[None]
     return factors

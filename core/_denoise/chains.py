@@ -15,6 +15,8 @@ from ..pyx.denoise import grid_blur, grid_edges, grid_regions, grid_sweep
 
 # The step from a pixel to its neighbour: along one axis, or diagonally in the last two.
 Direction = tuple[int, ...]
+# In place of a number of Newton steps: the paper's direct solver.
+EXACT = 0
 
 
 def edge_ends(direction: Direction) -> tuple[tuple[slice, ...], tuple[slice, ...]]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._common.arrays import Array
 from ..pyx.denoise import grid_edges
 from .chains import Direction, Family, blur, step_sizes
-from .convex import approximate
+from .dual_ascent import approximate
 from .problem import Problem
 
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
@@ -28,8 +28,8 @@ _OWN_STEP = 0.08
 _MOST_GAIN = 4.0
 _FAINT_ACTIVITY = 0.02
 _LUMA_GUIDE = 0.5
-_PHOTON_BLUR = 1.2
-_PHOTON_FACTORS = (1 / 8, 16.0)
+_POISSON_BLUR = 1.2
+_POISSON_FACTORS = (1 / 8, 16.0)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Stencil:
 class Model:
     """Everything but the data and the weights, in working units.
 
-    `photon_levels` is (black, level) for each channel, or for the first alone where it is the
+    `poisson_levels` is (black, level) for each channel, or for the first alone where it is the
     brightness of `opponent` axes. `edge_factors` are the user's, by direction.
     """
 
@@ -79,7 +79,7 @@ class Model:
     opponent: bool = False
     edge_aware: bool = False
     keep_slopes: float = 0.0
-    photon_levels: Array | None = None
+    poisson_levels: Array | None = None
     edge_factors: dict[Direction, Array] | None = None
 
     def build(
@@ -107,21 +107,23 @@ class Model:
         return Problem(data, families), pilot
 
     def relative_noise(self, image: Array) -> Array | None:
-        """The standard deviation of photon noise at each pixel, over the one at the level."""
-        if self.photon_levels is None:
+        """The standard deviation of Poisson noise at each pixel, over the one at the level."""
+        if self.poisson_levels is None:
             return None
-        black, level = self.photon_levels.T.reshape(2, -1, *[1] * (image.ndim - 1))
+        black, level = self.poisson_levels.T.reshape(2, -1, *[1] * (image.ndim - 1))
         slope = np.divide(1, level - black, out=np.zeros_like(level), where=level > black)
-        ratio = blur(image[: len(level)].copy(), self.stencil.widths(_PHOTON_BLUR), self.threads, 2)
+        ratio = blur(
+            image[: len(level)].copy(), self.stencil.widths(_POISSON_BLUR), self.threads, 2
+        )
         ratio -= level.astype(ratio.dtype)
         ratio *= np.minimum(slope, 1e12).astype(ratio.dtype)
         ratio += 1
-        return np.sqrt(ratio.clip(*np.square(_PHOTON_FACTORS).tolist(), out=ratio), out=ratio)
+        return np.sqrt(ratio.clip(*np.square(_POISSON_FACTORS).tolist(), out=ratio), out=ratio)
 
     def _families(self, image: Array, weights: Array, pilot: Array | None = None) -> list[Family]:
         noise = self.relative_noise(image)
         factors: Iterable[Array | None]
-        ceiling: float | None = _MOST_GAIN if noise is None else _PHOTON_FACTORS[1]
+        ceiling: float | None = _MOST_GAIN if noise is None else _POISSON_FACTORS[1]
         if self.edge_factors is not None:
             given = [self.edge_factors[each] for each in self.stencil.directions]
             factors = (each.astype(image.dtype, order="C") for each in given)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
-from .canvas import value_range
+from .normalized import value_range
 
 # The window of Wang et al. (2004): a Gaussian of this width, 11 pixels across.
 _SSIM_STD = 1.5

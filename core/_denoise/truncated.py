@@ -11,7 +11,7 @@ from .._common.result import Monitor
 from .._tv.chains import tv1d
 from ..pyx.denoise import grid_data
 from .chains import Direction, edge_ends, step_sizes
-from .convex import minimise
+from .convex import minimize
 from .model import Model
 from .parameters import DenoiseParameters
 from .problem import Solution
@@ -28,7 +28,7 @@ class Truncated:
     weights: Array
     truncation: float
 
-    def minimise(
+    def minimize(
         self, chosen: DenoiseParameters, monitor: Monitor, start: Array | None
     ) -> Solution:
         """Start from the convex model, move by non-convex chains, and descend to a local minimum.
@@ -43,7 +43,7 @@ class Truncated:
             """`sweeps` have been made so far."""
             guess = None if start is None or guess is None else guess.copy()
             problem, _ = convex.build(self.data, self.weights)
-            found = minimise(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
+            found = minimize(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
             energy = self.energy(found.image)
             return Solution(found.image, energy, None, sweeps + found.sweeps, found.converged)
 
@@ -93,7 +93,7 @@ class Truncated:
         """The Lagrangian decomposition of section 5.3, with a copy of the image for each axis.
 
         Each copy takes a share of the data term and is solved exactly, near the copies' mean. The
-        multipliers pull the copies together, and the step shrinks so that they come to agree.
+        multipliers price the copies' disagreement, and the step shrinks so that they come to agree.
         """
         axes = self.model.stencil.axes
         multipliers = {axis: np.zeros_like(image) for axis in axes}
@@ -101,8 +101,8 @@ class Truncated:
             step = _FIRST_STEP / math.sqrt(sweep)
             for axis, multiplier in multipliers.items():
                 for part in _blocks(image.shape, 1 + axis.index(1)):
-                    pull = image[part] / step - multiplier[part]
-                    multiplier[part] += self._solve_chains(axis, part, pull, step) / step
+                    linear = image[part] / step - multiplier[part]
+                    multiplier[part] += self._solve_chains(axis, part, linear, step) / step
             # The multipliers summed to zero, so they now hold the sum of the copies.
             image = np.zeros_like(image)
             for multiplier in multipliers.values():
@@ -115,9 +115,9 @@ class Truncated:
         return image
 
     def _solve_chains(
-        self, axis: Direction, part: tuple[slice, ...], pull: Array, step: float
+        self, axis: Direction, part: tuple[slice, ...], linear: Array, step: float
     ) -> Array:
-        """Minimise one axis's share of the energy, plus x**2 / (2 step) - pull * x."""
+        """Minimise one axis's share of the energy, plus x**2 / (2 step) - linear * x."""
         data, share = self.data[part], 1 / len(self.model.stencil.axes)
         curvature = share * ~np.isnan(data) + 1 / step
         weights = self.model.stencil.axes[axis] * self.weights.reshape(-1, *[1] * len(axis))
@@ -126,7 +126,7 @@ class Truncated:
         if weights.shape[len(part) - 1] > 1:
             weights = weights[part]
         return tv1d(
-            (share * np.nan_to_num(data) + pull) / curvature,
+            (share * np.nan_to_num(data) + linear) / curvature,
             weights,
             model="truncated",
             truncation=self.truncation,

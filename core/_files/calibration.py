@@ -30,18 +30,18 @@ _STORED_Q = re.compile(
 class Calibration:
     """depth = focal_length * baseline / (disparity + disparity_offset), in the baseline's unit.
 
-    `centre` is the left principal point's (x, y); `width` is the image's, if the file says.
+    `center` is the left principal point's (x, y); `width` is the image's, if the file says.
     """
 
     focal_length: float
     baseline: float
     disparity_offset: float
-    centre: tuple[float, float]
+    center: tuple[float, float]
     width: float | None = None
 
 
-def read_calibration(path: Path, *, colour: bool = True) -> Calibration:
-    """Read a file by its content. KITTI's files describe a `colour` pair and a grey one."""
+def read_calibration(path: Path, *, color: bool = True) -> Calibration:
+    """Read a file by its content. KITTI's files describe a `color` pair and a grey one."""
     with reading(path):
         with path.open("rb") as stream:
             data = stream.read(MAX_CALIBRATION_BYTES + 1)
@@ -54,9 +54,9 @@ def read_calibration(path: Path, *, colour: bool = True) -> Calibration:
         else:
             wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-            calibration = _from_text(text, colour)
+            calibration = _from_text(text, color)
         sizes = calibration.focal_length, calibration.baseline
-        rest = calibration.disparity_offset, *calibration.centre
+        rest = calibration.disparity_offset, *calibration.center
         if not (min(sizes) > 0 and all(map(math.isfinite, sizes + rest))):
             raise FormatError(
                 f"the focal length ({sizes[0]:g}) and the baseline ({sizes[1]:g}) must be "
@@ -73,7 +73,7 @@ def _from_archive(data: bytes) -> Calibration:
         return _from_q(archive["Q"])
 
 
-def _from_text(text: str, colour: bool) -> Calibration:
+def _from_text(text: str, color: bool) -> Calibration:
     text = re.sub(r"#.*", "", text.replace("\r", "\n").replace("−", "-"))
     if not text.strip():
         raise FormatError("the file is empty. Copy or export it again.")
@@ -83,7 +83,7 @@ def _from_text(text: str, colour: bool) -> Calibration:
             entries[name.lower()] = "given twice"
     if "cam0" in entries:
         return _from_middlebury(entries)
-    for left, right in ("23", "01") if colour else ("01", "23"):
+    for left, right in ("23", "01") if color else ("01", "23"):
         for prefix in ("p_rect_0", "p"):
             if all(
                 len(re.findall(_NUMBER, entries.get(prefix + c, ""))) > 1 for c in (left, right)

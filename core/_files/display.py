@@ -24,7 +24,7 @@ def display_rgb(image: Image, levels: tuple[float, float] | None = None) -> Arra
         low, high = levels
         scaled = np.nan_to_num((pixels.astype(np.float32) - low) / ((high - low) or 1))
         pixels = np.rint(255 * scaled.clip(0, 1)).astype(np.uint8)
-    if image.colour == "cmyk":
+    if image.color == "cmyk":
         light = 255 - pixels.astype(np.uint16)
         pixels = (light[..., :3] * light[..., 3:] // 255).astype(np.uint8)
     return np.ascontiguousarray(np.broadcast_to(pixels, (*image.spatial_shape, 3)))
@@ -32,4 +32,4 @@ def display_rgb(image: Image, levels: tuple[float, float] | None = None) -> Arra
 
 def _shown(image: Image) -> Array:
     pixels = image.pixels if image.channel_axis else image.pixels[..., None]
-    return pixels.mean(-1, np.float32, keepdims=True) if image.colour == "bands" else pixels
+    return pixels.mean(-1, np.float32, keepdims=True) if image.color == "bands" else pixels

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from .._common.arrays import Array
-from .units import METRES
+from .units import METERS
 
 Region = tuple[slice, ...]
-Colour = Literal["grey", "rgb", "cmyk", "bands"]
+Color = Literal["gray", "rgb", "cmyk", "bands"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class Header:
     axes: str
     # Whether `axes` comes from the shape alone, as the file names none.
     guessed_axes: bool = field(default=False, kw_only=True)
-    # What the samples along S mean. `colour` is what the pixels mean once they are read.
-    model: Colour = "grey"
+    # What the samples along S mean. `color` is what the pixels mean once they are read.
+    model: Color = "gray"
     alpha_sample: int | None = None
     premultiplied: bool = False
     # One RGB or RGBA row an index. The stored values are indices into it.
@@ -86,9 +86,9 @@ class Header:
         return math.prod(lengths) * (1 if self.palette is None else 3)
 
     @property
-    def colour(self) -> Colour:
+    def color(self) -> Color:
         if self.channels == 1:
-            return "grey"
+            return "gray"
         model = self.model if self.palette is None else "rgb"
         return model if {"rgb": 3, "cmyk": 4}.get(model) == self.channels else "bands"
 
@@ -98,9 +98,9 @@ class Header:
 
     def dots_per(self, unit: str) -> tuple[float, float] | None:
         """The resolution along X and Y, if the spacing has a known unit."""
-        if self.unit not in METRES or not {"X", "Y"} <= self.spacing.keys():
+        if self.unit not in METERS or not {"X", "Y"} <= self.spacing.keys():
             return None
-        scale = METRES[unit] / METRES[self.unit]
+        scale = METERS[unit] / METERS[self.unit]
         return scale / self.spacing["X"], scale / self.spacing["Y"]
 
 
@@ -109,7 +109,7 @@ def picture_header(
 ) -> Header:
     """The header of a grey, grey and alpha, RGB or RGBA picture with interleaved samples."""
     implied: dict[str, Any] = {
-        "model": "rgb" if samples >= 3 else "grey",
+        "model": "rgb" if samples >= 3 else "gray",
         "alpha_sample": samples - 1 if samples in (2, 4) else None,
     }
     shape = (height, width) if samples == 1 else (height, width, samples)

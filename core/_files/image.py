@@ -8,7 +8,7 @@ import numpy as np
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from . import formats
-from .header import Colour, Header, from_channels_last, to_channels_last
+from .header import Color, Header, from_channels_last, to_channels_last
 from .reading import MAX_CHANNELS, read_array
 from .writing import write_array
 
@@ -37,8 +37,8 @@ class Image:
         return -1 if self.header.channels > 1 else None
 
     @property
-    def colour(self) -> Colour:
-        return self.header.colour
+    def color(self) -> Color:
+        return self.header.color
 
     @property
     def slice_axis(self) -> int | None:
@@ -105,7 +105,7 @@ def write_image(path: Path, pixels: Array, like: Image | None = None) -> None:
     """
     if like is None:
         axes = {2: "YX", 3: "YXS", 4: "ZYXS"}[pixels.ndim]
-        model: Colour = "rgb" if pixels.ndim > 2 and pixels.shape[-1] == 3 else "grey"
+        model: Color = "rgb" if pixels.ndim > 2 and pixels.shape[-1] == 3 else "gray"
         write_array(path, pixels, Header("", pixels.shape, pixels.dtype, axes, model))
         return
     white_is_zero = formats.extension(path) in (".tif", ".tiff") and pixels.dtype.kind in "bu"

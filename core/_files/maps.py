@@ -35,9 +35,9 @@ def write_labels(
     labels = labels.astype(dtype, copy=False)
     header = _header_like(labels, like, labels.ndim)
     if palette is not None and dtype is np.uint8:
-        colours = label_palette()
-        colours[: len(palette)] = palette[:256]
-        header = replace(header, palette=colours)
+        colors = label_palette()
+        colors[: len(palette)] = palette[:256]
+        header = replace(header, palette=colors)
     write_array(path, labels, header)
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from .._common.arrays import Array
 from .output import atomic_write
 
-_VERTEX = np.dtype([("position", "<f4", 3), ("colour", "u1", 3)])
+_VERTEX = np.dtype([("position", "<f4", 3), ("color", "u1", 3)])
 
 
-def write_point_cloud(path: Path, points: Array, colours: Array) -> None:
+def write_point_cloud(path: Path, points: Array, colors: Array) -> None:
     """Write n x 3 positions with their n x 3 8-bit RGB colours."""
     vertices = np.empty(len(points), _VERTEX)
-    vertices["position"], vertices["colour"] = points, colours
+    vertices["position"], vertices["color"] = points, colors
     lines = [
         "ply",
         "format binary_little_endian 1.0",

@@ -11,7 +11,7 @@ from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.memory import require_memory
 from . import formats
-from .header import Colour, Header
+from .header import Color, Header
 from .orientation import upright, upright_header
 
 # Of an image that is held whole. Tiled runs have no limit.
@@ -86,7 +86,7 @@ def check_size(path: Path, header: Header) -> None:
 
 def _stored_header(path: Path) -> Header:
     with reading(path):
-        header: Header = formats.module(formats.recognise(path)).read_header(path)
+        header: Header = formats.module(formats.recognize(path)).read_header(path)
         if header.dtype.kind not in "biuf":
             raise formats.FormatError(
                 f"holds values of type {header.dtype}. Save real numbers instead."
@@ -117,5 +117,5 @@ def _with_axes(path: Path, header: Header, axes: str | None) -> Header:
     if letters == header.axes:
         return header
     rgb = "S" in letters and header.shape[letters.index("S")] == 3
-    model: Colour = "rgb" if rgb else "grey"
+    model: Color = "rgb" if rgb else "gray"
     return replace(header, axes=letters, model=model, alpha_sample=None, premultiplied=False)

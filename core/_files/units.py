@@ -2,7 +2,7 @@
 
 import math
 
-METRES = {
+METERS = {
     "km": 1e3,
     "m": 1.0,
     "ft": 0.3048,
@@ -28,16 +28,16 @@ _SPELLINGS = {
 
 
 def unit_named(name: object) -> str:
-    """The key of `METRES`, or "" for anything that is no length, such as "pixel"."""
+    """The key of `METERS`, or "" for anything that is no length, such as "pixel"."""
     spelled = str(name).lower().replace("metre", "meter")
     spelled = spelled.removesuffix("s") if len(spelled) > 3 else spelled
     spelled = _SPELLINGS.get(spelled, spelled)
-    return spelled if spelled in METRES else ""
+    return spelled if spelled in METERS else ""
 
 
 def convert(distance: float, source: str, target: str) -> float:
     """Unchanged if either unit is unknown."""
-    return distance * (METRES[source] / METRES[target]) if source and target else distance
+    return distance * (METERS[source] / METERS[target]) if source and target else distance
 
 
 def valid_spacing(**distances: float) -> dict[str, float]:

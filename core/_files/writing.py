@@ -26,14 +26,14 @@ class _Format:
 
     name: str
     dtypes: tuple[str, ...] = ()
-    colours: tuple[str, ...] = ("grey", "rgb")
+    colors: tuple[str, ...] = ("gray", "rgb")
     alpha: bool = False
     longest_side: int = 2**31 - 1
 
 
 _BYTES = ("bool", "uint8")
 _WORDS = (*_BYTES, "uint16")
-_JPEG = _Format("jpeg", _BYTES, ("grey", "rgb", "cmyk"), longest_side=65_500)
+_JPEG = _Format("jpeg", _BYTES, ("gray", "rgb", "cmyk"), longest_side=65_500)
 _FORMATS = {
     # libpng, and so nearly every reader, refuses longer sides.
     ".png": _Format("png", _WORDS, alpha=True, longest_side=1_000_000),
@@ -48,8 +48,8 @@ _FORMATS = {
     ".jpeg": _JPEG,
     ".webp": _Format("webp", _BYTES, alpha=True, longest_side=16_383),
     ".bmp": _Format("bmp", _BYTES),
-    ".pbm": _Format("netpbm", ("bool",), ("grey",)),
-    ".pgm": _Format("netpbm", _WORDS, ("grey",)),
+    ".pbm": _Format("netpbm", ("bool",), ("gray",)),
+    ".pgm": _Format("netpbm", _WORDS, ("gray",)),
     ".ppm": _Format("netpbm", _WORDS),
     ".pnm": _Format("netpbm", _WORDS),
 }
@@ -122,9 +122,9 @@ def _lost(target: _Format, header: Header) -> str | None:
     dtype = header.dtype if header.palette is None else header.palette.dtype
     if dtype.name not in target.dtypes:
         return f"{dtype.name} values"
-    if header.colour not in target.colours:
-        bands = header.colour == "bands"
-        return f"{header.channels} channels" if bands else f"{header.colour.upper()} colour"
+    if header.color not in target.colors:
+        bands = header.color == "bands"
+        return f"{header.channels} channels" if bands else f"{header.color.upper()} colour"
     if header.has_alpha and not target.alpha:
         return "the alpha channel"
     if header.premultiplied:

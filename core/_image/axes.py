@@ -2,7 +2,7 @@
 
 from .._common.arrays import Shape, shape_text
 
-_MOST_COLOURS = 4
+_MOST_COLORS = 4
 # Few volumes are this thin along their last axis, and most multispectral images are.
 _MOST_BANDS = 32
 
@@ -12,9 +12,9 @@ def axes_doubt(shape: Shape, channel_axis: int | None) -> str | None:
     sides = [side for side in shape if side > 1]
     if len(sides) < 3:
         return None
-    if channel_axis is not None and shape[channel_axis] <= max(_MOST_COLOURS, min(sides)):
+    if channel_axis is not None and shape[channel_axis] <= max(_MOST_COLORS, min(sides)):
         return None
-    if sides[0] <= _MOST_COLOURS or (channel_axis is not None and sides[0] < sides[-1]):
+    if sides[0] <= _MOST_COLORS or (channel_axis is not None and sides[0] < sides[-1]):
         other = "its channels could come first"
     elif channel_axis is not None:
         other = "they could be a spatial axis"

@@ -12,11 +12,11 @@ from .resample import along_axis, coarser, resample, shrink
 _WIDEST_BLUR = 3.0
 
 
-def gaussian_blur(plane: Array, stds: Sequence[float]) -> Array:
+def gaussian_blur(image: Array, stds: Sequence[float]) -> Array:
     """A Gaussian blur with one standard deviation an axis, as float32. The border is mirrored."""
-    shape = plane.shape
+    shape = image.shape
     grid = coarser(shape, [1 if std <= _WIDEST_BLUR else std / 1.5 for std in stds])
-    plane = shrink(plane, grid)
+    image = shrink(image, grid)
     for axis, std in enumerate(stds):
         std *= grid[axis] / shape[axis]
         if std < 0.3 or grid[axis] == 1:
@@ -25,31 +25,31 @@ def gaussian_blur(plane: Array, stds: Sequence[float]) -> Array:
         taps = np.exp(-0.5 * (np.arange(radius + 1) / std) ** 2).astype(np.float32)
         taps /= 2 * taps.sum() - taps[0]
         mirrored = np.pad(np.arange(grid[axis]), radius, mode="symmetric")
-        padded = np.moveaxis(plane.take(mirrored, axis), axis, 0)
-        plane = plane * taps[0]
-        total = np.moveaxis(plane, axis, 0)
+        padded = np.moveaxis(image.take(mirrored, axis), axis, 0)
+        image = image * taps[0]
+        total = np.moveaxis(image, axis, 0)
         for offset in range(1, radius + 1):
             pair = padded[radius - offset :][: len(total)] + padded[radius + offset :][: len(total)]
             pair *= taps[offset]
             total += pair
-    return resample(plane, shape)
+    return resample(image, shape)
 
 
-def box_mean(plane: Array, widths: Sequence[float]) -> Array:
+def box_mean(image: Array, widths: Sequence[float]) -> Array:
     """The mean over a box around each pixel, as float32. Widths may be fractions."""
-    plane = np.asarray(plane, np.float32)
+    image = np.asarray(image, np.float32)
     for axis, width in enumerate(widths):
-        side = plane.shape[axis]
+        side = image.shape[axis]
         if width <= 1 or side == 1:
             continue
         # The sum of all up to each pixel's far edge is linear in between.
-        sums = np.insert(np.cumsum(plane, axis, np.float64), 0, 0, axis)
+        sums = np.insert(np.cumsum(image, axis, np.float64), 0, 0, axis)
         ends = [np.clip(np.arange(side) + 0.5 + half, 0, side) for half in (-width / 2, width / 2)]
         below, above = (
             sums.take(whole, axis)
-            + plane.take(whole, axis) * along_axis(end - whole, axis, plane.ndim)
+            + image.take(whole, axis) * along_axis(end - whole, axis, image.ndim)
             for end in ends
             for whole in [np.minimum(end.astype(np.intp), side - 1)]
         )
-        plane = (above - below).astype(np.float32) / along_axis(ends[1] - ends[0], axis, plane.ndim)
-    return plane
+        image = (above - below).astype(np.float32) / along_axis(ends[1] - ends[0], axis, image.ndim)
+    return image

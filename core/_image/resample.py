@@ -11,33 +11,33 @@ from .._common.arrays import Array, Shape
 Placement = Sequence[tuple[float, float]] | None
 
 
-def resample(plane: Array, shape: Shape, placement: Placement = None) -> Array:
+def resample(image: Array, shape: Shape, placement: Placement = None) -> Array:
     """Linear interpolation, as float32. The border is repeated."""
-    plane = np.asarray(plane, np.float32)
-    # The last axis is the dearest to gather along, so it goes while the plane is small.
-    for axis in reversed(range(plane.ndim)):
-        cells, side = plane.shape[axis], shape[axis]
+    image = np.asarray(image, np.float32)
+    # The last axis is the dearest to gather along, so it goes while the image is small.
+    for axis in reversed(range(image.ndim)):
+        cells, side = image.shape[axis], shape[axis]
         if cells != side:
             position = _in_cells(cells, side, placement[axis] if placement else None)
             before = position.astype(np.intp)
-            steps = np.diff(plane, axis=axis, append=plane.take([-1], axis)).take(before, axis)
-            steps *= along_axis(position - before, axis, plane.ndim)
-            plane = plane.take(before, axis)
-            plane += steps
-    return plane
+            steps = np.diff(image, axis=axis, append=image.take([-1], axis)).take(before, axis)
+            steps *= along_axis(position - before, axis, image.ndim)
+            image = image.take(before, axis)
+            image += steps
+    return image
 
 
-def nearest(plane: Array, shape: Shape, placement: Placement = None) -> Array:
+def nearest(image: Array, shape: Shape, placement: Placement = None) -> Array:
     """The value of the cell under each pixel's centre."""
-    for axis in reversed(range(plane.ndim)):
-        cells, side = plane.shape[axis], shape[axis]
+    for axis in reversed(range(image.ndim)):
+        cells, side = image.shape[axis], shape[axis]
         if cells != side and placement:
-            plane = plane.take(
+            image = image.take(
                 (0.5 + _in_cells(cells, side, placement[axis])).astype(np.intp), axis
             )
         elif cells != side:
-            plane = plane.take((2 * np.arange(side) + 1) * cells // (2 * side), axis)
-    return plane
+            image = image.take((2 * np.arange(side) + 1) * cells // (2 * side), axis)
+    return image
 
 
 def _in_cells(cells: int, side: int, line: tuple[float, float] | None) -> Array:
@@ -52,19 +52,19 @@ def coarser(shape: Shape, factors: Sequence[float]) -> Shape:
     return tuple(max(1, round(n / max(1.0, f))) for n, f in zip(shape, factors, strict=True))
 
 
-def shrink(plane: Array, grid: Shape) -> Array:
+def shrink(image: Array, grid: Shape) -> Array:
     """The mean over each cell of a coarser grid, as float32."""
     for axis, cells in enumerate(grid):
-        side = plane.shape[axis]
+        side = image.shape[axis]
         if cells != side:
             edges = (2 * np.arange(cells + 1) * side + cells) // (2 * cells)
             starts, widths = edges[:-1], np.diff(edges)
-            total = plane.take(starts, axis).astype(np.float32, copy=False)
+            total = image.take(starts, axis).astype(np.float32, copy=False)
             for offset in range(1, widths.max()):
-                part = plane.take(np.minimum(starts + offset, side - 1), axis)
-                total += part * along_axis(offset < widths, axis, plane.ndim)
-            plane = total / along_axis(widths, axis, plane.ndim)
-    return np.asarray(plane, np.float32)
+                part = image.take(np.minimum(starts + offset, side - 1), axis)
+                total += part * along_axis(offset < widths, axis, image.ndim)
+            image = total / along_axis(widths, axis, image.ndim)
+    return np.asarray(image, np.float32)
 
 
 def along_axis(values: Array, axis: int, ndim: int) -> Array:

@@ -7,14 +7,14 @@ import numpy as np
 from .._common.arrays import Array, Shape
 
 
-def at(planes: Array, positions: tuple[Array, ...]) -> Array:
+def at(channels: Array, positions: tuple[Array, ...]) -> Array:
     """Those pixels of (channels, *shape), as (channels, pixels)."""
-    return np.moveaxis(planes, 0, -1)[positions].T
+    return np.moveaxis(channels, 0, -1)[positions].T
 
 
-def sample(planes: Array, count: int = 4096) -> Array:
+def sample(channels: Array, count: int = 4096) -> Array:
     """At most `count` pixels of (channels, *shape), spread evenly, as (channels, pixels)."""
-    return at(planes, sample_positions(planes.shape[1:], count))
+    return at(channels, sample_positions(channels.shape[1:], count))
 
 
 def sample_positions(shape: Shape, count: int) -> tuple[Array, ...]:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
 from .._common.threads import thread_count
-from ..pyx.crf import plane_ops
+from ..pyx.crf import channel_ops
 from .kernel import Kernel
-from .layout import Planes, padded_size, pixel_order
+from .layout import Channels, padded_size, pixel_order
 from .ordered import ordered_filter
 from .pairwise import Pairwise
 from .parameters import FilterParameters
@@ -57,8 +57,8 @@ class PermutohedralLattice:
 
     def filter(self, values: ArrayLike) -> NDArray[np.float32]:
         """Σ_b k_ab values[b], a's own term included. `values` may have a last axis of channels."""
-        planes, shape = self._planes(values, "values")
-        return self._array(self._built.product(planes, planes), shape)
+        channels, shape = self._channels(values, "values")
+        return self._array(self._built.product(channels, channels), shape)
 
     def ordered_filter(
         self, scores: ArrayLike, method: str = "binned", bins: int = 10
@@ -70,14 +70,14 @@ class PermutohedralLattice:
         """
         method = _checked("method", method, "ordered_filter") or "binned"
         bins = _checked("bins", bins)
-        planes, shape = self._planes(scores, "scores")
-        if method == "binned" and (planes.min() < 0 or planes.max() > 1):
+        channels, shape = self._channels(scores, "scores")
+        if method == "binned" and (channels.min() < 0 or channels.max() > 1):
             raise InputError('binned scores must be from 0 to 1; rescale, or use method="exact"')
-        out = np.empty_like(planes)
-        ordered_filter(self._built, method, bins)(planes, out, 1.0, False)
+        out = np.empty_like(channels)
+        ordered_filter(self._built, method, bins)(channels, out, 1.0, False)
         return self._array(out, shape)
 
-    def _planes(self, values: ArrayLike, name: str) -> tuple[Planes, tuple[int, ...]]:
+    def _channels(self, values: ArrayLike, name: str) -> tuple[Channels, tuple[int, ...]]:
         array = real_array(values, name)
         if self._shape not in (array.shape, array.shape[:-1]) or array.size == 0:
             raise InputError(
@@ -87,15 +87,15 @@ class PermutohedralLattice:
         rows = array.reshape(len(self._order), -1)
         with np.errstate(over="ignore"):
             rows = np.require(rows, np.float32, ["ALIGNED"])
-        planes = np.zeros((rows.shape[1], padded_size(len(rows))), np.float32)
-        plane_ops.gather(rows, self._order, planes, self._built.threads)
-        if not np.isfinite(planes).all():
+        channels = np.zeros((rows.shape[1], padded_size(len(rows))), np.float32)
+        channel_ops.gather(rows, self._order, channels, self._built.threads)
+        if not np.isfinite(channels).all():
             raise InputError(f"{name} hold NaN, or numbers too large for float32; replace them")
-        return planes, array.shape
+        return channels, array.shape
 
-    def _array(self, planes: Planes, shape: tuple[int, ...]) -> NDArray[np.float32]:
-        rows = np.empty((len(self._order), len(planes)), np.float32)
-        plane_ops.scatter(planes, self._order, rows, self._built.threads)
+    def _array(self, channels: Channels, shape: tuple[int, ...]) -> NDArray[np.float32]:
+        rows = np.empty((len(self._order), len(channels)), np.float32)
+        channel_ops.scatter(channels, self._order, rows, self._built.threads)
         return rows.reshape(shape)
 
 

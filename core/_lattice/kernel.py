@@ -31,7 +31,7 @@ class Kernel:
     weight : float
     normalization : "symmetric" or "none"
         With "symmetric", k_ab is scaled by (Σ_c k_ac Σ_c k_bc)^-½, so that the weight is about the
-        total pull on a pixel, whatever the bandwidth.
+        sum of a pixel's pairwise weights, whatever the bandwidth.
 
     References
     ----------

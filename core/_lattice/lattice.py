@@ -69,7 +69,7 @@ class Lattice:
 
     def row_sums(self, threads: int) -> NDArray[np.float32]:
         sums = np.ones((1, len(self.slots)), np.float32)
-        LatticeFilter([self]).planes(sums, sums, False, threads)
+        LatticeFilter([self]).channels(sums, sums, False, threads)
         return sums[0]
 
     def corner_points(self, pixels: NDArray[np.intp]) -> NDArray[np.int32]:

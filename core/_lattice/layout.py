@@ -1,23 +1,23 @@
-"""How pixels are laid out in planes, the (labels, size) float32 arrays that the kernels work on."""
+"""The layout of label channels: the float32 arrays of (labels, pixels) that kernels work on."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-Planes = NDArray[np.float32]
+Channels = NDArray[np.float32]
 Labels = NDArray[np.uint16]
 Order = NDArray[np.int32]
 
 TILE = 64
-# The filter takes this many planes or classes in one sweep, so fewer are hardly faster.
+# The filter takes this many channels or classes in one sweep, so fewer are hardly faster.
 LANES = 8
 _CHUNK = 4096
 _WORTH_ASKING = 1 << 26
 
 
 def padded_size(pixels: int) -> int:
-    """An odd number of whole tiles, so that a pixel's planes fall into different cache sets."""
+    """An odd number of whole tiles, so that a pixel's channels fall into different cache sets."""
     return (-(-pixels // TILE) | 1) * TILE
 
 
@@ -37,19 +37,19 @@ def pixel_order(shape: tuple[int, ...]) -> Order:
     return np.concatenate(columns, axis=None)
 
 
-def take_pixels(planes: Planes, pixels: NDArray[np.intp]) -> Planes:
-    """Those pixels of the planes, padded with zeros."""
-    taken = np.zeros((len(planes), padded_size(len(pixels))), np.float32)
-    taken[:, : len(pixels)] = planes.take(pixels, axis=1)
+def take_pixels(channels: Channels, pixels: NDArray[np.intp]) -> Channels:
+    """Those pixels of the channels, padded with zeros."""
+    taken = np.zeros((len(channels), padded_size(len(pixels))), np.float32)
+    taken[:, : len(pixels)] = channels.take(pixels, axis=1)
     return taken
 
 
-def one_hot(labels: Labels, count: int) -> Planes:
+def one_hot(labels: Labels, count: int) -> Channels:
     return (labels == np.arange(count, dtype=np.uint16)[:, None]).astype(np.float32)
 
 
-def require_planes(count: float, pixels: int) -> None:
-    """Refuse at once if that many more planes will not fit in memory."""
+def require_channels(count: float, pixels: int) -> None:
+    """Refuse at once if that many more channels will not fit in memory."""
     if 4 * count * pixels > _WORTH_ASKING:
         from .._common.memory import require_memory
 

@@ -13,7 +13,7 @@ from ..pyx.lattice import lattice_build, score_bins
 from ..pyx.lattice.lattice_filter import LatticeFilter
 from ..pyx.lattice.sweep_filter import ordered_sweep
 from .lattice import Lattice
-from .layout import LANES, Planes
+from .layout import LANES, Channels
 from .pairwise import Pairwise
 
 # The exact filter stores the blur as a matrix, with up to several hundred entries a point.
@@ -21,7 +21,7 @@ MAX_EXACT_POINTS = 500_000
 
 
 class OrderedFilter(Protocol):
-    def __call__(self, scores: Planes, out: Planes, scale: float, symmetric: bool) -> None: ...
+    def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None: ...
 
 
 def ordered_filter(pairwise: Pairwise, method: str, bins: int) -> OrderedFilter:
@@ -37,14 +37,14 @@ class _Binned:
         self._pairwise = pairwise
         self._signs = np.sign(np.subtract.outer(np.arange(bins), np.arange(bins)))
 
-    def __call__(self, scores: Planes, out: Planes, scale: float, symmetric: bool) -> None:
+    def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None:
         pairwise, signs, threads = self._pairwise, scale * self._signs, self._pairwise.threads
         levels = np.empty(scores.shape, np.uint16)
-        score_bins.quantise(scores, len(signs), levels, threads)
+        score_bins.quantize(scores, len(signs), levels, threads)
         degree = scale * pairwise.degree(symmetric)
         if len(signs) > LANES and len(signs) % LANES in (1, 2):
-            # The first and last bins would take another sweep for each plane. As masks, those of
-            # four planes share one.
+            # The first and last bins would take another sweep for each channel. As masks, those of
+            # four channels share one.
             ends = np.empty((2, *scores.shape), np.float32)
             score_bins.mark_ends(levels, len(signs) - 1, scale, ends, threads)
             masks = ends.reshape(-1, scores.shape[1])
@@ -95,7 +95,7 @@ class _Exact:
             pairwise.degree(symmetric=True),
         )
 
-    def __call__(self, scores: Planes, out: Planes, scale: float, symmetric: bool) -> None:
+    def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None:
         ordered_sweep(*self._arrays, scores, out, self._threads)
         out *= scale
 
@@ -111,24 +111,24 @@ class _DivideAndConquer:
         self._pairwise = pairwise
         self._factors = [lattice.weights.sum(axis=1) for lattice in pairwise.lattices]
 
-    def __call__(self, scores: Planes, out: Planes, scale: float, symmetric: bool) -> None:
+    def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None:
         pixels = len(self._pairwise.order)
         out[:] = 0
-        for plane, result in zip(scores, out, strict=True):
-            ranks = np.unique(plane[:pixels], return_inverse=True)[1].astype(np.int32)
+        for channel, result in zip(scores, out, strict=True):
+            ranks = np.unique(channel[:pixels], return_inverse=True)[1].astype(np.int32)
             # All the halvings at one depth are one lattice, in which they form separate groups.
             for depth in range(int(ranks.max()).bit_length()):
                 upper = (ranks >> depth & 1).astype(bool)
-                halves = np.zeros((2, len(plane)), np.float32)
+                halves = np.zeros((2, len(channel)), np.float32)
                 halves[:, :pixels] = upper, ~upper
                 self._filter(halves, ranks >> depth + 1, symmetric)
                 result[:pixels] += scale * np.where(upper, -halves[1, :pixels], halves[0, :pixels])
 
-    def _filter(self, values: Planes, groups: NDArray[np.int32], symmetric: bool) -> None:
+    def _filter(self, values: Channels, groups: NDArray[np.int32], symmetric: bool) -> None:
         whole, threads = self._pairwise, self._pairwise.threads
         lattices = []
         for features, factors in zip(whole.features, self._factors, strict=True):
             lattice = Lattice.build(features, whole.order, whole.lattices[0].chunk, threads, groups)
             lattice_build.scale(lattice.weights, factors, np.zeros_like(factors), threads)
             lattices.append(lattice)
-        LatticeFilter(lattices).planes(values, values, symmetric, threads)
+        LatticeFilter(lattices).channels(values, values, symmetric, threads)

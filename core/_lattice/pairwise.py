@@ -12,12 +12,12 @@ from .kernel import Kernel
 from .lattice import Lattice
 from .layout import (
     LANES,
+    Channels,
     Labels,
     Order,
-    Planes,
     chunk_length,
     padded_size,
-    require_planes,
+    require_channels,
     take_pixels,
 )
 
@@ -25,7 +25,7 @@ from .layout import (
 class Pairwise:
     """A sum of kernels on lattices. K includes each pixel's own term, estimated in `diagonal`.
 
-    Pixel a of a plane is row ``order[a]`` of each kernel's `features`, which only the
+    Pixel a of a channel is row ``order[a]`` of each kernel's `features`, which only the
     divide-and-conquer filter needs once the lattices are built.
 
     The usual blur makes K slightly asymmetric, which no energy can see. Where a solver's argument
@@ -59,7 +59,7 @@ class Pairwise:
             terms = [(nothing.features, nothing)]
         corners = [1 + features.shape[1] for features, _ in terms]
         # Each corner has a slot and a weight, and while its lattice is built, a key.
-        require_planes(1.5 * sum(corners) + 2 * max(corners), len(order))
+        require_channels(1.5 * sum(corners) + 2 * max(corners), len(order))
         chunk = chunk_length(max(corners))
         diagonal = np.zeros(padded_size(len(order)), np.float32)
         lattices = []
@@ -92,19 +92,19 @@ class Pairwise:
     def mean_degree(self) -> float:
         return float(self.degree()[: len(self.order)].mean(dtype=np.float64))
 
-    def product(self, values: Planes, out: Planes, symmetric: bool = False) -> Planes:
+    def product(self, values: Channels, out: Channels, symmetric: bool = False) -> Channels:
         """out[i, a] = Σ_b K_ab values[i, b]. `out` may be `values`."""
-        self._filter.planes(values, out, symmetric, self.threads)
+        self._filter.channels(values, out, symmetric, self.threads)
         return out
 
     def lookup(
         self,
         classes: Labels,
         table: NDArray[Any],
-        out: Planes,
+        out: Channels,
         symmetric: bool = False,
         first: int = 0,
-    ) -> Planes:
+    ) -> Channels:
         """out[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]].
 
         The table's rows and columns count from `first`, and it is zero for other classes.
@@ -116,7 +116,7 @@ class Pairwise:
         """Σ_ab K_ab table[classes[b], classes[a]]."""
         count = len(table)
         if count == 2 and not table.diagonal().any():
-            # One plane holds it all: the weight from either class to the other.
+            # One channel holds it all: the weight from either class to the other.
             sums = classes.astype(np.float32)[None]
             self.product(sums, sums)
             sums = np.where(classes, self.degree() - sums, sums) * table[0, 1]

@@ -12,13 +12,13 @@ from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
-from .._crf.minimise import labelling_energy, minimise
+from .._crf.minimize import labeling_energy, minimize
 from .._lattice.kernel import Kernel
 from .auto.defaults import choose
-from .inputs.evidence import LabelMap, ScoreMap
 from .inputs.layout import ChannelAxis
 from .inputs.picture import Picture
 from .inputs.reading import Inputs, read_inputs
+from .inputs.unary_input import LabelMap, ScoreMap
 from .model.costs import build_unary
 from .model.footprint import require_room
 from .model.kernels import build_kernels
@@ -86,8 +86,8 @@ def segment(
     monitor = Monitor(progress)
     given = SegmentParameters.resolve(config, options)
     inputs = read_inputs(image, unary, given, channel_axis)
-    chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
-    return solve(inputs.picture, inputs.evidence, chosen, monitor, kernels)
+    chosen = choose(inputs.picture, inputs.unary, inputs.parameters)
+    return solve(inputs.picture, inputs.unary, chosen, monitor, kernels)
 
 
 @keywords_from(SegmentParameters)
@@ -128,54 +128,54 @@ def segment_energy(
 
 def solve(
     picture: Picture,
-    evidence: ScoreMap | LabelMap,
+    unary: ScoreMap | LabelMap,
     chosen: SegmentParameters,
     monitor: Monitor,
     kernels: Sequence[Kernel] = (),
 ) -> SegmentResult:
     """Segment with parameters that `choose` has filled in."""
-    require_room(picture, evidence, chosen)
+    require_room(picture, unary, chosen)
     monitor.stage("preparing the unary")
-    unary, kept = build_unary(picture, evidence, chosen)
-    ids = evidence.ids[kept]
+    costs, kept = build_unary(picture, unary, chosen)
+    ids = unary.ids[kept]
     # The kernels get no name here, so that the solver can free their features.
-    found = minimise(
-        unary, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, ids.tolist()
+    found = minimize(
+        costs, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, ids.tolist()
     )
     labels = found.labels
     if not np.array_equal(ids, np.arange(len(ids))):
         narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))
         labels = ids.astype(narrowest if narrowest.kind in "iu" else ids.dtype).take(labels)
-    soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(evidence.ids))
+    soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(unary.ids))
     reading = {
-        "kind": evidence.kind,
-        "read_as": evidence.description,
-        "layout": evidence.layout,
-        "size": evidence.grid,
-        "resampled": evidence.grid != picture.shape,
-        "classes": evidence.ids.tolist(),
+        "kind": unary.kind,
+        "read_as": unary.description,
+        "layout": unary.layout,
+        "size": unary.grid,
+        "resampled": unary.grid != picture.shape,
+        "classes": unary.ids.tolist(),
     }
     return SegmentResult(
         **vars(replace(found, labels=labels, _soft=soft, seconds=monitor.seconds())),
-        classes=evidence.ids,
-        palette=evidence.palette,
+        classes=unary.ids,
+        palette=unary.palette,
         unary=reading,
     )
 
 
 def energy_of(inputs: Inputs, labels: Array, exact: bool, kernels: Sequence[Kernel] = ()) -> float:
-    picture, evidence = inputs.picture, inputs.evidence
+    picture, unary = inputs.picture, inputs.unary
     if labels.shape != picture.shape:
         raise InputError(
             f"the labels are {shape_text(labels.shape)} and the image {shape_text(picture.shape)}: "
             "the sizes must match"
         )
     present, positions = np.unique(labels, return_inverse=True)
-    if unknown := present[~np.isin(present, evidence.ids)].tolist():
+    if unknown := present[~np.isin(present, unary.ids)].tolist():
         raise InputError(f"the labels include {unknown[0]}, which is not one of the unary's")
-    wanted = np.searchsorted(evidence.ids, present)
-    chosen = choose(picture, evidence, inputs.parameters)
-    unary, kept = build_unary(picture, evidence, chosen, wanted)
+    wanted = np.searchsorted(unary.ids, present)
+    chosen = choose(picture, unary, inputs.parameters)
+    costs, kept = build_unary(picture, unary, chosen, wanted)
     indices = np.searchsorted(kept, wanted)[positions]
-    kernels, ids = build_kernels(picture, chosen, kernels), evidence.ids[kept].tolist()
-    return labelling_energy(unary, kernels, picture.shape, indices, chosen, exact, ids)
+    kernels, ids = build_kernels(picture, chosen, kernels), unary.ids[kept].tolist()
+    return labeling_energy(costs, kernels, picture.shape, indices, chosen, exact, ids)

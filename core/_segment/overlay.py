@@ -9,20 +9,20 @@ from .inputs.outlines import outline
 _OPACITY = 0.45
 
 
-def overlay_colours(classes: Array, palette: Array | None) -> Array:
+def overlay_colors(classes: Array, palette: Array | None) -> Array:
     """A colour for each of the sorted ids: its own, or else one by rank. Only id 0 gets black."""
     if palette is not None and 0 <= classes[0] <= classes[-1] < len(palette):
         return palette[classes]
     return label_palette()[(np.arange(len(classes)) + bool(classes[0])) % 256]
 
 
-def draw_overlay(picture: Array, indices: Array, colours: Array) -> Array:
-    """Tint 8-bit RGB with `colours[indices]` and outline each region. Black labels stay clear."""
-    visible = colours.max(axis=1) > 0
-    if visible.sum() == 1 and colours[visible].min() == 255:
+def draw_overlay(picture: Array, indices: Array, colors: Array) -> Array:
+    """Tint 8-bit RGB with `colors[indices]` and outline each region. Black labels stay clear."""
+    visible = colors.max(axis=1) > 0
+    if visible.sum() == 1 and colors[visible].min() == 255:
         # A white veil is hard to see, and most masks are white.
-        colours = visible[:, None] * np.array([255, 48, 48], np.uint8)
+        colors = visible[:, None] * np.array([255, 48, 48], np.uint8)
     opacity = np.where(outline(indices), 255, round(255 * _OPACITY)).astype(np.uint16)
     opacity *= visible[indices]
-    blend = picture * (255 - opacity[..., None]) + colours[indices] * opacity[..., None]
+    blend = picture * (255 - opacity[..., None]) + colors[indices] * opacity[..., None]
     return (blend // 255).astype(np.uint8)

@@ -40,9 +40,9 @@ class Example:
     scored: Array
 
     def labels(self, values: Mapping[str, Any]) -> Array:
-        picture, evidence = self.inputs.picture, self.inputs.evidence
-        chosen = choose(picture, evidence, replace(self.inputs.parameters, **values))
-        return solve(picture, evidence, chosen, Monitor()).labels
+        picture, unary = self.inputs.picture, self.inputs.unary
+        chosen = choose(picture, unary, replace(self.inputs.parameters, **values))
+        return solve(picture, unary, chosen, Monitor()).labels
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def tune(
 def _automatic_values(examples: Sequence[Example]) -> dict[str, float]:
     """The median choice for each parameter that the user left open and the model uses."""
     inputs = [each.inputs for each in examples]
-    choices = [choose(each.picture, each.evidence, each.parameters) for each in inputs]
+    choices = [choose(each.picture, each.unary, each.parameters) for each in inputs]
     medians = {
         name: statistics.median_high(getattr(each, name) for each in choices)
         for name in _TUNED

@@ -58,7 +58,7 @@ class Offset:
 
         # The colours only weigh edges, for which they are near enough as they are.
         missing = None if view.missing is None else move(view.missing.astype(np.float32)) > 0.2
-        return replace(view, grey=move(view.grey), missing=missing)
+        return replace(view, gray=move(view.gray), missing=missing)
 
 
 def measure_offset(
@@ -69,14 +69,14 @@ def measure_offset(
     if len(pixels) < _LEAST_PATCHES:
         return None
     pixels = pixels[np.linspace(0, len(pixels) - 1, min(_PATCHES, len(pixels))).astype(np.intp)]
-    centres = np.stack(np.unravel_index(pixels, valid.shape), axis=1)
-    shifts = np.zeros(centres.shape, np.float32)
+    centers = np.stack(np.unravel_index(pixels, valid.shape), axis=1)
+    shifts = np.zeros(centers.shape, np.float32)
     shifts[:, 1] = -disparity.flat[pixels]
-    precisions = np.empty(len(centres), np.float32)
+    precisions = np.empty(len(centers), np.float32)
     offset = None
     for level, (left, right) in reversed(list(enumerate(pyramid))):
-        row_alignment.track_patches(left.grey, right.grey, centres, shifts, precisions, threads)
-        v, u = ((centres + shifts * [0, 1]) * 2 / left.shape - 1).T
+        row_alignment.track_patches(left.gray, right.gray, centers, shifts, precisions, threads)
+        v, u = ((centers + shifts * [0, 1]) * 2 / left.shape - 1).T
         basis = _basis(v, u)
         coefficients = _robust_fit(basis, shifts[:, 0], precisions)
         if coefficients is None:
@@ -84,7 +84,7 @@ def measure_offset(
         offset = Offset(coefficients * 2**level)
         shifts[:, 0] = basis @ coefficients
         shifts *= 2
-        centres *= 2
+        centers *= 2
     return offset
 
 

@@ -43,12 +43,12 @@ def clipped_alike(one: Array, other: Array) -> tuple[Array, Array]:
     return views[0], views[1]
 
 
-def noise_level(grey: NDArray[np.float32]) -> float:
+def noise_level(gray: NDArray[np.float32]) -> float:
     """The standard deviation of the noise, from the plainest runs of pixels that are not flat."""
-    stride, runs = max(len(grey) // 32, 1), (grey.shape[1] - 2) // _RUN
-    if len(grey) < 3 or runs < 1:
+    stride, runs = max(len(gray) // 32, 1), (gray.shape[1] - 2) // _RUN
+    if len(gray) < 3 or runs < 1:
         return 0
-    rows = grey[:-2:stride] - 2 * grey[1:-1:stride] + grey[2::stride]
+    rows = gray[:-2:stride] - 2 * gray[1:-1:stride] + gray[2::stride]
     residuals = np.abs(np.diff(rows, 2))[:, : runs * _RUN].reshape(-1, _RUN).mean(axis=1)
     residuals = np.sort(residuals[residuals > 0])
     # This filter multiplies white noise by 6, and the mean size is 0.8 deviations.
@@ -60,8 +60,8 @@ def smoothing_for(noise: float) -> float:
     return min(max((noise - _QUIET) / (_NOISY - _QUIET), 0), 1)
 
 
-def softened(grey: NDArray[np.float32], share: float, threads: int) -> NDArray[np.float32]:
-    """`grey`, moved by this share towards its 3 x 3 binomial mean."""
-    result = grey.copy()
+def softened(gray: NDArray[np.float32], share: float, threads: int) -> NDArray[np.float32]:
+    """`gray`, moved by this share towards its 3 x 3 binomial mean."""
+    result = gray.copy()
     smooth(result, np.empty_like(result), 1, math.inf, threads)
-    return grey + np.float32(share) * (result - grey)
+    return gray + np.float32(share) * (result - gray)

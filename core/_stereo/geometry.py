@@ -18,13 +18,13 @@ def depth_of(disparity: Floats, settings: StereoParameters) -> Floats | None:
 
 
 def points_of(
-    depth: Floats, kept: Mask, focal_length: float, centre: tuple[float, float]
+    depth: Floats, kept: Mask, focal_length: float, center: tuple[float, float]
 ) -> Floats:
     """(x, y, z) of the `kept` pixels: x to the right, y down, z ahead of the left camera.
 
-    `centre` is the principal point's (x, y).
+    `center` is the principal point's (x, y).
     """
     rows, columns = np.nonzero(kept)
     z = depth[kept]
-    x, y = (columns - centre[0]) * z / focal_length, (rows - centre[1]) * z / focal_length
+    x, y = (columns - center[0]) * z / focal_length, (rows - center[1]) * z / focal_length
     return np.stack([x, y, z], axis=1, dtype=np.float32, casting="same_kind")

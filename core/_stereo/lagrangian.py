@@ -5,7 +5,7 @@ import numpy as np
 from .._common.arrays import Array
 from .._common.result import Monitor
 from ..pyx.stereo.matching_chains import solve_chains
-from .layout import MARGIN, blank_planes, turned, whole_tiles
+from .layout import MARGIN, blank_layers, turned, whole_tiles
 from .model import Model, Solution
 from .views import Bytes, Floats
 
@@ -17,7 +17,7 @@ class Chains:
         self._model, self._disparities, self._along_rows = model, disparities, along_rows
         self._weights = self._lay(model.across if along_rows else model.down)
         self._left, self._right = (
-            self._turned_planes(each) if along_rows else each for each in (model.left, model.right)
+            self._turned_layers(each) if along_rows else each for each in (model.left, model.right)
         )
 
     def prox(self, anchor: Floats, slope: Floats, step: float) -> Floats:
@@ -47,9 +47,9 @@ class Chains:
             return turned(values, width)
         return np.pad(values, ((0, 0), (0, whole_tiles(width) - values.shape[1])))
 
-    def _turned_planes(self, planes: Bytes) -> Bytes:
-        result = blank_planes(len(planes), self._model.shape[::-1])
-        result[:, MARGIN:-MARGIN] = planes[:, MARGIN:-MARGIN].transpose(0, 2, 1)
+    def _turned_layers(self, layers: Bytes) -> Bytes:
+        result = blank_layers(len(layers), self._model.shape[::-1])
+        result[:, MARGIN:-MARGIN] = layers[:, MARGIN:-MARGIN].transpose(0, 2, 1)
         return result
 
 

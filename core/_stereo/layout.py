@@ -13,7 +13,7 @@ def whole_tiles(pixels: int) -> int:
     return -(-pixels // TILE) * TILE
 
 
-def blank_planes(count: int, shape: Shape) -> Bytes:
+def blank_layers(count: int, shape: Shape) -> Bytes:
     return np.zeros((count, whole_tiles(shape[0]) + 2 * MARGIN, whole_tiles(shape[1])), np.uint8)
 
 

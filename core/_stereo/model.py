@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pyx.stereo import stereo_energy, view_planes
-from .layout import MARGIN, blank_planes, look_up
+from ..pyx.stereo import stereo_energy, view_layers
+from .layout import MARGIN, blank_layers, look_up
 from .views import Bytes, Floats, Mask, View
 
 # On the 0-255 scale of a view.
@@ -29,7 +29,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Model:
-    """Descriptor planes of both views, and the left view's colours and edge weights.
+    """Descriptor layers of both views, and the left view's colours and edge weights.
 
     `across` and `down` weigh the edges from each pixel to the right and downwards; their rows are
     padded to whole tiles.
@@ -39,7 +39,7 @@ class Model:
     left: Bytes
     right: Bytes
     right_softness: float
-    colours: Bytes
+    colors: Bytes
     across: Bytes
     down: Bytes
     truncation: float
@@ -51,17 +51,17 @@ class Model:
         gaps = left.missing is not None or right.missing is not None
         # Gradients of the two views are compared at the same mean size, whatever the exposures.
         softness = _GRADIENT_SOFTNESS / left.gain
-        contrasts = _contrast(left.grey), _contrast(right.grey)
+        contrasts = _contrast(left.gray), _contrast(right.gray)
         ratio = contrasts[1] / contrasts[0] if all(contrasts) else left.gain / right.gain
-        colours = blank_planes(len(left.colours), left.shape)
-        view_planes.blur_colours(np.ascontiguousarray(left.colours), colours, threads)
-        across, down = _edge_weights(colours, left.shape, weight, _EDGE_FLOOR)
+        colors = blank_layers(len(left.colors), left.shape)
+        view_layers.blur_colors(np.ascontiguousarray(left.colors), colors, threads)
+        across, down = _edge_weights(colors, left.shape, weight, _EDGE_FLOOR)
         return cls(
             left.shape,
             _describe(left, softness, gaps, threads),
             _describe(right, softness * ratio, gaps, threads),
             softness * ratio,
-            colours,
+            colors,
             across,
             down,
             min(truncation, 2.0 * left.shape[1]),
@@ -70,17 +70,17 @@ class Model:
 
     def edge_weights(self, weight: float, floor: float) -> tuple[Bytes, Bytes]:
         """Another `across` and `down`, which fall from (1 + floor) * weight to floor * weight."""
-        return _edge_weights(self.colours, self.shape, weight, floor)
+        return _edge_weights(self.colors, self.shape, weight, floor)
 
     def links(self, window: int) -> Bytes:
         """The masks that keep a window of this side from crossing colour edges."""
         if window in self._links:
             return self._links[window]
         levels = window.bit_length() - 1
-        links = self._links[window] = blank_planes(2 * levels, self.shape)
+        links = self._links[window] = blank_layers(2 * levels, self.shape)
         for level in range(levels):
             for axis, offset in enumerate([(0, 1 << level), (1 << level, 0)]):
-                steps = _colour_steps(self.colours, self.shape, *offset)
+                steps = _color_steps(self.colors, self.shape, *offset)
                 np.negative((steps <= _WINDOW_CONTRAST).view(np.uint8), out=links[2 * level + axis])
         return links
 
@@ -122,26 +122,26 @@ class Model:
         return float(self.costs(disparity).sum(dtype=np.float64)) + self.variation(disparity)
 
 
-def _colour_steps(colours: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
-    steps = np.empty(colours.shape[1:], np.uint8)
-    view_planes.colour_steps(colours, *shape, dy, dx, steps)
+def _color_steps(colors: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
+    steps = np.empty(colors.shape[1:], np.uint8)
+    view_layers.color_steps(colors, *shape, dy, dx, steps)
     return steps
 
 
 def _edge_weights(
-    colours: Bytes, shape: tuple[int, int], weight: float, floor: float
+    colors: Bytes, shape: tuple[int, int], weight: float, floor: float
 ) -> tuple[Bytes, Bytes]:
     fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
     table = np.rint(weight * (floor + fading)).astype(np.uint8).tobytes()
     across, down = (
-        look_up(table, _colour_steps(colours, shape, *offset)[MARGIN : MARGIN + shape[0]])
+        look_up(table, _color_steps(colors, shape, *offset)[MARGIN : MARGIN + shape[0]])
         for offset in ((0, 1), (1, 0))
     )
     return across, down
 
 
-def _contrast(grey: Floats) -> float:
-    rows = grey[:: max(len(grey) // 48, 1)]
+def _contrast(gray: Floats) -> float:
+    rows = gray[:: max(len(gray) // 48, 1)]
     # The root keeps a few strong edges, or a saturated sky, from deciding.
     roots = np.sqrt(np.abs(rows[:, 2:] - rows[:, :-2]))
     return float(roots.mean()) ** 2 if roots.size else 0.0
@@ -149,8 +149,8 @@ def _contrast(grey: Floats) -> float:
 
 def _describe(view: View, softness: float, gaps: bool, threads: int) -> Bytes:
     height, width = view.shape
-    planes = blank_planes(3 + gaps, view.shape)
-    view_planes.describe(np.ascontiguousarray(view.grey), softness, planes, threads)
+    layers = blank_layers(3 + gaps, view.shape)
+    view_layers.describe(np.ascontiguousarray(view.gray), softness, layers, threads)
     if view.missing is not None:
-        planes[3, MARGIN : MARGIN + height, :width] = view.missing * np.uint8(255)
-    return planes
+        layers[3, MARGIN : MARGIN + height, :width] = view.missing * np.uint8(255)
+    return layers

@@ -31,12 +31,12 @@ def preview(disparity: Floats) -> Bytes:
     low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
     legend = _legend(low, high, max(width, _LEAST_WIDTH))
     picture = np.zeros((height + len(legend), legend.shape[1], 3), np.uint8)
-    picture[:height, :width][known] = _colours((disparity[known] - low) / (high - low))
+    picture[:height, :width][known] = _colors((disparity[known] - low) / (high - low))
     picture[height:] = legend
     return picture
 
 
-def _colours(shares: Array) -> Bytes:
+def _colors(shares: Array) -> Bytes:
     stops, levels = np.linspace(0, 1, len(_RAMP)), np.linspace(0, 1, 1024)
     table = np.stack([np.interp(levels, stops, channel) for channel in _RAMP.T], axis=-1)
     return np.rint(table).astype(np.uint8)[np.rint(shares.clip(0, 1) * 1023).astype(np.intp)]
@@ -45,7 +45,7 @@ def _colours(shares: Array) -> Bytes:
 def _legend(low: int, high: int, width: int) -> Bytes:
     size = max(width // 60, 12)
     inset, length = 2 * size, width - 4 * size
-    bar = _colours(np.linspace(0, 1, length, dtype=np.float32))
+    bar = _colors(np.linspace(0, 1, length, dtype=np.float32))
     canvas = Image.new("RGB", (width, 9 * size // 2), "white")
     canvas.paste(Image.fromarray(np.tile(bar, (size, 1, 1))), (inset, size // 2))
     draw, font = ImageDraw.Draw(canvas), ImageFont.load_default(size)

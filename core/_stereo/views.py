@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
-from ..pyx.stereo.view_planes import halve, split_view
+from ..pyx.stereo.view_layers import halve, split_view
 from . import exposure
 from .parameters import MAX_SIDE
 
@@ -15,7 +15,7 @@ Floats = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
-_MAX_COLOURS = 4
+_MAX_COLORS = 4
 _MAX_BANDS = 512
 _SAMPLES = 5_000
 
@@ -24,12 +24,12 @@ _SAMPLES = 5_000
 class View:
     """One image: its luminance, and its one or three channels stretched to 8 bits.
 
-    `gain` takes differences in `grey` to that scale, whatever the type and the exposure.
+    `gain` takes differences in `gray` to that scale, whatever the type and the exposure.
     `missing` is None if no pixel is.
     """
 
-    grey: Floats
-    colours: Bytes
+    gray: Floats
+    colors: Bytes
     missing: Mask | None
     black: float
     gain: float
@@ -39,35 +39,35 @@ class View:
         cls, pixels: Array, missing: Mask | None, black: float, gain: float, threads: int
     ) -> "View":
         height, width, channels = pixels.shape
-        grey, colours = (
+        gray, colors = (
             np.empty((height, width), np.float32),
             np.empty((channels, height, width), "B"),
         )
-        split_view(np.ascontiguousarray(pixels), black, gain, grey, colours, threads)
-        return cls(grey, colours, missing, black, gain)
+        split_view(np.ascontiguousarray(pixels), black, gain, gray, colors, threads)
+        return cls(gray, colors, missing, black, gain)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.grey.shape[0], self.grey.shape[1]
+        return self.gray.shape[0], self.gray.shape[1]
 
     def mirrored(self) -> "View":
         missing = None if self.missing is None else self.missing[:, ::-1]
         return replace(
-            self, grey=self.grey[:, ::-1], colours=self.colours[..., ::-1], missing=missing
+            self, gray=self.gray[:, ::-1], colors=self.colors[..., ::-1], missing=missing
         )
 
     def squeezed(self) -> "View":
         """Each pair of rows as one. An odd last row is dropped."""
-        upper, lower = self.colours[:, :-1:2], self.colours[:, 1::2]
+        upper, lower = self.colors[:, :-1:2], self.colors[:, 1::2]
         missing = None if self.missing is None else self.missing[:-1:2] | self.missing[1::2]
-        grey = self.grey[:-1:2] + self.grey[1::2]
-        grey /= 2
-        return replace(self, grey=grey, colours=(upper >> 1) + (lower >> 1), missing=missing)
+        gray = self.gray[:-1:2] + self.gray[1::2]
+        gray /= 2
+        return replace(self, gray=gray, colors=(upper >> 1) + (lower >> 1), missing=missing)
 
     def halved(self) -> "View":
         """Half the size, in grey. An odd last row or column is dropped."""
         missing = None if self.missing is None else _block_means(self.missing.astype("f")) > 0.5
-        return View.of(_block_means(self.grey)[..., None], missing, self.black, self.gain, 1)
+        return View.of(_block_means(self.gray)[..., None], missing, self.black, self.gain, 1)
 
 
 def _block_means(image: Floats) -> Floats:
@@ -90,15 +90,15 @@ def view_pair(
     if equalize:
         one, other = exposure.clipped_alike(one, other)
     views = [_view(one, left_missing, threads), _view(other, right_missing, threads)]
-    noise = max(exposure.noise_level(view.grey) * view.gain for view in views) if equalize else 0
+    noise = max(exposure.noise_level(view.gray) * view.gain for view in views) if equalize else 0
     if share := exposure.smoothing_for(noise):
-        views = [replace(view, grey=exposure.softened(view.grey, share, threads)) for view in views]
+        views = [replace(view, gray=exposure.softened(view.gray, share, threads)) for view in views]
     return views[0], views[1]
 
 
 def _checked(value: ArrayLike, name: str) -> Array:
     array = real_array(value, f"the {name} view")
-    channels_first = array.ndim == 3 and array.shape[0] <= _MAX_COLOURS < min(array.shape[1:])
+    channels_first = array.ndim == 3 and array.shape[0] <= _MAX_COLORS < min(array.shape[1:])
     if array.ndim not in (2, 3) or not array.size or channels_first:
         raise InputError(
             f"the {name} view is an array of {shape_text(array.shape)}. Give one image, as rows x "
@@ -111,7 +111,7 @@ def _checked(value: ArrayLike, name: str) -> Array:
             f"the {name} view is {shape_text(array.shape)}, and stereo takes up to {MAX_SIDE:,} "
             f"pixels a side and {_MAX_BANDS} channels. Crop or reduce it."
         )
-    if array.shape[2] > max(array.shape[0], _MAX_COLOURS):
+    if array.shape[2] > max(array.shape[0], _MAX_COLORS):
         warn(
             f"the {name} view of {shape_text(array.shape)} is read as rows x columns x channels; "
             "if its channels come first, move them last"

@@ -8,10 +8,10 @@ from typing import Any
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, warn
 from .._common.result import Monitor
+from .._denoise.auto.choices import choose
 from .._denoise.call import LEAST_FLOAT32_GAP, solve
-from .._denoise.canvas import Canvas, NothingKnownError
-from .._denoise.choices import choose
-from .._denoise.convex import LOOSE
+from .._denoise.dual_ascent import LOOSE
+from .._denoise.normalized import NormalizedImage, NothingKnownError
 from .._denoise.parameters import DenoiseParameters
 from .._files.header import Header, Region
 from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
@@ -29,12 +29,12 @@ _TIGHTENING = 30
 class DenoisePlan(Plan):
     """`sources` are the name and header of the image, and of its mask if it has one.
 
-    Tiles share the `centre` of their working values and, if set, their number of `sweeps`.
+    Tiles share the `center` of their working values and, if set, their number of `sweeps`.
     """
 
     sources: Sequence[tuple[Path, Header]]
     chosen: DenoiseParameters
-    centre: float
+    center: float
     sweeps: int | None
 
     def regions(self, tile: Tile) -> Sequence[Region]:
@@ -48,13 +48,13 @@ class DenoisePlan(Plan):
             for (name, header), part in zip(self.sources, parts, strict=True)
         )
         try:
-            canvas = Canvas(image.pixels, **layout, centre=self.centre)
+            normalized = NormalizedImage(image.pixels, **layout, center=self.center)
         except NothingKnownError:
             warn("a tile has only missing pixels, and is left as it is; raise --tile-overlap")
             pixels, summary = image.pixels, Summary(0, False)
         else:
             chosen = replace(self.chosen, threads=threads)
-            result = solve(canvas, chosen, Monitor(), sweeps=self.sweeps)
+            result = solve(normalized, chosen, Monitor(), sweeps=self.sweeps)
             pixels, summary = result.image, Summary(result.iterations, bool(result.converged))
         data, header = as_stored(pixels, image)
         return {"output": data[stored_region(header, tile.kept)]}, summary
@@ -75,7 +75,7 @@ def make_plan(
     image, layout = _interpret((source.name, *source.mosaic()) for source in sources)
     if image.volume and given.spacing is None:
         given = replace(given, spacing=image.spacing)
-    mosaic = Canvas(image.pixels, **layout)
+    mosaic = NormalizedImage(image.pixels, **layout)
     chosen = choose(mosaic, given, False)
     for_tiles, sweeps = _stopping_rule(mosaic, chosen)
     shape = whole.spatial_shape
@@ -86,13 +86,13 @@ def make_plan(
         outputs={"output": with_spatial_shape(as_stored(image.pixels, image)[1], shape)},
         sources=[(source.name, source.header) for source in sources],
         chosen=for_tiles,
-        centre=mosaic.centre,
+        center=mosaic.center,
         sweeps=sweeps,
     )
 
 
 def _stopping_rule(
-    mosaic: Canvas, chosen: DenoiseParameters
+    mosaic: NormalizedImage, chosen: DenoiseParameters
 ) -> tuple[DenoiseParameters, int | None]:
     """How tiles come to agree: by the same few sweeps, or else by going nearer the minimum."""
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:

@@ -19,11 +19,11 @@ from .._files.scores import check_directions
 from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._segment.auto.defaults import choose
 from .._segment.call import solve
-from .._segment.inputs.colours import colours
-from .._segment.inputs.evidence import LabelMap, ScoreMap
+from .._segment.inputs.colors import colors
 from .._segment.inputs.picture import Picture
 from .._segment.inputs.reading import read_inputs
-from .._segment.overlay import draw_overlay, overlay_colours
+from .._segment.inputs.unary_input import LabelMap, ScoreMap
+from .._segment.overlay import draw_overlay, overlay_colors
 from .._segment.parameters import SegmentParameters
 from .._segment.result import SegmentResult
 from .grid import Tile, core_shape, covering_cells, extent, scaled_span
@@ -34,7 +34,7 @@ _PIXELS_A_TILE = 2**20
 _TRIAL_PIXELS = 2**16
 _SCORES_A_TILE = 2**25
 _SCORES_A_MOSAIC = 2**26
-# In standard deviations of the wider kernel. A label's pull is passed on beyond one kernel's reach.
+# In standard deviations of the wider kernel. Messages are passed on beyond one kernel's reach.
 _OVERLAP = 4
 
 
@@ -110,25 +110,25 @@ class SegmentPlan(Plan):
         self, tile: Tile, parts: Sequence[Array], chosen: SegmentParameters
     ) -> SegmentResult | None:
         """None if the whole window is void."""
-        evidence = self.unary.evidence(parts[1], chosen)
-        if evidence is None:
+        unary = self.unary.unary(parts[1], chosen)
+        if unary is None:
             return None
         assert chosen.intensity_range and chosen.max_channels
         image = self._image(parts[0])
         bands = np.moveaxis(image.pixels.reshape(*image.spatial_shape, -1), -1, 0)
         picture = Picture(
-            colours(bands, chosen.intensity_range, chosen.max_channels),
+            colors(bands, chosen.intensity_range, chosen.max_channels),
             self.spacing,
             tuple(part.start for part in tile.window),
         )
-        return solve(picture, evidence, chosen, Monitor())
+        return solve(picture, unary, chosen, Monitor())
 
     def _overlay(self, image: Image, labels: Array) -> Array:
         palette = self.outputs["output"].palette
         # A class that the mosaic missed must not change the others' colours.
         missed = np.setdiff1d(labels, self.classes)
-        own = [overlay_colours(each[None], palette) for each in missed]
-        table = np.concatenate([overlay_colours(self.classes, palette), *own])
+        own = [overlay_colors(each[None], palette) for each in missed]
+        table = np.concatenate([overlay_colors(self.classes, palette), *own])
         ids = np.concatenate([self.classes, missed])
         order = np.argsort(ids)
         indices = order[np.searchsorted(ids, labels, sorter=order)]
@@ -154,11 +154,11 @@ def make_plan(
     sample = as_image(image.name, *image.mosaic(pixels))
     scores, _ = replace(unary, header=reading.header).mosaic(cells)
     with naming(image.name, unary.name):
-        planes = reading.planes(scores)
+        channels = reading.channels(scores)
         layout = sample.channel_axis, sample.spacing, reading.source
-        inputs = read_inputs(sample.pixels, planes, replace(given, label_axis=0), *layout)
-        reading, classes = reading.settled(unary, planes, inputs.evidence, given)
-    chosen = choose(inputs.picture, inputs.evidence, inputs.parameters)
+        inputs = read_inputs(sample.pixels, channels, replace(given, label_axis=0), *layout)
+        reading, classes = reading.settled(unary, channels, inputs.unary, given)
+    chosen = choose(inputs.picture, inputs.unary, inputs.parameters)
     if isinstance(classes, LabelMap):
         chosen = replace(chosen, void_label="none" if classes.void is None else classes.void)
     if (

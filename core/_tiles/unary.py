@@ -10,9 +10,9 @@ from .._common.errors import InputError
 from .._files.header import Header, to_channels_last
 from .._files.scores import Scores
 from .._image.mosaic import MOSAIC_PIXELS, even_block
-from .._segment.inputs.evidence import LabelMap, ScoreMap, Source
 from .._segment.inputs.layout import arrange
-from .._segment.inputs.recognition import recognise
+from .._segment.inputs.recognition import recognize
+from .._segment.inputs.unary_input import LabelMap, ScoreMap, Source
 from .._segment.parameters import SegmentParameters
 from .grid import cut
 from .legend import Legend, as_labels, read_legend
@@ -23,13 +23,13 @@ from .plan import LazyArray, stored_region
 class UnaryReading:
     """`header` names the label axis S.
 
-    `grey` says that three channels repeat one, and `guessed` that only the mosaic showed the unary
+    `gray` says that three channels repeat one, and `guessed` that only the mosaic showed the unary
     to be labels. `legend` numbers the colours of a label picture.
     """
 
     header: Header
     source: Source
-    grey: bool = False
+    gray: bool = False
     guessed: bool = False
     legend: Legend | None = None
 
@@ -41,60 +41,67 @@ class UnaryReading:
         return cls(header=_with_label_axis(unary.header, shape, label_axis), source=source)
 
     def settled(
-        self, unary: LazyArray, planes: Array, found: ScoreMap | LabelMap, given: SegmentParameters
+        self,
+        unary: LazyArray,
+        channels: Array,
+        found: ScoreMap | LabelMap,
+        given: SegmentParameters,
     ) -> tuple[Self, ScoreMap | LabelMap]:
-        """The reading for all tiles and its classes, once the mosaic's `planes` are `found` out."""
+        """The reading for all tiles, and its classes, from what was `found` in the mosaic."""
         if isinstance(found, ScoreMap):
-            return replace(self, grey=len(planes) == 3 and len(found.ids) == 2), found
-        grey = len(planes) == 3 and bool((planes == planes[0]).all())
-        if not (found.in_colours or self.source.lossy or (grey and planes.dtype == np.uint8)):
-            return replace(self, grey=grey, guessed=given.unary_kind is None), found
+            return replace(self, gray=len(channels) == 3 and len(found.ids) == 2), found
+        gray = len(channels) == 3 and bool((channels == channels[0]).all())
+        if not (found.in_colors or self.source.lossy or (gray and channels.dtype == np.uint8)):
+            return replace(self, gray=gray, guessed=given.unary_kind is None), found
         grid = self.header.spatial_shape
         blocks = cut(grid, even_block(grid, MOSAIC_PIXELS), [0] * len(grid))
         legend, whole = read_legend(
-            (self.planes(unary.read(stored_region(self.header, each.core)))[:3] for each in blocks),
-            replace(given, unary_kind="labels") if found.in_colours else given,
+            (
+                self.channels(unary.read(stored_region(self.header, each.core)))[:3]
+                for each in blocks
+            ),
+            replace(given, unary_kind="labels") if found.in_colors else given,
             self.source,
         )
         return replace(self, legend=legend), whole
 
-    def planes(self, part: Array) -> Array:
+    def channels(self, part: Array) -> Array:
         """A part as it is stored, as (channels, *grid) and without a picture's alpha."""
         header = replace(self.header, shape=part.shape)
-        planes = np.moveaxis(
+        channels = np.moveaxis(
             to_channels_last(part, header).reshape(*header.spatial_shape, -1), -1, 0
         )
-        if self.source.picture and len(planes) in (2, 4):
-            if planes[-1].min() != np.iinfo(planes.dtype).max:
+        if self.source.picture and len(channels) in (2, 4):
+            if channels[-1].min() != np.iinfo(channels.dtype).max:
                 raise InputError(
                     "tiles cannot agree on what the unary's transparency means. Save it as an "
                     "opaque picture, or choose an output that is not Zarr."
                 )
-            return planes[:-1]
-        return planes
+            return channels[:-1]
+        return channels
 
-    def evidence(self, part: Array, chosen: SegmentParameters) -> ScoreMap | LabelMap | None:
+    def unary(self, part: Array, chosen: SegmentParameters) -> ScoreMap | LabelMap | None:
         """None if all of the part is void."""
-        planes, source = self.planes(part), self.source
+        channels, source = self.channels(part), self.source
         if self.legend is not None:
-            planes, source = self.legend.ids_of(planes[:3])[None], Source()
-        elif self.grey:
-            planes = planes[1:2]
+            channels, source = self.legend.ids_of(channels[:3])[None], Source()
+        elif self.gray:
+            channels = channels[1:2]
         if (
-            len(planes) == 1
+            len(channels) == 1
             and chosen.unary_kind == "labels"
-            and np.all(planes == chosen.void_label)
+            and np.all(channels == chosen.void_label)
         ):
             return None
         if self.guessed:
-            return as_labels(planes, replace(chosen, unary_kind=None), source)
-        return recognise(planes, chosen, source)
+            return as_labels(channels, replace(chosen, unary_kind=None), source)
+        return recognize(channels, chosen, source)
 
     def label_type(self, classes: ScoreMap | LabelMap) -> np.dtype[np.generic]:
         if self.legend is not None:
             return self.legend.ids.dtype
-        one_plane = self.grey or self.header.channels == 1 or self.source.picture
-        if isinstance(classes, ScoreMap) or not one_plane or self.header.dtype == bool:
+        one_channel = self.gray or self.header.channels == 1 or self.source.picture
+        if isinstance(classes, ScoreMap) or not one_channel or self.header.dtype == bool:
             return np.min_scalar_type(len(classes.ids) - 1)
         # A label map may hold ids that the mosaic has not met, so only its type bounds them.
         return np.dtype(np.int32) if self.header.dtype.kind == "f" else self.header.dtype

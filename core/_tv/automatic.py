@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.result import Monitor
-from .noise import jump_toll
+from .noise import jump_penalty
 from .signal_model import SignalModel
 
 # Stein's unbiased estimate of the squared error charges 2 noise variances a segment. A little more
@@ -51,36 +51,36 @@ def _search(first: float, last: float, loss: Callable[[float], float], monitor: 
     return best
 
 
-def _risk(model: SignalModel, weight: float, truncation: float | None) -> float:
+def _sure(model: SignalModel, weight: float, truncation: float | None) -> float:
     fit = model.solve(weight, truncation)
     sizes = np.abs(model.jumps(fit))
     charge = SEGMENT_CHARGE * model.noise**2
-    risk = float(np.nansum((fit - model.signal) ** 2)) + charge * int(np.count_nonzero(sizes))
+    sure = float(np.nansum((fit - model.signal) ** 2)) + charge * int(np.count_nonzero(sizes))
     if truncation is not None:  # Such a jump is free to sit where the noise suits it best.
-        risk += 2 * jump_toll(model.noise, model.observed) * int(np.sum(sizes > truncation))
-    return risk
+        sure += 2 * jump_penalty(model.noise, model.observed) * int(np.sum(sizes > truncation))
+    return sure
 
 
 def _l2_weight(model: SignalModel, monitor: Monitor) -> float:
     if model.noise == 0:
         return 0.0
     last = model.noise * model.observed
-    return _search(model.noise / 4, last, lambda weight: _risk(model, weight, None), monitor)
+    return _search(model.noise / 4, last, lambda weight: _sure(model, weight, None), monitor)
 
 
 def _truncation(model: SignalModel, weight: float) -> float:
-    return jump_toll(model.noise, model.observed) / weight if weight else math.inf
+    return jump_penalty(model.noise, model.observed) / weight if weight else math.inf
 
 
 def _truncated_weight(model: SignalModel, plain: float, truncation: float | None) -> float:
     """The l2 weight suits slopes; clean steps gain from a heavier one, which no longer biases."""
 
-    def risk(weight: float) -> float:
-        return _risk(
+    def sure(weight: float) -> float:
+        return _sure(
             model, weight, _truncation(model, weight) if truncation is None else truncation
         )
 
-    return min(plain, 4 * plain, key=risk)
+    return min(plain, 4 * plain, key=sure)
 
 
 def _l1_weight(model: SignalModel, monitor: Monitor) -> float:

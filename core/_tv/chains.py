@@ -22,7 +22,7 @@ from .checks import (
 )
 from .jump_cost import JumpCost
 from .methods import Problem, solve
-from .noise import jump_toll, noise_level
+from .noise import jump_penalty, noise_level
 from .parameters import SignalParameters
 from .unary_cost import UnaryCost
 
@@ -250,7 +250,9 @@ def _jump_cost(weights: Floats, samples: Floats, model: str, truncation: float |
         return JumpCost(slopes[:, None])
     if truncation is not None:
         return JumpCost.truncated(slopes, truncation)
-    tolls = [[jump_toll(noise_level(np.diff(row[~np.isnan(row)])), length)] for row in samples]
+    penalties = [
+        [jump_penalty(noise_level(np.diff(row[~np.isnan(row)])), length)] for row in samples
+    ]
     with np.errstate(over="ignore"):
-        sizes = np.array(tolls) / np.where(weights > 0, weights, 1)
+        sizes = np.array(penalties) / np.where(weights > 0, weights, 1)
     return JumpCost.truncated(slopes, _for_nodes(sizes, samples.shape, length - 1))

@@ -52,13 +52,15 @@ class JumpCost:
         if (drops < 0).any():
             raise ParameterError("a jump cost must be concave: its slopes may not increase")
         reached = sizes < LARGEST
-        # The cost is the least of the lines toll + slope * size; an infinite toll ends the list.
-        tolls = np.cumsum(drops * np.where(reached, sizes, 0), axis=1)
-        tolls = np.hstack([np.zeros((count, 1)), np.where(reached, tolls, np.inf)])
-        lines = tolls.shape[1] if (reached & (drops > 0)).any() else 1
+        # The least of the lines penalty + slope * size. An infinite penalty ends the list.
+        penalties = np.cumsum(drops * np.where(reached, sizes, 0), axis=1)
+        penalties = np.hstack([np.zeros((count, 1)), np.where(reached, penalties, np.inf)])
+        lines = penalties.shape[1] if (reached & (drops > 0)).any() else 1
         self._count = count
         self._slopes = np.ascontiguousarray(rates[:, :lines])
-        self._tolls = np.ascontiguousarray(tolls[:, :lines]) if lines > 1 else np.zeros((1, 1))
+        self._penalties = (
+            np.ascontiguousarray(penalties[:, :lines]) if lines > 1 else np.zeros((1, 1))
+        )
 
     @classmethod
     def truncated(cls, weight: ArrayLike, truncation: ArrayLike) -> Self:
@@ -74,7 +76,7 @@ class JumpCost:
         """The cost of each edge's jump, of either sign."""
         sizes = np.abs(as_column(finite(jumps, "jumps"), "jumps"))
         row_count({"jumps": sizes, "edges": np.empty((self._count, 0))})
-        return (self._tolls + self._slopes * sizes).min(axis=1)
+        return (self._penalties + self._slopes * sizes).min(axis=1)
 
     @property
     def _is_convex(self) -> bool:

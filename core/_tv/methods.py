@@ -103,7 +103,7 @@ def _nonconvex(problem: Problem, solution: Floats) -> None:
     limit = problem.max_breakpoints
     records = RECORDS_PER_BREAKPOINT * (limit + len(unary) * unary._slopes.shape[1])
     unaries = unary._breakpoints, unary._slopes, unary._curvatures
-    edges = up._slopes, up._tolls, down._slopes, down._tolls
+    edges = up._slopes, up._penalties, down._slopes, down._penalties
     try:
         solve_nonconvex(
             *unaries,

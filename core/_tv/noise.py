@@ -25,6 +25,6 @@ def noise_level(jumps: Floats) -> float:
     return math.sqrt(float(np.mean(sizes[sizes <= 3.5 * spread] ** 2)) / 2)
 
 
-def jump_toll(noise: float, length: int) -> float:
+def jump_penalty(noise: float, length: int) -> float:
     """The cost of a truncated jump that noise alone rarely pays (a modified Schwarz criterion)."""
     return 1.5 * noise**2 * math.log(max(length, 3))

@@ -75,14 +75,14 @@ class UnaryCost:
     @classmethod
     def quadratic(cls, signal: ArrayLike, sample_weight: ArrayLike = 1.0) -> Self:
         """sample_weight / 2 * (x - signal)**2. A sample that is NaN or has weight 0 is missing."""
-        centres, weights = _observed(signal, sample_weight)
-        return cls(centres, 0.0, np.repeat(weights, 2, axis=1))
+        centers, weights = _observed(signal, sample_weight)
+        return cls(centers, 0.0, np.repeat(weights, 2, axis=1))
 
     @classmethod
     def absolute(cls, signal: ArrayLike, sample_weight: ArrayLike = 1.0) -> Self:
         """sample_weight * |x - signal|. A sample that is NaN or has weight 0 is missing."""
-        centres, weights = _observed(signal, sample_weight)
-        return cls(centres, np.hstack([-weights, weights]))
+        centers, weights = _observed(signal, sample_weight)
+        return cls(centers, np.hstack([-weights, weights]))
 
     @classmethod
     def sampled(cls, positions: ArrayLike, costs: ArrayLike) -> Self:
@@ -162,13 +162,13 @@ class UnaryCost:
 
 def _observed(signal: ArrayLike, sample_weight: ArrayLike) -> tuple[Floats, Floats]:
     """Columns of centres and weights, with missing samples moved into the others' range."""
-    centres = as_column(finite(signal, "signal", missing=True), "signal")
+    centers = as_column(finite(signal, "signal", missing=True), "signal")
     weights = as_column(sample_weights(sample_weight), "sample_weight")
-    row_count({"signal": centres, "sample_weight": weights})
-    missing = np.isnan(centres) | (weights == 0)
+    row_count({"signal": centers, "sample_weight": weights})
+    missing = np.isnan(centers) | (weights == 0)
     if missing.any():
         if missing.all():
             raise InputError("every sample is missing (NaN, or of weight 0): nothing to fit")
-        stand_in = np.broadcast_to(centres, missing.shape)[missing.argmin()]
-        centres, weights = np.where(missing, stand_in, centres), np.where(missing, 0.0, weights)
-    return centres, weights
+        stand_in = np.broadcast_to(centers, missing.shape)[missing.argmin()]
+        centers, weights = np.where(missing, stand_in, centers), np.where(missing, 0.0, weights)
+    return centers, weights

@@ -4,7 +4,7 @@
 import numpy as np
 
 from threads.parallel cimport Span, parallel_for
-from simd.plane_tiles cimport TILE, VECTORS, f8_exp_negative
+from simd.channel_tiles cimport TILE, VECTORS, f8_exp_negative
 from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 # A tile further away than this squared distance adds under 2e-9 a point, and is skipped.

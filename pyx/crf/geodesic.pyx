@@ -8,12 +8,12 @@ cdef enum:
 
 
 cdef inline void _relax(
-    float* row, const float* neighbours, const float* steps, Py_ssize_t count
+    float* row, const float* neighbors, const float* steps, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t x
     cdef float through
     for x in range(count):
-        through = neighbours[x] + steps[x]
+        through = neighbors[x] + steps[x]
         row[x] = through if through < row[x] else row[x]
 
 

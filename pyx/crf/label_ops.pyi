@@ -6,14 +6,14 @@ _Floats = NDArray[np.float32]
 def argmax(values: _Floats, threads: int) -> NDArray[np.uint16]: ...
 def pick(values: _Floats, labels: NDArray[np.uint16], threads: int) -> _Floats: ...
 def least_sum(
-    costs: _Floats, pull: _Floats | None, others: _Floats | None, threads: int
+    costs: _Floats, dual: _Floats | None, others: _Floats | None, threads: int
 ) -> float: ...
 def compact(
     labels: NDArray[np.uint16], count: int, threads: int
 ) -> tuple[NDArray[np.intp], NDArray[np.uint16]]: ...
 def best_responses(
     costs: _Floats,
-    pull: _Floats,
+    messages: _Floats,
     diagonal: _Floats,
     affinity: _Floats,
     current: NDArray[np.uint16],

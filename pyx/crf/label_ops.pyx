@@ -1,12 +1,12 @@
 # build: vectorized
-"""Passes over planes that compare a pixel's labels, or follow a labelling."""
+"""Passes over channels that compare a pixel's labels, or follow a labelling."""
 
 import numpy as np
 
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t, uint16_t
-from simd.plane_tiles cimport TILE, TILE_GRAIN
+from simd.channel_tiles cimport TILE, TILE_GRAIN
 from simd.simd cimport f8, f8_add, f8_and, f8_less, f8_load, f8_max, f8_set, f8_store, pv_prefetch
 
 
@@ -50,7 +50,7 @@ cdef void _argmax_span(const void* arguments, Span span) noexcept nogil:
 
 
 def argmax(const float[:, ::1] values, int threads):
-    """Each pixel's first largest plane."""
+    """Each pixel's first largest channel."""
     out = np.empty(values.shape[1], np.uint16)
     cdef uint16_t[::1] best = out
     cdef Argmax job = Argmax(&values[0, 0], values.shape[0], values.shape[1], &best[0])
@@ -82,7 +82,7 @@ def pick(const float[:, ::1] values, const uint16_t[::1] labels, int threads):
 
 
 cdef double _least_tile(
-    const float* costs, const float* pull, Py_ssize_t labels, Py_ssize_t size, const float* others
+    const float* costs, const float* dual, Py_ssize_t labels, Py_ssize_t size, const float* others
 ) noexcept nogil:
     cdef double[TILE] least
     cdef double total = 0
@@ -92,7 +92,7 @@ cdef double _least_tile(
     for label in range(labels):
         for pixel in range(TILE):
             at = label * size + pixel
-            least[pixel] = min(least[pixel], <double>costs[at] - (pull[at] if pull else 0))
+            least[pixel] = min(least[pixel], <double>costs[at] - (dual[at] if dual else 0))
     for pixel in range(TILE):
         total += least[pixel]
     return total
@@ -100,7 +100,7 @@ cdef double _least_tile(
 
 cdef struct Least:
     const float* costs
-    const float* pull
+    const float* dual
     const float* others
     Py_ssize_t labels, size
     double* sums
@@ -112,20 +112,20 @@ cdef void _least_span(const void* arguments, Span span) noexcept nogil:
     for tile in range(span.start, span.stop):
         at = tile * TILE
         job.sums[tile] = _least_tile(
-            job.costs + at, <float*>job.pull + at if job.pull else NULL, job.labels, job.size,
+            job.costs + at, <float*>job.dual + at if job.dual else NULL, job.labels, job.size,
             <float*>job.others + at if job.others else NULL,
         )
 
 
 def least_sum(
-    const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] others, int threads
+    const float[:, ::1] costs, const float[:, ::1] dual, const float[::1] others, int threads
 ):
-    """Σ_a min(others[a], min_i costs[i, a] - pull[i, a]). Either of those may be None."""
+    """Σ_a min(others[a], min_i costs[i, a] - dual[i, a]). Either of those may be None."""
     sums = np.empty(costs.shape[1] // TILE)
     cdef double[::1] parts = sums
     cdef Least job = Least(&costs[0, 0], NULL, NULL, costs.shape[0], costs.shape[1], &parts[0])
-    if pull is not None:
-        job.pull = &pull[0, 0]
+    if dual is not None:
+        job.dual = &dual[0, 0]
     if others is not None:
         job.others = &others[0]
     parallel_for(_least_span, &job, parts.shape[0], threads, TILE_GRAIN)
@@ -165,7 +165,7 @@ def compact(const uint16_t[::1] labels, Py_ssize_t count, int threads):
 
 
 cdef double _respond_tile(
-    const float* costs, const float* pull, const float* diagonal, const float* affinity,
+    const float* costs, const float* messages, const float* diagonal, const float* affinity,
     const uint16_t* current, Py_ssize_t labels, Py_ssize_t size, uint16_t* out,
 ) noexcept nogil:
     cdef float[TILE] least
@@ -176,11 +176,11 @@ cdef double _respond_tile(
     cdef double energy = 0
     for pixel in range(TILE):
         at = current[pixel] * size + pixel
-        energy += costs[at] - 0.5 * pull[at]
-        least[pixel], best[pixel] = costs[at] - pull[at] + diagonal[pixel], current[pixel]
+        energy += costs[at] - 0.5 * messages[at]
+        least[pixel], best[pixel] = costs[at] - messages[at] + diagonal[pixel], current[pixel]
     for label in range(<int>labels):
         for pixel in range(TILE):
-            value = costs[label * size + pixel] - pull[label * size + pixel]
+            value = costs[label * size + pixel] - messages[label * size + pixel]
             value += diagonal[pixel] * affinity[label * labels + current[pixel]]
             best[pixel] = label if value < least[pixel] else best[pixel]
             least[pixel] = min(least[pixel], value)
@@ -191,7 +191,7 @@ cdef double _respond_tile(
 
 cdef struct Responses:
     const float* costs
-    const float* pull
+    const float* messages
     const float* diagonal
     const float* affinity
     const uint16_t* current
@@ -206,25 +206,25 @@ cdef void _respond_span(const void* arguments, Span span) noexcept nogil:
     for tile in range(span.start, span.stop):
         at = tile * TILE
         job.sums[tile] = _respond_tile(
-            job.costs + at, job.pull + at, job.diagonal + at, job.affinity, job.current + at,
+            job.costs + at, job.messages + at, job.diagonal + at, job.affinity, job.current + at,
             job.labels, job.size, job.out + at,
         )
 
 
 def best_responses(
-    const float[:, ::1] costs, const float[:, ::1] pull, const float[::1] diagonal,
+    const float[:, ::1] costs, const float[:, ::1] messages, const float[::1] diagonal,
     const float[:, ::1] affinity, const uint16_t[::1] current, int threads,
 ):
-    """Each pixel's cheapest label once its pull on itself is taken out, and Σ (costs - pull / 2).
+    """Each pixel's cheapest label without its message to itself, and Σ (costs - messages / 2).
 
-    `pull` is that of the `current` labels, and `affinity` is 1 - μ, with ones on its diagonal.
+    `messages` are those of the `current` labels. `affinity` is 1 - μ, with ones on its diagonal.
     """
     cdef Py_ssize_t labels = costs.shape[0], size = costs.shape[1]
     wanted, sums = np.empty(size, np.uint16), np.empty(size // TILE)
     cdef uint16_t[::1] out = wanted
     cdef double[::1] parts = sums
     cdef Responses job = Responses(
-        &costs[0, 0], &pull[0, 0], &diagonal[0], &affinity[0, 0], &current[0], labels, size,
+        &costs[0, 0], &messages[0, 0], &diagonal[0], &affinity[0, 0], &current[0], labels, size,
         &out[0], &parts[0],
     )
     parallel_for(_respond_span, &job, parts.shape[0], threads, TILE_GRAIN)

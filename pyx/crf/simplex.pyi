@@ -5,7 +5,7 @@ _Floats = NDArray[np.float32]
 
 def project(
     origin: _Floats | None,
-    pull: _Floats,
+    gains: _Floats,
     costs: _Floats,
     steps: _Floats,
     out: _Floats,

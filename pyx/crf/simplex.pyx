@@ -2,7 +2,7 @@
 """Euclidean projection of every pixel onto the probability simplex."""
 
 from threads.parallel cimport Span, parallel_for
-from simd.plane_tiles cimport TILE, TILE_GRAIN, VECTORS, prefetch_next_tile
+from simd.channel_tiles cimport TILE, TILE_GRAIN, VECTORS, prefetch_next_tile
 from simd.simd cimport (
     f8,
     f8_add,
@@ -47,19 +47,19 @@ cdef inline void _project(float* values, Py_ssize_t labels, Py_ssize_t size, f8 
 
 
 cdef void _project_tile(
-    const float* origin, const float* pull, const float* costs, const float* steps, float* out,
+    const float* origin, const float* gains, const float* costs, const float* steps, float* out,
     Py_ssize_t labels, Py_ssize_t size, Py_ssize_t first,
 ) noexcept nogil:
     cdef f8[VECTORS] tops
     cdef f8 value
     cdef Py_ssize_t label, group, at
     for label in range(labels):
-        prefetch_next_tile(pull + label * size + first)
+        prefetch_next_tile(gains + label * size + first)
         prefetch_next_tile(costs + label * size + first)
         prefetch_next_tile((origin if origin else out) + label * size + first)
         for group in range(VECTORS):
             at = label * size + first + 8 * group
-            value = f8_sub(f8_load(pull + at), f8_load(costs + at))
+            value = f8_sub(f8_load(gains + at), f8_load(costs + at))
             value = f8_mul(value, f8_load(steps + 8 * group))
             if origin:
                 value = f8_add(value, f8_load(origin + at))
@@ -71,7 +71,7 @@ cdef void _project_tile(
 
 cdef struct Projection:
     const float* origin
-    const float* pull
+    const float* gains
     const float* costs
     const float* steps
     Py_ssize_t step_count
@@ -84,22 +84,22 @@ cdef void _project_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t tile
     for tile in range(span.start, span.stop):
         _project_tile(
-            job.origin, job.pull, job.costs, job.steps + tile * TILE % job.step_count, job.out,
+            job.origin, job.gains, job.costs, job.steps + tile * TILE % job.step_count, job.out,
             job.labels, job.size, tile * TILE,
         )
 
 
 def project(
-    const float[:, ::1] origin, const float[:, ::1] pull, const float[:, ::1] costs,
+    const float[:, ::1] origin, const float[:, ::1] gains, const float[:, ::1] costs,
     const float[::1] steps, float[:, ::1] out, int threads,
 ):
-    """out = P(origin + steps * (pull - costs)).
+    """out = P(origin + steps * (gains - costs)).
 
     `origin` may be None, `steps` may be one tile that stands for all, and `out` may be any input.
     """
     cdef const float* start = NULL if origin is None else <float*>&origin[0, 0]
     cdef Projection job = Projection(
-        start, &pull[0, 0], &costs[0, 0], &steps[0], steps.shape[0], &out[0, 0], out.shape[0],
+        start, &gains[0, 0], &costs[0, 0], &steps[0], steps.shape[0], &out[0, 0], out.shape[0],
         out.shape[1],
     )
     parallel_for(_project_span, &job, job.size // TILE, threads, TILE_GRAIN)

@@ -3,7 +3,7 @@
 
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport INFINITY
-from simd.plane_tiles cimport (
+from simd.channel_tiles cimport (
     EXP_FLOOR, TILE, TILE_GRAIN, VECTORS, f8_exp_negative, prefetch_next_tile,
 )
 from simd.simd cimport (
@@ -21,12 +21,12 @@ from simd.simd cimport (
 )
 
 
-cdef inline f8 _logits(const float* pull, const float* costs, Py_ssize_t at) noexcept nogil:
-    return f8_sub(f8_load(pull + at) if pull else f8_set(0), f8_load(costs + at))
+cdef inline f8 _logits(const float* messages, const float* costs, Py_ssize_t at) noexcept nogil:
+    return f8_sub(f8_load(messages + at) if messages else f8_set(0), f8_load(costs + at))
 
 
 cdef void _softmax_tile(
-    const float* pull, const float* costs, float* out, Py_ssize_t labels, Py_ssize_t size
+    const float* messages, const float* costs, float* out, Py_ssize_t labels, Py_ssize_t size
 ) noexcept nogil:
     cdef f8[VECTORS] tops, totals, values
     cdef f8 highest
@@ -35,13 +35,13 @@ cdef void _softmax_tile(
         tops[group], totals[group] = f8_set(-INFINITY), f8_set(0)
     for label in range(labels):
         for group in range(VECTORS):
-            tops[group] = f8_max(tops[group], _logits(pull, costs, label * size + 8 * group))
+            tops[group] = f8_max(tops[group], _logits(messages, costs, label * size + 8 * group))
     for label in range(labels):
         prefetch_next_tile(costs + label * size)
         prefetch_next_tile(out + label * size)
         highest = f8_set(-INFINITY)
         for group in range(VECTORS):
-            values[group] = f8_sub(_logits(pull, costs, label * size + 8 * group), tops[group])
+            values[group] = f8_sub(_logits(messages, costs, label * size + 8 * group), tops[group])
             highest = f8_max(highest, values[group])
         if f8_bits(f8_less(f8_set(EXP_FLOOR), highest)):
             for group in range(VECTORS):
@@ -60,7 +60,7 @@ cdef void _softmax_tile(
 
 
 cdef struct Softmax:
-    const float* pull
+    const float* messages
     const float* costs
     float* out
     Py_ssize_t labels, size
@@ -72,14 +72,16 @@ cdef void _softmax_span(const void* arguments, Span span) noexcept nogil:
     for tile in range(span.start, span.stop):
         at = tile * TILE
         _softmax_tile(
-            <float*>job.pull + at if job.pull else NULL, job.costs + at, job.out + at, job.labels,
-            job.size,
+            <float*>job.messages + at if job.messages else NULL, job.costs + at, job.out + at,
+            job.labels, job.size,
         )
 
 
-def softmax(const float[:, ::1] pull, const float[:, ::1] costs, float[:, ::1] out, int threads):
-    """out = softmax(pull - costs) over labels. `pull` may be None; `out` may be any input."""
+def softmax(
+    const float[:, ::1] messages, const float[:, ::1] costs, float[:, ::1] out, int threads
+):
+    """out = softmax(messages - costs) over labels. `messages` may be None, `out` any input."""
     cdef Softmax job = Softmax(NULL, &costs[0, 0], &out[0, 0], out.shape[0], out.shape[1])
-    if pull is not None:
-        job.pull = &pull[0, 0]
+    if messages is not None:
+        job.messages = &messages[0, 0]
     parallel_for(_softmax_span, &job, job.size // TILE, threads, TILE_GRAIN)

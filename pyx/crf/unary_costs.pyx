@@ -1,12 +1,12 @@
 # build: vectorized
-"""From a user's scores, in any layout, to planes of costs."""
+"""From a user's scores, in any layout, to channels of costs."""
 
 import numpy as np
 
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t
-from simd.plane_tiles cimport (
+from simd.channel_tiles cimport (
     TILE, TILE_GRAIN, VECTORS, Table, f8_exp_negative, f8_log, prefetch_next_tile, table_entry,
     table_of,
 )

@@ -145,22 +145,22 @@ cdef void _step(Step job, const floating* data, Span span) noexcept nogil:
     cdef floating step = job.step, next_step = job.next_step, relaxation = job.relaxation
     cdef floating low = job.low, high = job.high
     cdef floating inverse = <floating>1 / step, next_inverse = <floating>1 / next_step
-    cdef floating share = step / (<floating>1 + step), divergence, centre, pull, nearest
+    cdef floating share = step / (<floating>1 + step), divergence, center, change, nearest
     cdef Py_ssize_t i
     for i in range(span.start, span.stop):
         divergence = grid[i] - base[i]
-        centre = image[i] + step * divergence
-        pull = data[i] - centre
+        center = image[i] + step * divergence
+        change = data[i] - center
         if job.absolute:
-            nearest = data[i] + (min(max(pull, -step), step) - pull)
+            nearest = data[i] + (min(max(change, -step), step) - change)
         else:
-            nearest = centre + share * pull
-        nearest = min(max(nearest if pull == pull else centre, low), high)
-        pull = image[i] + relaxation * (nearest - image[i])
-        image[i] = pull
-        pull = pull * next_inverse + (nearest - centre) * inverse
-        base[i] = pull
-        grid[i] = pull + divergence
+            nearest = center + share * change
+        nearest = min(max(nearest if change == change else center, low), high)
+        change = image[i] + relaxation * (nearest - image[i])
+        image[i] = change
+        change = change * next_inverse + (nearest - center) * inverse
+        base[i] = change
+        grid[i] = change + divergence
 
 
 cdef void _step_span(const void* arguments, Span span) noexcept nogil:

@@ -185,10 +185,10 @@ def store(
 
 
 cdef inline w16 _linked(
-    w16 unary, w16 level, const int16_t* neighbour, w16 links, int16_t link, w16 weight
+    w16 unary, w16 level, const int16_t* neighbor, w16 links, int16_t link, w16 weight
 ) noexcept nogil:
-    """Add an edge: a link if the neighbour is still level, or else its pull."""
-    cdef w16 rise = w16_sub(w16_load(neighbour), level)
+    """Add an edge: a link if the neighbour is still level, or else a unary term."""
+    cdef w16 rise = w16_sub(w16_load(neighbor), level)
     links = w16_and(links, w16_set(link))
     unary = w16_sub(unary, w16_kept(w16_signed(weight, rise), links))
     return w16_or(unary, w16_and(links, w16_equal(rise, w16_set(0))))
@@ -355,7 +355,7 @@ cdef int64_t _bound(Walk walk, int16_t* carried) noexcept nogil:
 cdef int64_t _label(Walk walk, int16_t bit, int16_t* carried) noexcept nogil:
     """Set `bit` where that is best, given the labels behind and the messages ahead.
 
-    Returns the binary energy. A label is carried ahead as its pull on the neighbour.
+    Returns the binary energy. A label is carried ahead as its message to the neighbour.
     """
     cdef w16 zero = w16_set(0), weight = w16_set(walk.weight), behind = zero
     cdef w16 unary, ahead, above, cost, upper, level

@@ -148,7 +148,7 @@ cdef double _bundle_variation(
     return total
 
 
-cdef void _quantise(
+cdef void _quantize(
     const floating* factors, float gain, Py_ssize_t size, uint8_t* levels
 ) noexcept nogil:
     cdef Py_ssize_t i
@@ -178,7 +178,7 @@ cdef void _visit(Pass job, floating* grid, Span span) noexcept nogil:
             gather(layout, locate(layout, index), grid, <floating*>job.out + at)
         elif job.operation == PACK_LEVELS:
             gather(layout, locate(layout, index), grid, packed)
-            _quantise(packed, <float>job.gain, size, <uint8_t*>job.out + at)
+            _quantize(packed, <float>job.gain, size, <uint8_t*>job.out + at)
         else:
             gather(layout, locate(layout, index), grid, packed)
             if job.operation == EXTRAPOLATE:

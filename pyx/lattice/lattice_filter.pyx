@@ -1,8 +1,8 @@
 # build: vectorized
 """Splat, blur and slice on a sum of permutohedral lattices.
 
-A *sweep* carries 1 or 8 channels as one contiguous row per lattice point. The channels are
-either planes, or the columns of a table that each pixel's class looks up; the second kind is the
+A *sweep* carries 1 or 8 values as one contiguous row per lattice point. They are either label
+channels, or the columns of a table that each pixel's class looks up; the second kind is the
 ordered filter of Ajanthan et al., with the H bins as classes.
 
 Chunks splat into rows of their own, which are then added up in chunk order. So threads never
@@ -17,7 +17,7 @@ from lattice.lattice_rows cimport (
 )
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
-from simd.plane_tiles cimport TILE, prefetch_next_tile
+from simd.channel_tiles cimport TILE, prefetch_next_tile
 from simd.simd cimport f8, f8_set, f8_transpose, pv_prefetch
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
@@ -48,10 +48,10 @@ cdef struct Sweep:
     Py_ssize_t chunk
     bint symmetric
     float* target
-    # Either some planes, which begin at `offsets` in the source and in the target...
+    # Either some channels, which begin at `offsets` in the source and in the target...
     const float* source
     Py_ssize_t* offsets
-    Py_ssize_t planes
+    Py_ssize_t channels
     # ...or classes. A range of them splat their row of the table, and a range have a column in it.
     const uint16_t* classes
     const float* table
@@ -96,27 +96,29 @@ cdef inline void _splat_tile(
 
 
 cdef void _splat_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noexcept nogil:
-    cdef float[8 * TILE] planes, pixels
+    cdef float[8 * TILE] channels, pixels
     cdef const row_t* values = <const row_t*>sweep.table
     cdef const Grid* grid
     cdef row_t* rows
-    cdef Py_ssize_t tile, first, plane, pixel, end = min(sweep.size, (index + 1) * sweep.chunk)
+    cdef Py_ssize_t tile, first, channel, pixel, at
+    cdef Py_ssize_t end = min(sweep.size, (index + 1) * sweep.chunk)
     cdef int which
     for which in range(sweep.grid_count):
         grid = sweep.grids + which
         rows = scratch + grid.slot_rows + grid.starts[index]
         memset(rows, 0, (grid.starts[index + 1] - grid.starts[index]) * sizeof(row_t))
-    memset(planes, 0, sizeof(planes))
+    memset(channels, 0, sizeof(channels))
     for tile in range(index * sweep.chunk // TILE, end // TILE):
         first = tile * TILE
         if row_t is float:
             values = sweep.source + sweep.offsets[0] + first
         elif sweep.classes == NULL:
-            for plane in range(sweep.planes):
-                memcpy(&planes[plane * TILE], sweep.source + sweep.offsets[plane] + first, 4 * TILE)
-                prefetch_next_tile(sweep.source + sweep.offsets[plane] + first)
+            for channel in range(sweep.channels):
+                at = sweep.offsets[channel] + first
+                memcpy(&channels[channel * TILE], sweep.source + at, 4 * TILE)
+                prefetch_next_tile(sweep.source + at)
             for pixel in range(0, TILE, 8):
-                f8_transpose(&planes[pixel], TILE, &pixels[8 * pixel], 8)
+                f8_transpose(&channels[pixel], TILE, &pixels[8 * pixel], 8)
             values = <const row_t*>pixels
         for which in range(sweep.grid_count):
             grid = sweep.grids + which
@@ -231,10 +233,11 @@ cdef inline void _slice_tile(
 
 
 cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noexcept nogil:
-    cdef float[8 * TILE] planes, sums
+    cdef float[8 * TILE] channels, sums
     cdef const Grid* grid
     cdef const row_t* rows
-    cdef Py_ssize_t tile, first, plane, pixel, end = min(sweep.size, (index + 1) * sweep.chunk)
+    cdef Py_ssize_t tile, first, channel, pixel, at
+    cdef Py_ssize_t end = min(sweep.size, (index + 1) * sweep.chunk)
     cdef int which
     for which in range(sweep.grid_count):
         _fetch(scratch, sweep.grids + which, index)
@@ -255,10 +258,11 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
             memcpy(sweep.target + sweep.offsets[0] + first, sums, 4 * TILE)
         elif sweep.classes == NULL:
             for pixel in range(0, TILE, 8):
-                f8_transpose(&sums[8 * pixel], 8, &planes[pixel], TILE)
-            for plane in range(sweep.planes):
-                memcpy(sweep.target + sweep.offsets[plane] + first, &planes[plane * TILE], 4 * TILE)
-                prefetch_next_tile(sweep.target + sweep.offsets[plane] + first)
+                f8_transpose(&sums[8 * pixel], 8, &channels[pixel], TILE)
+            for channel in range(sweep.channels):
+                at = sweep.offsets[channel] + first
+                memcpy(sweep.target + at, &channels[channel * TILE], 4 * TILE)
+                prefetch_next_tile(sweep.target + at)
 
 
 cdef void _pair_chunk(
@@ -388,11 +392,11 @@ cdef bint _any_splats(const Sweep* sweep) noexcept nogil:
 cdef void _run_item(
     Sweep sweep, Py_ssize_t item, Py_ssize_t width, float* scratch, Team team
 ) noexcept nogil:
-    """Filter the item'th group of `width` planes, or the item'th plane of classes."""
+    """Filter the item'th group of `width` channels, or the item'th channel of classes."""
     cdef Py_ssize_t _block, end = sweep.first_column + sweep.column_count
     if sweep.classes == NULL:
         sweep.offsets += item * width
-        sweep.planes = min(width, sweep.planes - item * width)
+        sweep.channels = min(width, sweep.channels - item * width)
         _run(scratch, width, &sweep, team)
         return
     sweep.classes += item * sweep.size
@@ -423,25 +427,25 @@ cdef void _run_items(const void* arguments, Span span) noexcept nogil:
         _run_item(job.sweep[0], item, job.width, scratch, job.alone)
 
 
-cdef bint _is_zero(const float* plane, Py_ssize_t size) noexcept nogil:
+cdef bint _is_zero(const float* channel, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t first, pixel
     cdef int found = 0
     for first in range(0, size, 64):
         for pixel in range(first, first + 64):
-            found |= plane[pixel] != 0
+            found |= channel[pixel] != 0
         if found:
             return False
     return True
 
 
 cdef void _skip_zeros(const void* arguments, Span span) noexcept nogil:
-    """Set each plane's offset: -1 for one of zeros, whose result is written at once."""
+    """Set each channel's offset: -1 for one of zeros, whose result is written at once."""
     cdef const Sweep* sweep = <Sweep*>arguments
-    cdef Py_ssize_t plane, offset
-    for plane in range(span.start, span.stop):
-        offset = plane * sweep.size
-        sweep.offsets[plane] = -1 if _is_zero(sweep.source + offset, sweep.size) else offset
-        if sweep.offsets[plane] < 0 and sweep.source != sweep.target:
+    cdef Py_ssize_t channel, offset
+    for channel in range(span.start, span.stop):
+        offset = channel * sweep.size
+        sweep.offsets[channel] = -1 if _is_zero(sweep.source + offset, sweep.size) else offset
+        if sweep.offsets[channel] < 0 and sweep.source != sweep.target:
             memset(sweep.target + offset, 0, 4 * sweep.size)
 
 
@@ -490,22 +494,24 @@ cdef class LatticeFilter:
         self.shared.size = len(self.lattices[0].slots)
         self.shared.chunk = self.lattices[0].chunk
 
-    def planes(self, const float[:, ::1] source, float[:, ::1] target, bint symmetric, int threads):
+    def channels(
+        self, const float[:, ::1] source, float[:, ::1] target, bint symmetric, int threads
+    ):
         """target[i, a] = Σ_b K_ab source[i, b]. The two may be the same array.
 
-        Planes of zeros take no lane. Those of hopeless labels soon are.
+        Channels of zeros take no lane. Those of hopeless labels soon are.
         """
         cdef Sweep sweep = self.shared
-        cdef Py_ssize_t plane, width
+        cdef Py_ssize_t channel, width
         cdef Py_ssize_t[::1] offsets = np.empty(source.shape[0], np.intp)
         sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
         sweep.target, sweep.symmetric = &target[0, 0], symmetric
         parallel_for(_skip_zeros, &sweep, source.shape[0], threads)
-        for plane in range(source.shape[0]):
-            offsets[sweep.planes] = offsets[plane]
-            sweep.planes += offsets[plane] >= 0
-        width = 1 if sweep.planes <= 2 else 8
-        self._run_all(sweep, (sweep.planes + width - 1) // width, width, threads)
+        for channel in range(source.shape[0]):
+            offsets[sweep.channels] = offsets[channel]
+            sweep.channels += offsets[channel] >= 0
+        width = 1 if sweep.channels <= 2 else 8
+        self._run_all(sweep, (sweep.channels + width - 1) // width, width, threads)
 
     def classes(
         self, const uint16_t[:, ::1] classes, table, Py_ssize_t first, float[:, ::1] target,

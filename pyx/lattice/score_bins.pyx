@@ -1,5 +1,5 @@
 # build: vectorized
-"""The passes over planes before and after the binned ordered filter."""
+"""The passes over channels before and after the binned ordered filter."""
 
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.stdint cimport uint16_t
@@ -19,7 +19,7 @@ cdef void _round_span(const void* arguments, Span span) noexcept nogil:
         job.out[at] = <int>min(max(job.values[at] * job.top + half, zero), job.top)
 
 
-def quantise(const float[:, ::1] values, int bins, uint16_t[:, ::1] out, int threads):
+def quantize(const float[:, ::1] values, int bins, uint16_t[:, ::1] out, int threads):
     """The nearest of `bins` levels from 0 to 1."""
     cdef Rounding job = Rounding(&values[0, 0], bins - 1, &out[0, 0])
     parallel_for(_round_span, &job, values.shape[0] * values.shape[1], threads, CHEAP)
@@ -29,15 +29,15 @@ cdef struct Subtraction:
     float* values
     const uint16_t* mask
     const float* amounts
-    Py_ssize_t planes, size
+    Py_ssize_t channels, size
 
 
 cdef void _subtract_span(const void* arguments, Span span) noexcept nogil:
     cdef Subtraction job = (<Subtraction*>arguments)[0]
-    cdef Py_ssize_t plane, pixel, at
-    for plane in range(job.planes):
+    cdef Py_ssize_t channel, pixel, at
+    for channel in range(job.channels):
         for pixel in range(span.start, span.stop):
-            at = plane * job.size + pixel
+            at = channel * job.size + pixel
             job.values[at] -= job.amounts[pixel] * (job.mask[at] != 0)
 
 
@@ -82,16 +82,16 @@ cdef struct Ends:
     const float* above_first
     const float* at_top
     const float* degree
-    Py_ssize_t planes, size
+    Py_ssize_t channels, size
 
 
 cdef void _add_span(const void* arguments, Span span) noexcept nogil:
     cdef Ends job = (<Ends*>arguments)[0]
-    cdef Py_ssize_t plane, pixel, at
+    cdef Py_ssize_t channel, pixel, at
     cdef float above, below_top
-    for plane in range(job.planes):
+    for channel in range(job.channels):
         for pixel in range(span.start, span.stop):
-            at = plane * job.size + pixel
+            at = channel * job.size + pixel
             above = job.above_first[at] * (job.levels[at] < job.top)
             below_top = (job.degree[pixel] - job.at_top[at]) * (job.levels[at] > 0)
             job.values[at] += above - below_top

@@ -31,11 +31,11 @@ cdef inline double _slice(
     return total
 
 
-cdef void _sweep(const Sweeps* job, Py_ssize_t plane, double* blurred) noexcept nogil:
+cdef void _sweep(const Sweeps* job, Py_ssize_t channel, double* blurred) noexcept nogil:
     cdef Py_ssize_t size = job.size, corners = job.corners, count = job.count
-    cdef const float* scores = job.scores + plane * size
-    cdef const Py_ssize_t* descending = job.descending + plane * size
-    cdef float* out = job.out + plane * size
+    cdef const float* scores = job.scores + channel * size
+    cdef const Py_ssize_t* descending = job.descending + channel * size
+    cdef float* out = job.out + channel * size
     cdef Py_ssize_t begin = 0, end, at, pixel, corner, point, entry
     cdef double* pending = blurred + count
     memset(blurred, 0, 2 * count * sizeof(double))
@@ -67,9 +67,9 @@ cdef void _sweep(const Sweeps* job, Py_ssize_t plane, double* blurred) noexcept 
 
 cdef void _sweep_span(const void* arguments, Span span) noexcept nogil:
     cdef Sweeps job = (<Sweeps*>arguments)[0]
-    cdef Py_ssize_t plane
-    for plane in range(span.start, span.stop):
-        _sweep(&job, plane, job.scratch + span.thread * 2 * (job.count + 1))
+    cdef Py_ssize_t channel
+    for channel in range(span.start, span.stop):
+        _sweep(&job, channel, job.scratch + span.thread * 2 * (job.count + 1))
 
 
 def ordered_sweep(

@@ -20,18 +20,18 @@ cdef void _average(
     uint8_t* averaged,
 ) noexcept nogil:
     """The filter (1, 2, 1)/4 at a spacing of `step`; a pixel stands in for unlinked neighbours."""
-    cdef b32 centre, before, after
+    cdef b32 center, before, after
     cdef Py_ssize_t i = start
     while i < stop:
-        centre = b32_load(costs + i)
-        before = b32_select(b32_load(links + i - step), b32_load(costs + i - step), centre)
-        after = b32_select(b32_load(links + i), b32_load(costs + i + step), centre)
-        b32_store(averaged + i, b32_mean(centre, b32_mean(before, after)))
+        center = b32_load(costs + i)
+        before = b32_select(b32_load(links + i - step), b32_load(costs + i - step), center)
+        after = b32_select(b32_load(links + i), b32_load(costs + i + step), center)
+        b32_store(averaged + i, b32_mean(center, b32_mean(before, after)))
         i += TILE
 
 
 cdef void _fill_slices(
-    const uint8_t* left, const uint8_t* right, bint gaps, const uint8_t* links, Py_ssize_t plane,
+    const uint8_t* left, const uint8_t* right, bint gaps, const uint8_t* links, Py_ssize_t layer,
     Py_ssize_t pitch, Py_ssize_t width, Py_ssize_t levels, Py_ssize_t disparity,
     uint8_t* costs, uint8_t* spare, uint8_t* slices, Py_ssize_t tile_stride,
 ) noexcept nogil:
@@ -43,9 +43,9 @@ cdef void _fill_slices(
     # A window makes lucky matches rarer, and leaving the view must not beat a poor true one.
     cdef int out_of_view = UNKNOWN_COST + BIT_COST if levels else UNKNOWN_COST
     while i < (TILE + halo) * pitch:
-        cost = matching_cost(left + i, right + i - disparity, plane)
+        cost = matching_cost(left + i, right + i - disparity, layer)
         if gaps:
-            cost = unless_missing(cost, left + i, right + i - disparity, plane)
+            cost = unless_missing(cost, left + i, right + i - disparity, layer)
         b32_store(costs + i, cost)
         i += TILE
     for y in range(-halo, TILE + halo):
@@ -57,8 +57,8 @@ cdef void _fill_slices(
         step = 1 << level
         halo -= step
         start, stop = -halo * pitch, (TILE + halo) * pitch
-        _average(costs, links + (2 * level + 1) * plane, step * pitch, start, stop, spare)
-        _average(spare, links + 2 * level * plane, step, start, stop, costs)
+        _average(costs, links + (2 * level + 1) * layer, step * pitch, start, stop, spare)
+        _average(spare, links + 2 * level * layer, step, start, stop, costs)
     for tile in range(pitch // TILE):
         for y in range(TILE):
             b32_store(&square[y * TILE], quarter(b32_load(costs + y * pitch + tile * TILE)))
@@ -70,7 +70,7 @@ cdef struct Filling:
     const uint8_t* right
     bint gaps
     const uint8_t* links
-    Py_ssize_t plane, pitch, width, levels, first_disparity
+    Py_ssize_t layer, pitch, width, levels, first_disparity
     uint8_t* scratch
     uint8_t* volume
     Py_ssize_t columns, labels
@@ -84,7 +84,7 @@ cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
         band, label = index // job.labels, index % job.labels
         top = band * TILE * job.pitch
         _fill_slices(
-            job.left + top, job.right + top, job.gaps, job.links + top, job.plane, job.pitch,
+            job.left + top, job.right + top, job.gaps, job.links + top, job.layer, job.pitch,
             job.width, job.levels, job.first_disparity + label, scratch, scratch + band_size,
             job.volume + (band * job.columns * job.labels + label) * SLICE, job.labels * SLICE,
         )
@@ -95,9 +95,9 @@ def fill_costs(
     Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t first_row,
     uint8_t[:, :, :, ::1] volume, int threads,
 ):
-    """Write `volume`, whose top is `first_row`, from two views' descriptor planes.
+    """Write `volume`, whose top is `first_row`, from two views' descriptor layers.
 
-    `links` has two planes of masks a level: pixels 2**level to the right, and as far below, that
+    `links` has two layers of masks a level: pixels 2**level to the right, and as far below, that
     share a window with this one. Disparities must be smaller in size than the width.
     """
     cdef Py_ssize_t pitch = left.shape[2], levels = links.shape[0] // 2, top = MARGIN + first_row

@@ -145,16 +145,16 @@ cdef inline void _decide(
     rival = b32_min(rival, b32_or(previous, b32_xor(found, found_2)))
     b32_store(leads, b32_sub(rival, lowest))
 
-    cdef int centre, below, above
+    cdef int center, below, above
     for lane in range(lanes):
         label = best[lane]
         winners[lane] = label
         margins[lane] = leads[lane]
         refined[lane] = label
         if 0 < label < labels - 1:
-            centre = beliefs[label * TILE + lane]
-            below = beliefs[(label - 1) * TILE + lane] - centre
-            above = beliefs[(label + 1) * TILE + lane] - centre
+            center = beliefs[label * TILE + lane]
+            below = beliefs[(label - 1) * TILE + lane] - center
+            above = beliefs[(label + 1) * TILE + lane] - center
             refined[lane] += <float>(below - above) / <float>(2 * max(below, above))
 
 

@@ -29,7 +29,7 @@ cdef struct Choice:
 
 
 cdef struct Problem:
-    Py_ssize_t length, labels, first, width, pitch, plane
+    Py_ssize_t length, labels, first, width, pitch, layer
     bint along_rows, gaps
     float curvature, truncation
 
@@ -48,9 +48,9 @@ cdef inline void _costs(
             b32_store(costs + label * TILE, b32_set(UNKNOWN_COST // 4))
             continue
         partner = right - disparity * (problem.pitch if problem.along_rows else 1)
-        cost = matching_cost(left, partner, problem.plane)
+        cost = matching_cost(left, partner, problem.layer)
         if problem.gaps:
-            cost = unless_missing(cost, left, partner, problem.plane)
+            cost = unless_missing(cost, left, partner, problem.layer)
         b32_store(costs + label * TILE, quarter(cost))
         if x < disparity or x + last_lane - disparity >= width:
             for lane in range(TILE):
@@ -174,7 +174,7 @@ def solve_chains(
     """Minimise cost(d)/2 + slope (d - anchor) + curvature/2 (d - anchor)² + truncated TV.
 
     Chains run down the first axis of the two-dimensional arrays, whose second axis is padded to
-    whole tiles. `along_rows` says that they and the descriptor planes are of the transposed image.
+    whole tiles. `along_rows` says that they and the descriptor layers are of the transposed image.
     """
     cdef Py_ssize_t length = anchor.shape[0], pitch = anchor.shape[1]
     cdef Problem problem = Problem(

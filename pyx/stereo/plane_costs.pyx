@@ -144,10 +144,10 @@ def rate_plane(
     const float[::1] plane, float low, float high, int width, float cap, float reach,
     uint8_t[:, :, :, ::1] volume, Py_ssize_t label, int threads,
 ):
-    """volume[label] = trust * min(costs, cap) + pull * min(|plane - disparity|, reach).
+    """volume[label] = trust * min(costs, cap) + anchoring * min(|plane - disparity|, reach).
 
     `evidence` holds four arrays a tile, column by column: the disparity, the cost where the plane
-    leaves the right view, the trust and the pull. Outside `low` to `high` a plane is forbidden.
+    leaves the right view, the trust and the anchoring. It is forbidden outside `low` to `high`.
     A tile of `dither` is added before rounding down, so that small differences count on average.
     """
     cdef Terms terms = Terms(plane[0], plane[1], plane[2], low, high, width - 1, cap, reach)

@@ -6,7 +6,7 @@ RUN: int
 def track_patches(
     left: NDArray[np.float32],
     right: NDArray[np.float32],
-    centres: NDArray[np.intp],
+    centers: NDArray[np.intp],
     shifts: NDArray[np.float32],
     precisions: NDArray[np.float32],
     threads: int,

@@ -14,7 +14,7 @@ cdef enum:
 RUN = BLOCK
 
 
-cdef inline void _standardise(f8* rows, float* scale) noexcept nogil:
+cdef inline void _standardize(f8* rows, float* scale) noexcept nogil:
     """Give a patch zero mean and unit length."""
     cdef f8 total = f8_set(0), squares = total
     cdef int y
@@ -54,7 +54,7 @@ cdef float _track(
     cdef int y
     for y in range(SIDE):
         patch[y] = f8_load(left + (top + y) * width + start)
-    _standardise(patch, &scale)
+    _standardize(patch, &scale)
     for y in range(SIDE):
         row = left + (top + y) * width + start
         down[y] = f8_mul(f8_sub(f8_load(row + width), f8_load(row - width)), f8_set(scale / 2))
@@ -76,7 +76,7 @@ cdef float _track(
                 v,
             )
             row += width
-        _standardise(residual, &ignored)
+        _standardize(residual, &ignored)
         for y in range(SIDE):
             residual[y] = f8_sub(patch[y], residual[y])
         along_y, along_x = _dot(down, residual), _dot(across, residual)
@@ -91,7 +91,7 @@ cdef struct Tracking:
     const float* left
     const float* right
     Py_ssize_t height, width
-    const Py_ssize_t* centres
+    const Py_ssize_t* centers
     float* shifts
     float* precisions
 
@@ -101,13 +101,13 @@ cdef void _track_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(span.start, span.stop):
         job.precisions[i] = _track(
-            job.left, job.right, job.height, job.width, job.centres[2 * i] - SIDE // 2,
-            job.centres[2 * i + 1] - SIDE // 2, job.shifts + 2 * i,
+            job.left, job.right, job.height, job.width, job.centers[2 * i] - SIDE // 2,
+            job.centers[2 * i + 1] - SIDE // 2, job.shifts + 2 * i,
         )
 
 
 def track_patches(
-    const float[:, ::1] left, const float[:, ::1] right, const Py_ssize_t[:, ::1] centres,
+    const float[:, ::1] left, const float[:, ::1] right, const Py_ssize_t[:, ::1] centers,
     float[:, ::1] shifts, float[::1] precisions, int threads,
 ):
     """Refine the (dy, dx) that takes the 8 x 8 patch around each (y, x) to the right view.
@@ -115,10 +115,10 @@ def track_patches(
     A precision is proportional to the inverse variance of dy, and zero if the patch was lost.
     """
     cdef Tracking job = Tracking(
-        &left[0, 0], &right[0, 0], left.shape[0], left.shape[1], &centres[0, 0], &shifts[0, 0],
+        &left[0, 0], &right[0, 0], left.shape[0], left.shape[1], &centers[0, 0], &shifts[0, 0],
         &precisions[0],
     )
-    parallel_for(_track_span, &job, centres.shape[0], threads, 16)
+    parallel_for(_track_span, &job, centers.shape[0], threads, 16)
 
 
 cdef void _resample_run(
@@ -130,16 +130,16 @@ cdef void _resample_run(
     # Catmull-Rom weights, applied to differences so that a flat image stays exactly flat.
     cdef float[4] weights = [-t * s * s / 2, 0, t * (s * (3 * t + 1) / 2 + t), -t * t * s / 2]
     cdef const float* rows[4]
-    cdef f8 centre, change
+    cdef f8 center, change
     for tap in range(4):
         rows[tap] = image + min(max(base - 1 + tap, 0), height - 1) * width
     for x in range(0, count - 7, 8):
-        centre, change = f8_load(rows[1] + x), f8_set(0)
+        center, change = f8_load(rows[1] + x), f8_set(0)
         for tap in range(4):
             change = f8_add(
-                change, f8_mul(f8_set(weights[tap]), f8_sub(f8_load(rows[tap] + x), centre))
+                change, f8_mul(f8_set(weights[tap]), f8_sub(f8_load(rows[tap] + x), center))
             )
-        f8_store(target + x, f8_add(centre, change))
+        f8_store(target + x, f8_add(center, change))
     for x in range(count // 8 * 8, count):
         total = 0
         for tap in range(4):

@@ -50,7 +50,7 @@ def volume_costs(
 
 
 cdef void _match_row(
-    const uint8_t* left, const uint8_t* right, Py_ssize_t planes, Py_ssize_t plane,
+    const uint8_t* left, const uint8_t* right, Py_ssize_t layers, Py_ssize_t layer,
     const int* disparities, Py_ssize_t width, uint8_t* costs,
 ) noexcept nogil:
     cdef uint8_t[2][4][TILE] pairs
@@ -61,11 +61,11 @@ cdef void _match_row(
         for lane in range(TILE):
             x = min(start + lane, width - 1)
             partner = min(max(x - disparities[x], 0), width - 1)
-            for each in range(planes):
-                pairs[0][each][lane] = left[each * plane + x]
-                pairs[1][each][lane] = right[each * plane + partner]
+            for each in range(layers):
+                pairs[0][each][lane] = left[each * layer + x]
+                pairs[1][each][lane] = right[each * layer + partner]
         cost = matching_cost(pairs[0][0], pairs[1][0], TILE)
-        if planes > 3:
+        if layers > 3:
             cost = unless_missing(cost, pairs[0][0], pairs[1][0], TILE)
         b32_store(found, quarter(cost))
         for x in range(start, min(start + TILE, width)):
@@ -76,7 +76,7 @@ cdef void _match_row(
 cdef struct Matching:
     const uint8_t* left
     const uint8_t* right
-    Py_ssize_t planes, plane, pitch
+    Py_ssize_t layers, layer, pitch
     const int* disparities
     Py_ssize_t width
     uint8_t* costs
@@ -87,7 +87,7 @@ cdef void _match_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t y
     for y in range(span.start, span.stop):
         _match_row(
-            job.left + y * job.pitch, job.right + y * job.pitch, job.planes, job.plane,
+            job.left + y * job.pitch, job.right + y * job.pitch, job.layers, job.layer,
             job.disparities + y * job.width, job.width, job.costs + y * job.width,
         )
 
@@ -96,7 +96,7 @@ def pixel_costs(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, const int[:, ::1] disparities,
     uint8_t[:, ::1] costs, int threads,
 ):
-    """Each pixel's matching cost, with no window, from two views' descriptor planes."""
+    """Each pixel's matching cost, with no window, from two views' descriptor layers."""
     cdef Matching job = Matching(
         &left[0, MARGIN, 0], &right[0, MARGIN, 0], left.shape[0], left.shape[1] * left.shape[2],
         left.shape[2], &disparities[0, 0], costs.shape[1], &costs[0, 0],

@@ -1,9 +1,9 @@
 # The memory layout and the matching cost that the stereo kernels share.
 #
-# A *plane* is an image of bytes padded to whole tiles, with MARGIN more rows above and below, so
+# A *layer* is an image of bytes padded to whole tiles, with MARGIN more rows above and below, so
 # that a window or a disparity is an offset in one flat array. A *volume* has the shape
 # (tile rows, tile columns, labels, SLICE): each slice is one tile of one label, column by column.
-# A view's *descriptors* are two planes of census bits, one of gradients and, only if a view has
+# A view's *descriptors* are two layers of census bits, one of gradients and, only if a view has
 # missing pixels, a mask of those.
 
 from libc.stdint cimport uint8_t
@@ -27,21 +27,21 @@ cdef enum:
 
 
 cdef inline b32 matching_cost(
-    const uint8_t* left, const uint8_t* right, Py_ssize_t plane
+    const uint8_t* left, const uint8_t* right, Py_ssize_t layer
 ) noexcept nogil:
     """Census distance plus capped gradient difference, for 32 pairs of descriptors."""
     cdef b32 bits = b32_add(
         b32_bit_count(b32_xor(b32_load(left), b32_load(right))),
-        b32_bit_count(b32_xor(b32_load(left + plane), b32_load(right + plane))),
+        b32_bit_count(b32_xor(b32_load(left + layer), b32_load(right + layer))),
     )
-    cdef b32 gradient = b32_distance(b32_load(left + 2 * plane), b32_load(right + 2 * plane))
+    cdef b32 gradient = b32_distance(b32_load(left + 2 * layer), b32_load(right + 2 * layer))
     return b32_add(b32_times(bits, BIT_COST), b32_min(gradient, b32_set(GRADIENT_CAP)))
 
 
 cdef inline b32 unless_missing(
-    b32 cost, const uint8_t* left, const uint8_t* right, Py_ssize_t plane
+    b32 cost, const uint8_t* left, const uint8_t* right, Py_ssize_t layer
 ) noexcept nogil:
-    cdef b32 missing = b32_or(b32_load(left + 3 * plane), b32_load(right + 3 * plane))
+    cdef b32 missing = b32_or(b32_load(left + 3 * layer), b32_load(right + 3 * layer))
     return b32_select(missing, b32_set(UNKNOWN_COST), cost)
 
 

@@ -1,4 +1,4 @@
-"""Message passing along a chain whose unary terms are quadratic, with at most one kink each.
+"""Message passing along a chain whose unary terms are quadratic, with at most one breakpoint each.
 
 Sections 4.1 and 4.2 of the paper. Edge i costs weight * edge_weights[i] for a unit of jump; without
 edge_weights (NULL), it costs weight. The solution may not overlap an input.
@@ -8,20 +8,20 @@ from cython cimport floating
 from libc.math cimport INFINITY
 
 from tv.convex_message cimport Interval, Line, add_line, clip, exact_origin, pass_edge, root_value
-from tv.kink cimport HIGH, LOW, Kink
-from tv.kink_queues cimport SortedKinks, insert
+from tv.breakpoint cimport HIGH, LOW, Breakpoint
+from tv.breakpoint_queues cimport SortedQueue, insert
 
 
 cdef inline Py_ssize_t chain_scratch_size(Py_ssize_t length) noexcept nogil:
-    """Doubles of scratch: for each sample, an interval and room for three kinks."""
+    """Doubles of scratch: for each sample, an interval and room for three breakpoints."""
     return 11 * length
 
 
 cdef inline void _start(
-    SortedKinks* kinks, Line* outer, Py_ssize_t length, double* scratch
+    SortedQueue* queue, Line* outer, Py_ssize_t length, double* scratch
 ) noexcept nogil:
-    kinks.first = kinks.stop = <Kink*> (scratch + 2 * length) + length
-    kinks.moves = 0
+    queue.first = queue.stop = <Breakpoint*> (scratch + 2 * length) + length
+    queue.moves = 0
     outer[LOW] = outer[HIGH] = Line(0, 0, 0)
 
 
@@ -52,7 +52,7 @@ cdef inline void solve_asymmetric_chain(
     """
     cdef Interval* free = <Interval*> scratch
     cdef Interval box = Interval(INFINITY, -INFINITY)
-    cdef SortedKinks kinks
+    cdef SortedQueue queue
     cdef Line outer[2]
     cdef Line unary
     cdef double origin, floor, ceiling
@@ -62,7 +62,7 @@ cdef inline void solve_asymmetric_chain(
             _widen(&box, signal[i])
     origin = exact_origin(box)
     box = Interval(box.low - origin, box.high - origin)
-    _start(&kinks, outer, length, scratch)
+    _start(&queue, outer, length, scratch)
     for i in range(length):
         unary = Line(signal[i] - origin, 0, 1 if sample_weights == NULL else sample_weights[i])
         if unary.slope > 0 and unary.position == unary.position:
@@ -72,7 +72,7 @@ cdef inline void solve_asymmetric_chain(
         if i + 1 < length:
             floor = -fall if fall_weights == NULL else -fall * fall_weights[i]
             ceiling = rise if rise_weights == NULL else rise * rise_weights[i]
-        free[i] = pass_edge(&kinks, outer, floor, ceiling, box)
+        free[i] = pass_edge(&queue, outer, floor, ceiling, box)
     _pass_back(free, box, origin, length, solution)
 
 
@@ -93,27 +93,27 @@ cdef inline void solve_l1_prox_chain(
 ) noexcept nogil:
     """Unary terms |x - data[i]| + curvature / 2 * (x - center[i])**2; NaN data drop the first.
 
-    The kinks are kept sorted by insertion, which beats a heap while edge weights stay below a
+    The breakpoints are kept sorted by insertion, which beats a heap while edge weights stay below a
     few hundred, and costs O(length * weight) beyond.
     """
     cdef Interval* free = <Interval*> scratch
     cdef Interval box = Interval(INFINITY, -INFINITY)
-    cdef SortedKinks kinks
+    cdef SortedQueue queue
     cdef Line outer[2]
-    cdef double pull, bound
+    cdef double known, bound
     cdef Py_ssize_t i
     for i in range(length):
         _widen(&box, data[i])
         _widen(&box, center[i])
-    _start(&kinks, outer, length, scratch)
+    _start(&queue, outer, length, scratch)
     for i in range(length):
-        pull = data[i] == data[i]
-        add_line(&outer[LOW], Line(center[i], -pull, curvature))
-        add_line(&outer[HIGH], Line(center[i], pull, curvature))
-        if pull:
-            insert(&kinks, Kink(data[i], 2, 0))
+        known = data[i] == data[i]
+        add_line(&outer[LOW], Line(center[i], -known, curvature))
+        add_line(&outer[HIGH], Line(center[i], known, curvature))
+        if known:
+            insert(&queue, Breakpoint(data[i], 2, 0))
         bound = 0
         if i + 1 < length:
             bound = weight if edge_weights == NULL else weight * edge_weights[i]
-        free[i] = pass_edge(&kinks, outer, -bound, bound, box)
+        free[i] = pass_edge(&queue, outer, -bound, bound, box)
     _pass_back(free, box, 0, length, solution)

@@ -1,13 +1,13 @@
 """The derivative of a convex message, and the two updates of Algorithm 2 on it.
 
 The derivative is non-decreasing and piecewise linear. It is stored as its two outer lines and a
-queue of the kinks between them, so adding a unary term never touches the other kinks.
+queue of the breakpoints between them, so adding a unary term never touches the other breakpoints.
 """
 
 from libc.math cimport INFINITY
 
-from tv.kink cimport HIGH, LOW, Kink
-from tv.kink_queues cimport Kinks, insert_outermost, outermost, remove_outermost
+from tv.breakpoint cimport HIGH, LOW, Breakpoint
+from tv.breakpoint_queues cimport Queue, insert_outermost, outermost, remove_outermost
 
 
 # Anchored near the data instead of at zero, so that evaluating it does not cancel.
@@ -46,7 +46,7 @@ cdef inline void add_line(Line* line, Line other) noexcept nogil:
 
 
 cdef inline double _clip_end(
-    Kinks* kinks, Line* line, const Line* opposite, double bound, double wall, int end
+    Queue* queue, Line* line, const Line* opposite, double bound, double wall, int end
 ) noexcept nogil:
     """Flatten the derivative where it is beyond `bound` at one end; return where that stops.
 
@@ -55,42 +55,42 @@ cdef inline double _clip_end(
     """
     cdef double inward = 1 if end == LOW else -1
     cdef double value, crossing
-    cdef bint passed_kink = False
-    cdef Kink* kink = outermost(kinks, end)
-    while kink != NULL:
-        value = line.value + line.slope * (kink.position - line.position)
+    cdef bint passed_breakpoint = False
+    cdef Breakpoint* breakpoint = outermost(queue, end)
+    while breakpoint != NULL:
+        value = line.value + line.slope * (breakpoint.position - line.position)
         if inward * value >= inward * bound:
             break
-        value += inward * kink.step
+        value += inward * breakpoint.step
         if inward * value > inward * bound:
-            kink.step = inward * (value - bound)
-            kink.bend += inward * line.slope
-            line[0] = Line(kink.position, bound, 0)
-            return kink.position
-        line[0] = Line(kink.position, value, line.slope + inward * kink.bend)
-        passed_kink = True
-        remove_outermost(kinks, end)
-        kink = outermost(kinks, end)
-    if kink == NULL:
+            breakpoint.step = inward * (value - bound)
+            breakpoint.bend += inward * line.slope
+            line[0] = Line(breakpoint.position, bound, 0)
+            return breakpoint.position
+        line[0] = Line(breakpoint.position, value, line.slope + inward * breakpoint.bend)
+        passed_breakpoint = True
+        remove_outermost(queue, end)
+        breakpoint = outermost(queue, end)
+    if breakpoint == NULL:
         line.slope = opposite.slope  # the same line, without the rounding of the summed bends
 
     if line.slope <= 0:
-        if not passed_kink:
+        if not passed_breakpoint:
             return -inward * INFINITY
         line[0] = Line(line.position, bound, 0)
         return line.position
     crossing = line.position + (bound - line.value) / line.slope
-    if inward * crossing < inward * wall and not passed_kink:
+    if inward * crossing < inward * wall and not passed_breakpoint:
         return -inward * INFINITY
-    if kink != NULL and inward * crossing > inward * kink.position:
-        crossing = kink.position
-    insert_outermost(kinks, Kink(crossing, 0, inward * line.slope), end)
+    if breakpoint != NULL and inward * crossing > inward * breakpoint.position:
+        crossing = breakpoint.position
+    insert_outermost(queue, Breakpoint(crossing, 0, inward * line.slope), end)
     line[0] = Line(crossing, bound, 0)
     return crossing
 
 
 cdef inline Interval pass_edge(
-    Kinks* kinks, Line* outer, double floor, double ceiling, Interval box
+    Queue* queue, Line* outer, double floor, double ceiling, Interval box
 ) noexcept nogil:
     """Clip the derivative to [floor, ceiling], where floor <= 0 <= ceiling.
 
@@ -98,8 +98,8 @@ cdef inline Interval pass_edge(
     a minimiser in `box`.
     """
     cdef Interval free
-    free.low = _clip_end(kinks, &outer[LOW], &outer[HIGH], floor, box.low, LOW)
-    free.high = _clip_end(kinks, &outer[HIGH], &outer[LOW], ceiling, box.high, HIGH)
+    free.low = _clip_end(queue, &outer[LOW], &outer[HIGH], floor, box.low, LOW)
+    free.high = _clip_end(queue, &outer[HIGH], &outer[LOW], ceiling, box.high, HIGH)
     if free.high < free.low:  # by rounding, when floor == ceiling
         free.high = free.low
     return free

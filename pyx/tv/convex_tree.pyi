@@ -10,7 +10,7 @@ def solve_chains(
     low: float,
     high: float,
     length: int,
-    moves_per_kink: float,
+    moves_per_breakpoint: float,
     solution: NDArray[np.float64],
 ) -> bool: ...
 def solve_forest(

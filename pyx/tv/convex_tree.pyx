@@ -5,9 +5,9 @@ Every unary term has a minimiser in [low, high].
 """
 
 from tv.convex_message cimport Interval, Line, add_line, clip, exact_origin, pass_edge, root_value
-from tv.kink cimport HIGH, LOW, Kink
-from tv.kink_queues cimport HeapKinks, HeapNode, Kinks, SortedKinks, insert, merge_heaps
-from tv.min_max_heap cimport MinMaxKinks
+from tv.breakpoint cimport HIGH, LOW, Breakpoint
+from tv.breakpoint_queues cimport HeapQueue, HeapNode, Queue, SortedQueue, insert, merge_heaps
+from tv.min_max_heap cimport MinMaxQueue
 from tv.term_tables cimport Table, Unaries, row, slope_before, table
 
 import numpy as np
@@ -17,25 +17,25 @@ import numpy as np
 cdef struct Message:
     Py_ssize_t node
     Line outer[2]
-    HeapKinks kinks
+    HeapQueue queue
 
 
 cdef inline void _add_unary(
-    Kinks* kinks, Line* outer, const Unaries* unaries, Py_ssize_t node, double origin
+    Queue* queue, Line* outer, const Unaries* unaries, Py_ssize_t node, double origin
 ) noexcept nogil:
     cdef const double* positions = row(unaries.breakpoints, node)
     cdef const double* slopes = row(unaries.slopes, node)
     cdef const double* curvatures = row(unaries.curvatures, node)
     cdef Py_ssize_t p, last = unaries.breakpoints.width
-    cdef Kink kink
+    cdef Breakpoint breakpoint
     add_line(&outer[LOW], Line(positions[0] - origin, slopes[0], curvatures[0]))
     add_line(&outer[HIGH], Line(positions[last - 1] - origin, slopes[last], curvatures[last]))
     for p in range(last):
-        kink.position = positions[p] - origin
-        kink.step = slopes[p + 1] - slope_before(unaries, node, p)
-        kink.bend = curvatures[p + 1] - curvatures[p]
-        if kink.step != 0 or kink.bend != 0:
-            insert(kinks, kink)
+        breakpoint.position = positions[p] - origin
+        breakpoint.step = slopes[p + 1] - slope_before(unaries, node, p)
+        breakpoint.bend = curvatures[p + 1] - curvatures[p]
+        if breakpoint.step != 0 or breakpoint.bend != 0:
+            insert(queue, breakpoint)
 
 
 cdef unsigned char[::1] _room(Py_ssize_t count, Py_ssize_t size):
@@ -51,25 +51,25 @@ def solve_chains(
     double low,
     double high,
     Py_ssize_t length,
-    double moves_per_kink,
+    double moves_per_breakpoint,
     double[::1] solution,
 ):
     """Chains of `length` nodes, back to back.
 
-    Kinks are kept sorted by insertion for as long as that looks faster than a method which costs
-    `moves_per_kink` moves for each; then it returns False. With 0, it uses a min-max heap.
+    Breakpoints are kept sorted by insertion while that looks faster than a method which costs
+    `moves_per_breakpoint` moves for each; then it returns False. With 0, it uses a min-max heap.
     """
     cdef Unaries unaries = Unaries(table(breakpoints), table(slopes), table(curvatures))
     cdef Table ups = table(up), downs = table(down)
     cdef Py_ssize_t width = breakpoints.shape[1], chain, first, i
-    cdef unsigned char[::1] kink_room = _room(length * (width + 2) + 1, sizeof(Kink))
+    cdef unsigned char[::1] breakpoint_room = _room(length * (width + 2) + 1, sizeof(Breakpoint))
     cdef unsigned char[::1] free_room = _room(length, sizeof(Interval))
     cdef Interval* free = <Interval*> &free_room[0]
     cdef double origin = exact_origin(Interval(low, high)), floor, ceiling, value
     cdef Interval box = Interval(low - origin, high - origin)
-    cdef double total = solution.shape[0], budget = moves_per_kink * width * total, done
-    cdef SortedKinks run = SortedKinks(NULL, NULL, 0)
-    cdef MinMaxKinks heap = MinMaxKinks(<Kink*> &kink_room[0], 0)
+    cdef double total = solution.shape[0], budget = moves_per_breakpoint * width * total, done
+    cdef SortedQueue run = SortedQueue(NULL, NULL, 0)
+    cdef MinMaxQueue heap = MinMaxQueue(<Breakpoint*> &breakpoint_room[0], 0)
     cdef Line outer[2]
     with nogil:
         for chain in range(solution.shape[0] // length):
@@ -80,7 +80,7 @@ def solve_chains(
             for i in range(length):
                 floor = -row(downs, first + i)[0] if i + 1 < length else 0
                 ceiling = row(ups, first + i)[0] if i + 1 < length else 0
-                if moves_per_kink == 0:
+                if moves_per_breakpoint == 0:
                     _add_unary(&heap, outer, &unaries, first + i, origin)
                     free[i] = pass_edge(&heap, outer, floor, ceiling, box)
                     continue
@@ -129,21 +129,21 @@ def solve_forest(
             if depth == 0 or stack[depth - 1].node != node:
                 top = stack + depth
                 top.outer[LOW] = top.outer[HIGH] = Line(0, 0, 0)
-                top.kinks.top[LOW] = top.kinks.top[HIGH] = NULL
-                top.kinks.unused = &unused
+                top.queue.top[LOW] = top.queue.top[HIGH] = NULL
+                top.queue.unused = &unused
                 depth += 1
             top = stack + depth - 1
-            _add_unary(&top.kinks, top.outer, &unaries, node, origin)
+            _add_unary(&top.queue, top.outer, &unaries, node, origin)
             if parent < 0:
-                free[i] = pass_edge(&top.kinks, top.outer, 0, 0, box)
+                free[i] = pass_edge(&top.queue, top.outer, 0, 0, box)
                 depth -= 1
                 continue
-            free[i] = pass_edge(&top.kinks, top.outer, -row(downs, node)[0], row(ups, node)[0], box)
+            free[i] = pass_edge(&top.queue, top.outer, -row(downs, node)[0], row(ups, node)[0], box)
             top.node = parent
             if depth > 1 and (top - 1).node == parent:
                 add_line(&(top - 1).outer[LOW], top.outer[LOW])
                 add_line(&(top - 1).outer[HIGH], top.outer[HIGH])
-                merge_heaps(&(top - 1).kinks, &top.kinks)
+                merge_heaps(&(top - 1).queue, &top.queue)
                 depth -= 1
         for i in range(count - 1, -1, -1):
             node = order[i]

@@ -1,27 +1,27 @@
-"""A min-max heap of kinks: the levels of one array alternate between the two ends' orders."""
+"""A min-max heap of breakpoints: the levels of one array alternate between the two ends' orders."""
 
-from tv.kink cimport HIGH, LOW, Kink
+from tv.breakpoint cimport HIGH, LOW, Breakpoint
 
 
-cdef struct MinMaxKinks:
-    Kink* slots  # from 1; the children of slot i are 2i and 2i + 1
+cdef struct MinMaxQueue:
+    Breakpoint* slots  # from 1; the children of slot i are 2i and 2i + 1
     Py_ssize_t count
 
 
-cdef inline bint _beyond(const Kink* one, const Kink* other, int end) noexcept nogil:
+cdef inline bint _beyond(const Breakpoint* one, const Breakpoint* other, int end) noexcept nogil:
     return one.position < other.position if end == LOW else one.position > other.position
 
 
-cdef inline Py_ssize_t outermost_slot(const MinMaxKinks* heap, int end) noexcept nogil:
+cdef inline Py_ssize_t outermost_slot(const MinMaxQueue* heap, int end) noexcept nogil:
     if end == LOW or heap.count == 1:
         return 1
     return 2 + (heap.count > 2 and _beyond(heap.slots + 3, heap.slots + 2, HIGH))
 
 
-cdef inline void pop_end(MinMaxKinks* heap, int end) noexcept nogil:
-    cdef Kink* slots = heap.slots
+cdef inline void pop_end(MinMaxQueue* heap, int end) noexcept nogil:
+    cdef Breakpoint* slots = heap.slots
     cdef Py_ssize_t hole = outermost_slot(heap, end), best, i
-    cdef Kink sinking = slots[heap.count]
+    cdef Breakpoint sinking = slots[heap.count]
     heap.count -= 1
     while 2 * hole <= heap.count:
         # A child can only win if it has no children of its own.
@@ -40,18 +40,18 @@ cdef inline void pop_end(MinMaxKinks* heap, int end) noexcept nogil:
     slots[hole] = sinking
 
 
-cdef inline void push(MinMaxKinks* heap, Kink kink) noexcept nogil:
-    cdef Kink* slots = heap.slots
+cdef inline void push(MinMaxQueue* heap, Breakpoint breakpoint) noexcept nogil:
+    cdef Breakpoint* slots = heap.slots
     heap.count += 1
     cdef Py_ssize_t hole = heap.count, level = heap.count
     while level > 3:
         level //= 4
     cdef int end = LOW if level == 1 else HIGH
-    if hole > 1 and _beyond(&kink, slots + hole // 2, 1 - end):
+    if hole > 1 and _beyond(&breakpoint, slots + hole // 2, 1 - end):
         slots[hole] = slots[hole // 2]
         hole //= 2
         end = 1 - end
-    while hole > 3 and _beyond(&kink, slots + hole // 4, end):
+    while hole > 3 and _beyond(&breakpoint, slots + hole // 4, end):
         slots[hole] = slots[hole // 4]
         hole //= 4
-    slots[hole] = kink
+    slots[hole] = breakpoint

@@ -1,6 +1,6 @@
 """Non-convex unary terms and concave edge terms on a forest, with continuous labels (section 3).
 
-A node whose parent is z above it pays the least of up_tolls[k] + up_slopes[k] * z, and likewise
+A node whose parent is z above it pays the least of up_penalties[k] + up_slopes[k] * z, and likewise
 with the `down` tables for a parent below it. Some minimiser lies in [low, high].
 """
 
@@ -121,7 +121,7 @@ cdef int _send(Solver* solver, Py_ssize_t parent) except -1 nogil:
 
 
 cdef int _convolve(
-    Solver* solver, Table slopes, Table tolls, Py_ssize_t node, bint mirrored
+    Solver* solver, Table slopes, Table penalties, Py_ssize_t node, bint mirrored
 ) except -1 nogil:
     """Min-convolve with each line of one side of an edge's cost (Proposition 2), and mirror."""
     cdef double end = -solver.box.low if mirrored else solver.box.high
@@ -130,7 +130,7 @@ cdef int _convolve(
     cdef Shortcut* stop
     cdef Piece* out
     for line in range(slopes.width):
-        if row(tolls, node)[line] == INFINITY:
+        if row(penalties, node)[line] == INFINITY:
             break
         out = _room(solver, 3 * solver.count)
         first = stop = solver.shortcut_count + <Shortcut*> _reserve(
@@ -138,7 +138,7 @@ cdef int _convolve(
         )
         count = sweep_up(
             <Piece*> solver.current.memory, solver.count, end, row(slopes, node)[line],
-            row(tolls, node)[line], out, &stop,
+            row(penalties, node)[line], out, &stop,
         )
         solver.shortcut_count += stop - first
         solver.sweeps += 1
@@ -179,9 +179,9 @@ def solve_nonconvex(
     const double[:, ::1] slopes,
     const double[:, ::1] curvatures,
     const double[:, ::1] up_slopes,
-    const double[:, ::1] up_tolls,
+    const double[:, ::1] up_penalties,
     const double[:, ::1] down_slopes,
-    const double[:, ::1] down_tolls,
+    const double[:, ::1] down_penalties,
     double low,
     double high,
     const Py_ssize_t[::1] parents,
@@ -193,7 +193,7 @@ def solve_nonconvex(
     """Solve a forest given in postorder, where low < high. Returns the longest message's size."""
     cdef Unaries unaries = Unaries(table(breakpoints), table(slopes), table(curvatures))
     cdef Table ups = table(up_slopes), downs = table(down_slopes)
-    cdef Table up_starts = table(up_tolls), down_starts = table(down_tolls)
+    cdef Table up_starts = table(up_penalties), down_starts = table(down_penalties)
     cdef Py_ssize_t count = order.shape[0], work = 0, longest = 0, i, node
     cdef Py_ssize_t[:, ::1] waiting = np.empty((count + 1, 2), np.intp)
     cdef Py_ssize_t[::1] recorded = np.zeros(count + 1, np.intp)

@@ -120,10 +120,10 @@ cdef inline double _climb(
 
 
 cdef inline Py_ssize_t sweep_up(
-    const Piece* pieces, Py_ssize_t count, double end, double tilt, double toll, Piece* out,
+    const Piece* pieces, Py_ssize_t count, double end, double tilt, double penalty, Piece* out,
     Shortcut** shortcuts,
 ) noexcept nogil:
-    """Min-convolve with the cost toll + tilt * z of going up by z > 0; staying put is free.
+    """Min-convolve with the cost penalty + tilt * z of going up by z > 0; staying put is free.
 
     Algorithm 1, extended as in section 3.3. Writes at most 3 * count pieces, and advances
     `shortcuts` by at most count + 1.
@@ -146,23 +146,24 @@ cdef inline Py_ssize_t sweep_up(
             value = value_at(piece, right)
             excess = value - source.value - tilt * (right - source.position)
             if slope_at(piece, 0.5 * (left + right)) <= tilt:
-                if capped and excess < toll:
-                    position = max(right - _climb(piece, tilt, right, toll - excess), left)
+                if capped and excess < penalty:
+                    position = max(right - _climb(piece, tilt, right, penalty - excess), left)
                     written = append(out, written, piece[0], position)
                     (shortcuts[0] - 1).high = position
                     capped = False
                 if not capped and excess < 0:
                     source = Point(right, value)
-            elif not capped and (toll == 0 or excess > toll):
+            elif not capped and (penalty == 0 or excess > penalty):
                 position = left
                 value = value_at(piece, left)
-                if toll == 0:
+                if penalty == 0:
                     source = Point(left, value)
                 else:
                     excess = value - source.value - tilt * (left - source.position)
-                    position = min(left + _climb(piece, tilt, left, toll - excess), right)
+                    position = min(left + _climb(piece, tilt, left, penalty - excess), right)
                 written = append(
-                    out, written, Piece(0, source.position, source.value + toll, tilt, 0), position
+                    out, written, Piece(0, source.position, source.value + penalty, tilt, 0),
+                    position,
                 )
                 shortcuts[0][0] = Shortcut(position, INFINITY, source.position, 0)
                 shortcuts[0] += 1

@@ -28,11 +28,13 @@ def test_the_projection_meets_its_optimality_conditions(seed, labels, scale, tie
 
 
 def test_softmax_matches_scipy(rng):
-    pull, costs = (rng.normal(size=(2, 13, 192)) * 8).astype(np.float32)
+    messages, costs = (rng.normal(size=(2, 13, 192)) * 8).astype(np.float32)
     costs[3, 64:] += 200
-    out = np.empty_like(pull)
-    softmax.softmax(pull, costs, out, 2)
-    np.testing.assert_allclose(out, special.softmax(pull - costs, axis=0), rtol=1e-5, atol=1e-16)
+    out = np.empty_like(messages)
+    softmax.softmax(messages, costs, out, 2)
+    np.testing.assert_allclose(
+        out, special.softmax(messages - costs, axis=0), rtol=1e-5, atol=1e-16
+    )
 
 
 LAYOUTS = [np.ascontiguousarray, np.asfortranarray, lambda a: a[::-1, ::-1].copy()[::-1, ::-1]]

@@ -171,7 +171,7 @@ def test_after_the_polish_no_single_move_gains_much(solver, tree):
     np.fill_diagonal(matrix, 0)
     local = problem.costs + matrix @ table[result.labels]
     assert result.converged
-    # All that may be left is the part of a pixel's own weight that the polish does not know.
+    # All that may be left is the part of a pixel's own weight that ICM does not know.
     assert (local[np.arange(120), result.labels] - local.min(axis=1) <= 0.35 * own).all()
     assert result.energy < problem.solve(**options, polish=0).energy
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from proxvision import InputError, ParameterError, ProxvisionWarning, denoise
-from proxvision._denoise import call, choices
+from proxvision._denoise import call
+from proxvision._denoise.auto import choices
 from support.denoising import along_axes, energy, psnr, salt_and_pepper, scene
 
 MODELS = ["l2", "l1", "truncated"]
@@ -166,24 +167,24 @@ def test_holes_in_a_clean_image_are_filled():
 
 
 def kinds_of_input(rng):
-    colour = scene()[..., None] * [1, 0.8, 0.6]
+    color = scene()[..., None] * [1, 0.8, 0.6]
     return {
-        "grey": (scene() + rng.normal(0, 0.1, scene().shape), {}),
-        "colour": (colour + rng.normal(0, 0.1, colour.shape), {}),
+        "gray": (scene() + rng.normal(0, 0.1, scene().shape), {}),
+        "colour": (color + rng.normal(0, 0.1, color.shape), {}),
         "photons": (rng.poisson(scene((200, 200)) ** 2 * 60).astype(np.uint16) + 100, {}),
         "impulses": (salt_and_pepper(scene(), 0.2, rng), {"model": "l1"}),
-        "truncated": (colour + rng.normal(0, 0.1, colour.shape), {"model": "truncated"}),
-        "paper": (colour + rng.normal(0, 0.1, colour.shape), {"config": "paper"}),
+        "truncated": (color + rng.normal(0, 0.1, color.shape), {"model": "truncated"}),
+        "paper": (color + rng.normal(0, 0.1, color.shape), {"config": "paper"}),
     }
 
 
-@pytest.mark.parametrize("kind", ["grey", "colour", "photons", "impulses", "truncated", "paper"])
+@pytest.mark.parametrize("kind", ["gray", "colour", "photons", "impulses", "truncated", "paper"])
 def test_parameters_repeat_the_result_without_estimates(rng, monkeypatch, kind):
     image, options = kinds_of_input(rng)[kind]
     result = denoise(image, **options)
     reported = json.loads(json.dumps(result.report()))["parameters"]
     monkeypatch.delattr(choices, "blocks")
-    monkeypatch.delattr(choices, "risk")
+    monkeypatch.delattr(choices, "sure")
     for parameters in (result.parameters, reported):
         again = denoise(image, **parameters)
         np.testing.assert_array_equal(again.image, result.image)
@@ -208,7 +209,7 @@ def test_calls_from_threads(noisy):
         np.testing.assert_array_equal(each, denoise(noisy).image)
 
 
-GREY = np.zeros((6, 7))
+GRAY = np.zeros((6, 7))
 
 
 @pytest.mark.parametrize(
@@ -217,14 +218,14 @@ GREY = np.zeros((6, 7))
         (np.zeros((0, 4)), {}, "at least one pixel"),
         (3.0, {}, "at least one pixel"),
         (np.zeros((5,) * 5), {}, "1 to 4 axes"),
-        (GREY + 1j, {}, "real numbers"),
-        (GREY + np.nan, {}, "every pixel is missing"),
+        (GRAY + 1j, {}, "real numbers"),
+        (GRAY + np.nan, {}, "every pixel is missing"),
         ([[1, np.inf]], {}, "infinite"),
-        (GREY, {"mask": GREY.T}, "the mask is 7 x 6"),
-        (GREY, {"edge_weights": [1]}, "list of 2 arrays"),
-        (GREY, {"edge_weights": [GREY, GREY]}, "5 x 7 edges"),
-        (GREY, {"edge_weights": [1, -1]}, "from 0"),
-        (GREY, {"edge_weights": [np.nan, 1]}, "no NaN"),
+        (GRAY, {"mask": GRAY.T}, "the mask is 7 x 6"),
+        (GRAY, {"edge_weights": [1]}, "list of 2 arrays"),
+        (GRAY, {"edge_weights": [GRAY, GRAY]}, "5 x 7 edges"),
+        (GRAY, {"edge_weights": [1, -1]}, "from 0"),
+        (GRAY, {"edge_weights": [np.nan, 1]}, "no NaN"),
     ],
 )
 def test_bad_input(image, options, message):
@@ -251,4 +252,4 @@ def test_bad_input(image, options, message):
 )
 def test_bad_parameters(options, message):
     with pytest.raises(ParameterError, match=message):
-        denoise(GREY, **options)
+        denoise(GRAY, **options)

@@ -26,7 +26,7 @@ def noisy(rng):
     return (scene() + rng.normal(0, 0.05, scene().shape)).clip(0, 1)
 
 
-def test_sixteen_bit_colour_with_alpha(run, tmp_path, rng):
+def test_sixteen_bit_color_with_alpha(run, tmp_path, rng):
     truth = scene()[..., None] * [1, 0.8, 0.6, 1]
     pixels = np.rint((truth + rng.normal(0, 0.03, truth.shape)).clip(0, 1) * 65535).astype("u2")
     source, output = save_png(tmp_path / "in.png", pixels), tmp_path / "out.png"

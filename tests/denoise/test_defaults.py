@@ -112,9 +112,9 @@ def test_unrelated_channels_get_their_own_weights(camera, rng):
     assert first > 1.4 * third > 2.8 * second
 
 
-@pytest.mark.parametrize("colour", [False, True])
-def test_photon_noise_is_found_and_stabilised(camera, astronaut, rng, colour):
-    truth = (astronaut if colour else camera) ** 2
+@pytest.mark.parametrize("color", [False, True])
+def test_photon_noise_is_found_and_stabilised(camera, astronaut, rng, color):
+    truth = (astronaut if color else camera) ** 2
     noisy = rng.poisson(truth * 40) / 40 + 0.3
     result = denoise(noisy)
     assert result.parameters["photon_levels"][0] == pytest.approx(0.3, abs=0.03)
@@ -123,7 +123,7 @@ def test_photon_noise_is_found_and_stabilised(camera, astronaut, rng, colour):
     assert result.image.mean() == pytest.approx(noisy.mean(), rel=1e-3)
 
 
-def test_neighbouring_slices_help(rng):
+def test_neighboring_slices_help(rng):
     truth = np.stack([np.roll(scene((48, 48)), shift // 3, 1) for shift in range(12)])
     noisy = truth + rng.normal(0, 0.1, truth.shape)
     assert psnr(denoise(noisy).image, truth) > psnr(denoise(noisy, slices=True).image, truth) + 1

@@ -27,15 +27,15 @@ def evaluate(run, tmp_path):
     return invoke
 
 
-@pytest.mark.parametrize("colour", [False, True])
-def test_psnr_and_ssim(evaluate, rng, colour):
-    truth = (scene()[..., None] * [250, 200, 150] if colour else scene() * 255).astype("u1")
+@pytest.mark.parametrize("color", [False, True])
+def test_psnr_and_ssim(evaluate, rng, color):
+    truth = (scene()[..., None] * [250, 200, 150] if color else scene() * 255).astype("u1")
     result = (truth + rng.normal(0, 9, truth.shape)).clip(0, 255).astype("u1")
     scores = evaluate({"a.png": result, "b.png": truth})
     assert scores["kind"] == "image"
     assert scores["psnr"] == pytest.approx(peak_signal_noise_ratio(truth, result))
     options = {"gaussian_weights": True, "use_sample_covariance": False}
-    ssim = structural_similarity(truth, result, channel_axis=-1 if colour else None, **options)
+    ssim = structural_similarity(truth, result, channel_axis=-1 if color else None, **options)
     assert scores["ssim"] == pytest.approx(ssim)
 
 
@@ -85,7 +85,7 @@ def test_bad_input(evaluate):
     ("ours", "theirs", "sparse"),
     [("pfm", "pfm", False), ("npy", "pfm", True), ("npy", "png", False), ("png", "png", True)],
 )
-def test_disparities_are_recognised(run, tmp_path, ours, theirs, sparse):
+def test_disparities_are_recognized(run, tmp_path, ours, theirs, sparse):
     truth = scene() * 40
     result = truth.copy()
     result[:24] += 2.5

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from proxvision import ProxvisionWarning, denoise
-from proxvision._denoise.chains import Family, Flows
-from proxvision._denoise.convex import EXACT
+from proxvision._denoise.chains import EXACT, Family, Flows
 from proxvision._denoise.levels import bisect_levels
 from proxvision._denoise.problem import Problem
 from support.denoising import (

@@ -63,7 +63,7 @@ def test_round_trip(tmp_path, rng, extension, dtype, shape):
     assert not image.volume
 
 
-def test_sixteen_bit_colour_png_with_alpha(tmp_path, rng):
+def test_sixteen_bit_color_png_with_alpha(tmp_path, rng):
     pixels = noise(rng, (5, 6, 4), np.uint16)
     png.from_array(pixels.reshape(5, -1).tolist(), "RGBA;16").save(tmp_path / "in.png")
     image = copy(tmp_path / "in.png", tmp_path / "out.png")
@@ -79,14 +79,14 @@ def test_palette_is_expanded(tmp_path, rng, extension):
     picture.save(tmp_path / f"in{extension}")
     image = read_image(tmp_path / f"in{extension}")
     np.testing.assert_array_equal(image.pixels, np.array(picture.convert("RGB")), strict=True)
-    assert image.colour == read_header(tmp_path / f"in{extension}").colour == "rgb"
+    assert image.color == read_header(tmp_path / f"in{extension}").color == "rgb"
 
 
 @pytest.mark.parametrize("extension", [".tif", ".jpg"])
 def test_cmyk_is_four_inks_and_no_alpha(tmp_path, extension):
     PIL.Image.new("CMYK", (8, 8), (0, 255, 255, 0)).save(tmp_path / f"in{extension}")
     image = copy(tmp_path / f"in{extension}", tmp_path / f"out{extension}")
-    assert (image.colour, image.alpha) == ("cmyk", None)
+    assert (image.color, image.alpha) == ("cmyk", None)
     np.testing.assert_array_equal(display_rgb(image)[0, 0], (255, 0, 0))
     with PIL.Image.open(tmp_path / f"out{extension}") as picture:
         assert (picture.mode, picture.getpixel((0, 0))) == ("CMYK", (0, 255, 255, 0))
@@ -112,7 +112,7 @@ def test_webp_is_written_without_loss(tmp_path, rng):
 
 
 @pytest.mark.parametrize("slices", [3, 4])
-def test_a_short_stack_is_a_volume_not_colour(tmp_path, rng, slices):
+def test_a_short_stack_is_a_volume_not_color(tmp_path, rng, slices):
     stack = noise(rng, (slices, 6, 3))
     tifffile.imwrite(tmp_path / "in.tif", stack, photometric="minisblack")
     image = copy(tmp_path / "in.tif", tmp_path / "out.tif")
@@ -140,7 +140,7 @@ def test_two_channels_that_tifffile_stored_as_pages(tmp_path, rng):
     pixels = noise(rng, (20, 30, 2))
     tifffile.imwrite(tmp_path / "in.tif", pixels)
     image = copy(tmp_path / "in.tif", tmp_path / "out.tif")
-    assert (image.spatial_shape, image.colour) == ((20, 30), "bands")
+    assert (image.spatial_shape, image.color) == ((20, 30), "bands")
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), pixels)
 
 
@@ -183,7 +183,7 @@ def test_many_bands_and_geotiff_tags(tmp_path, rng):
     options = {"photometric": "minisblack", "planarconfig": "contig", "extratags": [scale]}
     tifffile.imwrite(tmp_path / "in.tif", bands, **options)
     image = copy(tmp_path / "in.tif", tmp_path / "out.tif")
-    assert (image.colour, image.volume) == ("bands", False)
+    assert (image.color, image.volume) == ("bands", False)
     with tifffile.TiffFile(tmp_path / "out.tif") as tiff:
         np.testing.assert_array_equal(tiff.pages[0].asarray(), bands)
         assert tiff.pages[0].tags[33550].value == (30, 30, 0)
@@ -196,7 +196,7 @@ def test_imagej_hyperstack_keeps_axes_and_calibration(tmp_path, rng):
     metadata |= {"mode": "composite", "LUTs": [lut] * 3, "Info": "objective 63x"}
     tifffile.imwrite(tmp_path / "in.tif", stack, imagej=True, resolution=(4, 5), metadata=metadata)
     image = copy(tmp_path / "in.tif", tmp_path / "out.tif")
-    assert (image.pixels.shape, image.colour) == ((4, 6, 7, 6), "bands")
+    assert (image.pixels.shape, image.color) == ((4, 6, 7, 6), "bands")
     assert image.spacing == pytest.approx((2.5, 0.2, 0.25))
     np.testing.assert_array_equal(image.pixels[..., 4], stack[1, :, 1])
     with (
@@ -350,21 +350,21 @@ def test_an_unfit_extension_lists_those_that_fit(tmp_path, name, kind):
 
 @pytest.mark.parametrize("extension", [".npy", ".tif"])
 @pytest.mark.parametrize(
-    ("shape", "axes", "pixels", "colour"),
+    ("shape", "axes", "pixels", "color"),
     [
         ((3, 5, 6), "CYX", (5, 6, 3), "rgb"),
         ((5, 6, 7), "yxc", (5, 6, 7), "bands"),
-        ((5, 6, 4), "ZYX", (5, 6, 4), "grey"),
-        ((5, 6, 2), "XYZ", (5, 6, 2), "grey"),
+        ((5, 6, 4), "ZYX", (5, 6, 4), "gray"),
+        ((5, 6, 2), "XYZ", (5, 6, 2), "gray"),
     ],
 )
-def test_the_axes_option_settles_a_layout(tmp_path, rng, extension, shape, axes, pixels, colour):
+def test_the_axes_option_settles_a_layout(tmp_path, rng, extension, shape, axes, pixels, color):
     array = noise(rng, shape)
     save, load = (np.save, np.load) if extension == ".npy" else (tifffile.imwrite, tifffile.imread)
     options = {"photometric": "minisblack"} if extension == ".tif" and shape[-1] != 4 else {}
     save(tmp_path / f"in{extension}", array, **options)
     image = read_image(tmp_path / f"in{extension}", axes=axes)
-    assert (image.pixels.shape, image.colour, image.alpha) == (pixels, colour, None)
+    assert (image.pixels.shape, image.color, image.alpha) == (pixels, color, None)
     assert image.volume == ("Z" in axes)
     write_image(tmp_path / f"out{extension}", image.pixels, like=image)
     np.testing.assert_array_equal(load(tmp_path / f"out{extension}"), array)

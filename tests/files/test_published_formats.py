@@ -71,7 +71,7 @@ def test_files_survive_denoising_with_no_weight(data, tmp_path, run, folder):
             run("tvdp", "denoise", path, "-o", tmp_path / f"copy{extension}", "--weight", 0)
             copy = read_image(tmp_path / f"copy{extension}")
             assert copy.pixels.dtype == image.pixels.dtype, path.name
-            assert copy.colour == image.colour, path.name
+            assert copy.color == image.color, path.name
             assert copy.header.icc_profile == image.header.icc_profile, path.name
             np.testing.assert_array_equal(with_alpha(copy), with_alpha(image), err_msg=path.name)
             if dpi := image.header.dots_per("inch"):

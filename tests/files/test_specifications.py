@@ -23,23 +23,23 @@ def copy(source, target):
 
 
 @pytest.mark.parametrize(
-    ("bits", "greys"), [(1, [0, 255]), (4, [0, 255]), (8, [0, 255]), (4, range(16)), (8, range(5))]
+    ("bits", "grays"), [(1, [0, 255]), (4, [0, 255]), (8, [0, 255]), (4, range(16)), (8, range(5))]
 )
-def test_a_bmp_with_a_grey_palette_at_any_depth(tmp_path, rng, bits, greys):
-    indices = rng.integers(0, len(greys), (6, 32), np.uint8)
+def test_a_bmp_with_a_gray_palette_at_any_depth(tmp_path, rng, bits, grays):
+    indices = rng.integers(0, len(grays), (6, 32), np.uint8)
     rows = np.packbits(np.unpackbits(indices[::-1, :, None], axis=2)[..., 8 - bits :]).tobytes()
-    palette = b"".join(bytes([grey, grey, grey, 0]) for grey in greys)
+    palette = b"".join(bytes([gray, gray, gray, 0]) for gray in grays)
     start = 54 + len(palette)
     header = struct.pack(
-        "<2sI4xIIiiHH16xI4x", b"BM", start + len(rows), start, 40, 32, 6, 1, bits, len(greys)
+        "<2sI4xIIiiHH16xI4x", b"BM", start + len(rows), start, 40, 32, 6, 1, bits, len(grays)
     )
     (tmp_path / "a.bmp").write_bytes(header + palette + rows)
     pixels = np.atleast_3d(read_image(tmp_path / "a.bmp").pixels)[..., 0]
-    np.testing.assert_array_equal(pixels * (255 if bits == 1 else 1), np.array(greys)[indices])
+    np.testing.assert_array_equal(pixels * (255 if bits == 1 else 1), np.array(grays)[indices])
     np.testing.assert_array_equal(read_mask(tmp_path / "a.bmp"), indices != 0)
 
 
-def test_a_grey_gif_keeps_its_transparency(tmp_path):
+def test_a_gray_gif_keeps_its_transparency(tmp_path):
     ramp = np.arange(256, dtype=np.uint8).reshape(16, 16)
     PIL.Image.fromarray(ramp).save(tmp_path / "a.gif", transparency=7)
     image = read_image(tmp_path / "a.gif")

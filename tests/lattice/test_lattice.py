@@ -21,7 +21,7 @@ def test_weighted_means_follow_exact_gaussian_sums(rng, dimensions):
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_the_impulse_response_is_centred_with_unit_variance(rng, dimensions):
+def test_the_impulse_response_is_centered_with_unit_variance(rng, dimensions):
     features = rng.uniform(-5, 5, (60_000, dimensions))
     near = (features**2).sum(axis=1) < 0.6**2
     response = PermutohedralLattice(features).filter(near)
@@ -158,7 +158,7 @@ def test_bad_values_and_parameters_are_refused():
 
 
 @pytest.mark.parametrize("alive", [[], [4], [0, 10], [1, 2, 3, 5, 6, 7, 8, 9, 11]])
-def test_planes_of_zeros_change_no_other_plane(pairwise, rng, alive):
+def test_channels_of_zeros_change_no_other_channel(pairwise, rng, alive):
     values = rng.random((12, padded_size(400)), np.float32)
     expected = pairwise.product(values, np.empty_like(values))
     dead = np.setdiff1d(np.arange(12), alive)

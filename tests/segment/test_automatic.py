@@ -43,7 +43,7 @@ def test_a_named_alignment_places_the_unary(alignment, kind):
     assert right < 0.9 * wrong
 
 
-def test_an_image_that_shows_nothing_keeps_the_centres(rng):
+def test_an_image_that_shows_nothing_keeps_the_centers(rng):
     for image in (np.zeros(TRUTH.shape), rng.random(TRUTH.shape)):
         found = proxvision.segment(image, SMALLER["corners"], iterations=0, start="unary")
         assert found.parameters["unary_alignment"] == "centers"

@@ -15,7 +15,7 @@ from support.scenes import coarse, errors, rough_logits, scene
 IMAGE, TRUTH = scene()
 LOGITS = rough_logits(TRUTH)
 MASK = np.roll(TRUTH == 1, 2, axis=1)
-COLOURS = np.uint8([[0, 0, 0], [250, 20, 20], [20, 200, 250]])
+COLORS = np.uint8([[0, 0, 0], [250, 20, 20], [20, 200, 250]])
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +85,7 @@ def test_masks_keep_their_values(refine, name, picture, value):
 
 
 @pytest.mark.parametrize("name", ["p.png", "p.jpg"])
-def test_a_grey_picture_of_a_sigmoid_comes_back_black_and_white(refine, name):
+def test_a_gray_picture_of_a_sigmoid_comes_back_black_and_white(refine, name):
     Image.fromarray(np.uint8(255 * softmax(2 * LOGITS, axis=-1)[..., 1])).save(name)
     assert refine(name)["parameters"]["unary_kind"] == "probabilities"
     assert errors(read("out.png"), TRUTH == 1) <= 30
@@ -96,7 +96,7 @@ def test_a_palette_comes_back(refine):
     ids = np.uint8([0, 7, 26])
     picture = Image.fromarray(ids[coarse(TRUTH)])
     palette = np.zeros((27, 3), np.uint8)
-    palette[ids] = COLOURS
+    palette[ids] = COLORS
     picture.putpalette(palette.ravel().tolist())
     picture.save("labels.png")
     refine("labels.png")
@@ -105,10 +105,10 @@ def test_a_palette_comes_back(refine):
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("c.png", 0), ("c.jpg", 12)])
-def test_colours_come_back(refine, name, tolerance):
-    Image.fromarray(COLOURS[np.roll(TRUTH, 2, axis=0)]).save(name, quality=90)
+def test_colors_come_back(refine, name, tolerance):
+    Image.fromarray(COLORS[np.roll(TRUTH, 2, axis=0)]).save(name, quality=90)
     assert len(refine(name)["unary"]["classes"]) == 3
-    difference = np.abs(read("out.png", "RGB").astype(int) - COLOURS[TRUTH]).max(axis=-1)
+    difference = np.abs(read("out.png", "RGB").astype(int) - COLORS[TRUTH]).max(axis=-1)
     assert np.count_nonzero(difference > tolerance) <= 15
 
 
@@ -119,7 +119,7 @@ def test_more_than_256_labels(refine):
     np.testing.assert_array_equal(read("out.png"), labels)
 
 
-def test_scribbles_in_colour_on_a_clear_layer(refine):
+def test_scribbles_in_color_on_a_clear_layer(refine):
     layer = np.zeros((*TRUTH.shape, 4), np.uint8)
     layer[3:6, 5:95], layer[25:45, 30:33] = (20, 200, 250, 255), (250, 20, 20, 255)
     layer[25:45, 76:79] = layer[3, 5]
@@ -205,7 +205,7 @@ def test_bad_input_leaves_one_line_and_no_file(run, folder, scores, options, sta
 @pytest.mark.parametrize("unary", ["logits.npy", "mask.png", "colours.png"])
 def test_energy_prints_what_segment_reports(run, refine, unary):
     Image.fromarray(np.uint8(MASK) * 255).save("mask.png")
-    Image.fromarray(COLOURS[coarse(TRUTH)]).save("colours.png")
+    Image.fromarray(COLORS[coarse(TRUTH)]).save("colours.png")
     energy = refine(unary, "--spatial-std", 3)["energy"]
     Image.fromarray(read("out.png", "RGB")).save("rgb.png")
     for labels in ("out.png", "rgb.png"):

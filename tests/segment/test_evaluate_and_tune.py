@@ -66,8 +66,8 @@ def test_spellings_of_the_same_labels_agree(evaluate):
     write_labels(Path("indexed.png"), TRUTH, palette=label_palette())
     for truth in ("indexed.png", save("rgb.png", label_palette()[TRUTH])):
         assert evaluate("scores.npy", truth)["mean_iou"] == 100
-    colours = np.array([[9, 9, 9], [1, 2, 3], [200, 0, 7]])
-    files = save("two.png", colours[TRUTH // 2 * 2]), save("three.png", colours[TRUTH])
+    colors = np.array([[9, 9, 9], [1, 2, 3], [200, 0, 7]])
+    files = save("two.png", colors[TRUTH // 2 * 2]), save("three.png", colors[TRUTH])
     assert evaluate(*files)["classes"]["#c80007"]["iou"] == 100
     assert evaluate(*files, "--ignore-label", "#010203")["accuracy"] == 100
 

@@ -10,7 +10,7 @@ from support.scenes import coarse, errors, rough_logits, scene
 
 IMAGE, TRUTH = scene()
 ROUGH = coarse(TRUTH)
-GREY = np.uint8(np.array([60, 130, 200])[TRUTH] + IMAGE[..., 0] % 8)
+GRAY = np.uint8(np.array([60, 130, 200])[TRUTH] + IMAGE[..., 0] % 8)
 FIVE = {
     "spatial_std": 2,
     "spatial_weight": 0.3,
@@ -34,9 +34,9 @@ def bands(count):
 @pytest.mark.parametrize(
     "image",
     [
-        GREY,
-        GREY[..., None],
-        GREY // 12 + 100,
+        GRAY,
+        GRAY[..., None],
+        GRAY // 12 + 100,
         IMAGE.astype(np.uint16) * 257,
         IMAGE.astype(">u2") * 16,
         IMAGE.astype(np.int16) * 8 - 1024,
@@ -47,7 +47,7 @@ def bands(count):
         with_holes(IMAGE),
         np.moveaxis(IMAGE, -1, 0),
         np.moveaxis(IMAGE, -1, 0)[None],
-        np.dstack([IMAGE, np.full_like(GREY, 255)]),
+        np.dstack([IMAGE, np.full_like(GRAY, 255)]),
         bands(8),
         bands(100),
     ],
@@ -104,7 +104,7 @@ def test_too_many_bands_are_refused():
 
 
 def test_a_stack_of_three_slices_is_a_volume_if_the_unary_is():
-    stack, truth = np.stack([GREY] * 3), np.stack([TRUTH] * 3)
+    stack, truth = np.stack([GRAY] * 3), np.stack([TRUTH] * 3)
     assert errors(segment(stack, truth, channel_axis=None).labels, truth) == 0
     assert errors(segment(stack, np.stack([rough_logits(TRUTH)] * 3)).labels, truth) <= 60
 

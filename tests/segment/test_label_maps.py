@@ -35,12 +35,12 @@ def test_ids_come_back(ids):
 
 
 @pytest.mark.parametrize(
-    "colours", [[[9, 9, 80], [250, 0, 0], [1, 2, 3]], [[128, 128, 0], [0, 128, 128], [0, 0, 128]]]
+    "colors", [[[9, 9, 80], [250, 0, 0], [1, 2, 3]], [[128, 128, 0], [0, 128, 128], [0, 0, 128]]]
 )
-def test_colours_come_back(colours):
-    colours = np.uint8(colours)
-    result = segment(IMAGE, colours[ROUGH])
-    assert errors(result.palette[result.labels], colours[TRUTH]) <= 45
+def test_colors_come_back(colors):
+    colors = np.uint8(colors)
+    result = segment(IMAGE, colors[ROUGH])
+    assert errors(result.palette[result.labels], colors[TRUTH]) <= 45
 
 
 @pytest.mark.parametrize("kind", [None, "labels"])
@@ -130,7 +130,7 @@ def test_scribbles_are_hard_constraints(solver):
     assert np.isfinite(result.energy)
 
 
-def test_scribbles_tell_apart_two_regions_of_one_colour():
+def test_scribbles_tell_apart_two_regions_of_one_color():
     image = IMAGE.copy()
     image[TRUTH == 2] = IMAGE[TRUTH == 1][0]
     labels = segment(image, strokes(), unary_kind="scribbles").labels

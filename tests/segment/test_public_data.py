@@ -5,8 +5,8 @@ import pytest
 
 from proxvision import segment
 from proxvision._files import read_image, read_scores
-from proxvision._segment.inputs.evidence import Source
-from proxvision._segment.inputs.recognition import recognise
+from proxvision._segment.inputs.recognition import recognize
+from proxvision._segment.inputs.unary_input import Source
 from proxvision._segment.parameters import ModelParameters
 
 
@@ -24,7 +24,7 @@ from proxvision._segment.parameters import ModelParameters
 def test_values_alone_tell_the_kind(data, folder, kind, stride):
     for path in (data / "segment" / folder).iterdir():
         values = read_scores(path).values[None, ::stride, ::stride]
-        assert recognise(values, ModelParameters(), Source()).kind == kind, path.name
+        assert recognize(values, ModelParameters(), Source()).kind == kind, path.name
 
 
 def test_a_coarse_mask_gains_most_of_what_it_lost(data):

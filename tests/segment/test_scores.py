@@ -60,7 +60,7 @@ def test_every_layout_gives_the_same_labels(reference, unary, layout):
         (np.uint16(PROBABILITIES * 65535), "probabilities", "probabilities from 0 to 65535"),
     ],
 )
-def test_kinds_are_recognised(reference, unary, kind, read_as):
+def test_kinds_are_recognized(reference, unary, kind, read_as):
     result = segment(IMAGE, unary)
     assert (result.parameters["unary_kind"], result.unary["read_as"]) == (kind, read_as)
     assert errors(result.labels, reference.labels) <= 5
@@ -106,7 +106,7 @@ def test_one_sigmoid_channel_is_two_labels(form):
     assert errors(result.labels, TRUTH == 1) < errors(logit > 0, TRUTH == 1) / 3
 
 
-def test_a_faint_grey_map_is_not_a_label_map():
+def test_a_faint_gray_map_is_not_a_label_map():
     faint = np.uint8(19 * PROBABILITIES[..., 1] ** 2)
     result = segment(IMAGE, faint)
     assert result.parameters["unary_kind"] == "probabilities"
@@ -115,7 +115,7 @@ def test_a_faint_grey_map_is_not_a_label_map():
 
 @pytest.mark.parametrize("grid", [(18, 26), (9, 13), (3, 4), (64, 64), (144, 208)])
 @pytest.mark.parametrize("label_axis", [0, -1])
-def test_resampling_aligns_pixel_centres(grid, label_axis):
+def test_resampling_aligns_pixel_centers(grid, label_axis):
     def logits(shape):
         y, x = (np.indices(shape) + 0.5) / np.reshape(shape, (2, 1, 1))
         return np.stack([0 * x, 20 * (x - 0.41), 20 * (y - 0.57) - 1e-3 * x], axis=label_axis)

@@ -7,7 +7,7 @@ import pytest
 from skimage.data import astronaut
 
 from proxvision import segment
-from support.scenes import COLOURS, coarse, errors, rough_logits, scene
+from support.scenes import COLORS, coarse, errors, rough_logits, scene
 
 Y, X = np.indices((96, 128))
 # An outline that winds about the straight one of a coarse mask, too finely for that to show it.
@@ -65,5 +65,5 @@ def test_an_unmarked_island_takes_the_label_of_its_color():
     regions[16:36, 64:84], regions[60:80, 44:64] = 1, 2
     marks = np.zeros_like(regions)
     marks[20:76, 10], marks[20:76, 117] = 1, 2
-    labels = segment(np.uint8(COLOURS[regions]), marks, unary_kind="scribbles").labels
+    labels = segment(np.uint8(COLORS[regions]), marks, unary_kind="scribbles").labels
     assert errors(labels[regions > 0], regions[regions > 0]) <= 20

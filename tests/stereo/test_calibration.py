@@ -67,12 +67,12 @@ def written(tmp_path, content):
     ids=lambda content: repr(content[:20]),
 )
 def test_formats_agree(tmp_path, content):
-    focal, baseline, offset, centre, _ = astuple(read_calibration(written(tmp_path, content)))
-    assert (focal, baseline, offset, *centre) == pytest.approx((500, 0.2, 3, 80, 48))
+    focal, baseline, offset, center, _ = astuple(read_calibration(written(tmp_path, content)))
+    assert (focal, baseline, offset, *center) == pytest.approx((500, 0.2, 3, 80, 48))
 
 
-def test_grey_kitti_images_use_the_grey_cameras(tmp_path):
-    assert read_calibration(written(tmp_path, KITTI), colour=False).baseline == 0.5
+def test_gray_kitti_images_use_the_gray_cameras(tmp_path):
+    assert read_calibration(written(tmp_path, KITTI), color=False).baseline == 0.5
 
 
 @pytest.mark.parametrize(

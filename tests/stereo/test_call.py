@@ -173,7 +173,7 @@ def test_any_layout_gives_the_same_result_and_is_left_alone():
 
 
 @pytest.mark.parametrize("config", PRESETS)
-def test_missing_pixels_take_their_neighbours_disparity(config):
+def test_missing_pixels_take_their_neighbors_disparity(config):
     left, right = LEFT.astype(float), RIGHT.astype(float)
     left[42:58, 75:95] = np.nan
     right[5:20, 20:40] = np.inf

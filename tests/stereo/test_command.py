@@ -45,8 +45,8 @@ def test_depth_and_an_independently_read_cloud_follow_the_calibration(tvdp_stere
     np.testing.assert_array_equal(points["z"], depth[kept])
     np.testing.assert_allclose(points["x"] / points["z"] * 500 + 70, columns, atol=1e-3)
     np.testing.assert_allclose(points["y"] / points["z"] * 500 + 40, rows, atol=1e-3)
-    colours = np.stack([points[name] for name in ("red", "green", "blue")], axis=1)
-    np.testing.assert_array_equal(colours, LEFT[kept])
+    colors = np.stack([points[name] for name in ("red", "green", "blue")], axis=1)
+    np.testing.assert_array_equal(colors, LEFT[kept])
 
 
 @pytest.mark.parametrize(("given", "offset"), [("--focal-length 500", 0), ("--calib calib.txt", 3)])

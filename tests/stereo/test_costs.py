@@ -51,17 +51,17 @@ def test_both_cost_kernels_follow_the_definition(rng, shape, missing):
 
 @pytest.mark.parametrize("window", [3, 7, 15])
 @pytest.mark.parametrize("shape", [(64, 96), (41, 70)])
-def test_windows_average_over_similar_colours_only(window, shape):
+def test_windows_average_over_similar_colors_only(window, shape):
     left, right, _ = scene(shape, boxes=[(10, 30, 30, 60, 7)])
     model = Model.of(*view_pair(left, right), 5, 4, threads=1)
-    colours = model.colours[:, MARGIN : MARGIN + shape[0], : shape[1]].astype(int)
+    colors = model.colors[:, MARGIN : MARGIN + shape[0], : shape[1]].astype(int)
     cost = unscaled_cost(model, 4, out_of_view=92)
     for step in [1, 2, 4][: window.bit_length() - 1]:
         for axis in (0, 1):
             sides = []
             for shift in (step, -step):
                 source = np.indices(shape)[axis] - shift
-                similar = np.abs(colours - np.roll(colours, shift, axis + 1)).max(axis=0) <= 20
+                similar = np.abs(colors - np.roll(colors, shift, axis + 1)).max(axis=0) <= 20
                 linked = similar & (source >= 0) & (source < shape[axis])
                 assert 0 < linked.mean() < 1
                 sides.append(np.where(linked, np.roll(cost, shift, axis), cost))

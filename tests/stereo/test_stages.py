@@ -34,7 +34,7 @@ def test_the_right_view_exposes_errors_that_the_left_alone_does_not():
     assert exposed() > 0.45 > 0.35 > exposed(cross_check=False)
 
 
-def test_matches_that_the_right_view_denies_take_the_farther_neighbour():
+def test_matches_that_the_right_view_denies_take_the_farther_neighbor():
     left, right = wall(), wall()
     left[:, 50:], right[:, 38:] = 12, 12
     expected = left.copy()

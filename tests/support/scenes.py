@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-COLOURS = np.array([[40, 90, 50], [200, 70, 60], [70, 110, 210]])
+COLORS = np.array([[40, 90, 50], [200, 70, 60], [70, 110, 210]])
 
 
 def scene(shape=(72, 104), noise=6.0, seed=0):
@@ -12,7 +12,7 @@ def scene(shape=(72, 104), noise=6.0, seed=0):
     truth = np.zeros(shape, np.uint8)
     truth[((x - 0.3) / 0.19) ** 2 + ((y - 0.48) / 0.3) ** 2 < 1] = 1
     truth[(abs(x - 0.74 + 0.12 * (y - 0.5)) < 0.12) & (abs(y - 0.5) < 0.36)] = 2
-    image = COLOURS[truth] + np.random.default_rng(seed).normal(0, noise, (*shape, 3))
+    image = COLORS[truth] + np.random.default_rng(seed).normal(0, noise, (*shape, 3))
     return image.round().clip(0, 255).astype(np.uint8), truth
 
 

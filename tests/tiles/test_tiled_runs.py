@@ -34,8 +34,8 @@ def scene(rng):
     truth = np.zeros(rows.shape, np.uint8)
     for number, (y, x) in enumerate([(40, 60), (100, 130), (130, 20), (10, 170)]):
         truth[np.hypot(rows - y, columns - x) < 30] = 1 + number % 2
-    colours = np.array([[60, 70, 80], [200, 90, 60], [90, 180, 100]])
-    image = rng.normal(colours[truth], 8).astype(np.uint8)
+    colors = np.array([[60, 70, 80], [200, 90, 60], [90, 180, 100]])
+    image = rng.normal(colors[truth], 8).astype(np.uint8)
     return truth, image, rng.normal(3 * np.eye(3)[truth]).astype(np.float32)
 
 
@@ -284,15 +284,15 @@ def test_label_pictures_give_the_ids_and_overlay_of_an_untiled_run(scene, run, n
     assert (drawn[0] != drawn[1]).mean() < 0.003
 
 
-@pytest.mark.parametrize("in_colours", [False, True])
-def test_a_class_that_the_mosaic_misses_is_kept(run, monkeypatch, in_colours):
+@pytest.mark.parametrize("in_colors", [False, True])
+def test_a_class_that_the_mosaic_misses_is_kept(run, monkeypatch, in_colors):
     monkeypatch.setattr("proxvision._tiles.segmenting._SCORES_A_MOSAIC", 3 * 32 * 32)
     monkeypatch.setattr("proxvision._tiles.unary.MOSAIC_PIXELS", 128 * 128)
     truth = np.zeros((256, 256), np.uint8)
     truth[:, 128:], truth[44:84, 44:84] = 2, 1
     image = np.uint8([[9, 9, 200], [9, 200, 9], [200, 9, 9]])[truth]
     np.save("image.npy", image)
-    np.save("rough.npy", image if in_colours else truth)
+    np.save("rough.npy", image if in_colors else truth)
     line = ("densecrf", "segment", "image.npy", "rough.npy", "-o", "out.zarr", "--tile-size", 128)
     run(*line, "--overlay", "drawn.zarr")
     np.testing.assert_array_equal(zarr.open_array("out.zarr"), truth)

@@ -120,9 +120,9 @@ def test_extreme_weights(rng, model, kind):
     signal = SIGNALS[kind](rng, 501)
     options = {"model": model, "truncation": 1.0 if model == "truncated" else None}
     assert_allclose(tv1d(signal, 0, **options), signal, rtol=0, atol=0 if model == "l2" else 1e-14)
-    centre = np.median(signal) if model == "l1" else signal.mean()
+    center = np.median(signal) if model == "l1" else signal.mean()
     for weight in (1e12, 1e300, np.inf, np.full(500, np.inf)):
-        assert_allclose(tv1d(signal, weight, **options), centre, rtol=0, atol=1e-12)
+        assert_allclose(tv1d(signal, weight, **options), center, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(

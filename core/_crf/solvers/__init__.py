@@ -1,1 +1,1 @@
-"""The solvers. Each is ``solve(search, settings)``; its answer is ``search.best``."""
+"""The solvers. Each is ``solve(state, settings)``; its answer is ``state.best``."""

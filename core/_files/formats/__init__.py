@@ -76,7 +76,7 @@ def module(format: str) -> ModuleType:
     return importlib.import_module(f"{__name__}.{_MODULES.get(format, format)}")
 
 
-def recognise(path: Path) -> str:
+def recognize(path: Path) -> str:
     """The name of the format that the file's first bytes show."""
     if is_zarr(path):
         return "zarr"

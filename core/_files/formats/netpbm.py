@@ -94,10 +94,10 @@ def read_data(path: Path, header: Header) -> Array:
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     pixels = to_channels_last(data, header)
     height, width = pixels.shape[:2]
-    colour = pixels.ndim == 3
+    color = pixels.ndim == 3
     if pixels.dtype.kind == "f":
-        kind, last, values = "F" if colour else "f", "-1.0\n", pixels[::-1].astype("<f4")
-    elif pixels.dtype == bool and not colour and extension(path) in (".pbm", ".pnm"):
+        kind, last, values = "F" if color else "f", "-1.0\n", pixels[::-1].astype("<f4")
+    elif pixels.dtype == bool and not color and extension(path) in (".pbm", ".pnm"):
         kind, last, values = "4", "", np.packbits(~pixels, axis=1)
     else:
         if pixels.dtype == bool:
@@ -106,7 +106,7 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
         maxval = header.native.get("maxval", full)
         if not max(pixels.max(), full // 256 + 1) <= maxval <= full:
             maxval = full
-        kind, last = "6" if colour else "5", f"{maxval}\n"
+        kind, last = "6" if color else "5", f"{maxval}\n"
         values = pixels.astype(pixels.dtype.newbyteorder(">"))
     stream.write(f"P{kind}\n{width} {height}\n{last}".encode())
     stream.write(np.ascontiguousarray(values).data)

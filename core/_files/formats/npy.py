@@ -30,7 +30,7 @@ def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.gene
     else:
         axes = {2: "YX", 4: "ZYXS"}.get(len(shape), "Q" * len(shape))
     rgb = axes.endswith("S") and shape[-1] == 3
-    return Header(format, shape, dtype, axes, "rgb" if rgb else "grey", guessed_axes=True)
+    return Header(format, shape, dtype, axes, "rgb" if rgb else "gray", guessed_axes=True)
 
 
 def read_header(path: Path) -> Header:

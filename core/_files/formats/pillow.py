@@ -13,7 +13,7 @@ from ..._common.arrays import Array
 from ..._common.errors import warn
 from ..header import Header, picture_header, to_channels_last
 from ..units import spacing_from_resolution
-from . import FormatError, extension, recognise, require_bytes
+from . import FormatError, extension, recognize, require_bytes
 
 _PLUGINS = {"jpeg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}
 # More than even a blank picture reaches. libjpeg would fill what is missing with grey.
@@ -41,7 +41,7 @@ def exif_orientation(exif: bytes) -> int:
 
 
 def read_header(path: Path) -> Header:
-    format = recognise(path)
+    format = recognize(path)
     with _open(path, format) as picture:
         if density := _MOST_PIXELS_A_BYTE.get(format):
             require_bytes(path.stat().st_size, picture.width * picture.height // density)
@@ -76,13 +76,13 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     pixels = np.ascontiguousarray(to_channels_last(data, header))
     if pixels.dtype == bool and (pixels.ndim > 2 or extension(path) != ".bmp"):
         pixels = pixels * np.uint8(255)
-    if header.colour == "cmyk":
+    if header.color == "cmyk":
         picture = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
     else:
         picture = Image.fromarray(pixels)
     options = dict(_SAVE_OPTIONS[extension(path)])
     # WebP stores grey as RGB, which a grey profile does not describe.
-    if header.icc_profile and not (options["format"] == "WEBP" and header.colour == "grey"):
+    if header.icc_profile and not (options["format"] == "WEBP" and header.color == "gray"):
         options["icc_profile"] = header.icc_profile
     if (dpi := header.dots_per("inch")) and 1 <= min(dpi) <= max(dpi) <= 65_535:
         options["dpi"] = dpi
@@ -105,11 +105,11 @@ def _open(path: Path, format: str) -> ImageFile.ImageFile:
         raise
     if format == "bmp" and picture.mode in ("1", "L"):
         picture.close()
-        return _open_grey_bmp(path.read_bytes(), 1 if picture.mode == "1" else 8, opener)
+        return _open_gray_bmp(path.read_bytes(), 1 if picture.mode == "1" else 8, opener)
     return picture
 
 
-def _open_grey_bmp(content: bytes, assumed_bits: int, opener: Any) -> ImageFile.ImageFile:
+def _open_gray_bmp(content: bytes, assumed_bits: int, opener: Any) -> ImageFile.ImageFile:
     """Pillow drops a grey palette, and then unpacks the rows at a depth that may not be theirs."""
     palette_start = 14 + int.from_bytes(content[14:18], "little")
     if content[24 if palette_start == 26 else 28] == assumed_bits:

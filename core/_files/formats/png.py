@@ -19,11 +19,11 @@ from . import BEST_DEFLATE_RATIO, damaged, require_bytes
 from .library_log import library_log
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_GREY, _PALETTE = 0, 3
-_SAMPLES = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
+_GRAY, _PALETTE = 0, 3
+_SAMPLES = {_GRAY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
 # They say what the values mean as colours, which smoothing does not change.
-_COLOUR_CHUNKS = (b"cHRM", b"gAMA", b"sRGB", b"cICP")
-_METADATA_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
+_COLOR_CHUNKS = (b"cHRM", b"gAMA", b"sRGB", b"cICP")
+_METADATA_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf", b"acTL", *_COLOR_CHUNKS)
 _LARGEST_PROFILE = 1 << 24
 
 
@@ -56,8 +56,8 @@ def read_header(path: Path) -> Header:
         from .pillow import exif_orientation
 
         header = replace(header, orientation=exif_orientation(chunks[b"eXIf"]))
-    colour_chunks = [(name, chunks[name]) for name in _COLOUR_CHUNKS if name in chunks]
-    return replace(header, native={"chunks": colour_chunks, "animated": b"acTL" in chunks})
+    color_chunks = [(name, chunks[name]) for name in _COLOR_CHUNKS if name in chunks]
+    return replace(header, native={"chunks": color_chunks, "animated": b"acTL" in chunks})
 
 
 def read_data(path: Path, header: Header) -> Array:
@@ -68,9 +68,9 @@ def read_data(path: Path, header: Header) -> Array:
     # libpng would look the indices up, and they are the labels. So it is told that they are grey.
     with path.open("rb") as stream:
         (_, ihdr), *pixels = _read_chunks(stream, (b"IHDR", b"IDAT"))
-    chunks = [(b"IHDR", ihdr[:9] + bytes([_GREY]) + ihdr[10:]), *pixels, (b"IEND", b"")]
-    grey = _decode(b"".join([_SIGNATURE, *(_chunk(*each) for each in chunks)]))
-    return grey >> (8 - ihdr[8])
+    chunks = [(b"IHDR", ihdr[:9] + bytes([_GRAY]) + ihdr[10:]), *pixels, (b"IEND", b"")]
+    gray = _decode(b"".join([_SIGNATURE, *(_chunk(*each) for each in chunks)]))
+    return gray >> (8 - ihdr[8])
 
 
 def _decode(encoded: bytes) -> Array:
@@ -86,7 +86,7 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     if header.palette is not None:
         encoded = _encode_unfiltered(pixels, pixels.shape[1], 8, _PALETTE)
     elif pixels.dtype == bool and pixels.ndim == 2:
-        encoded = _encode_unfiltered(np.packbits(pixels, axis=1), pixels.shape[1], 1, _GREY)
+        encoded = _encode_unfiltered(np.packbits(pixels, axis=1), pixels.shape[1], 1, _GRAY)
     else:
         import imagecodecs
 
@@ -118,8 +118,8 @@ def _read_chunks(stream: BinaryIO, names: Collection[bytes]) -> Iterator[tuple[b
             stream.seek(length + 4, 1)
 
 
-def _palette(colours: bytes, opacities: bytes | None) -> Array:
-    palette = np.frombuffer(colours, np.uint8).reshape(-1, 3)
+def _palette(colors: bytes, opacities: bytes | None) -> Array:
+    palette = np.frombuffer(colors, np.uint8).reshape(-1, 3)
     if opacities is None:
         return palette
     alpha = np.frombuffer(opacities.ljust(len(palette), b"\xff"), np.uint8, len(palette))

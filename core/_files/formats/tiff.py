@@ -16,17 +16,17 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._common.arrays import Array
 from ..._common.errors import require, warn
-from ..header import Colour, Header, Region, to_channels_last
+from ..header import Color, Header, Region, to_channels_last
 from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, tiff_metadata
 from .library_log import library_log
 from .npy import map_region
 
-_MODELS: dict[int, Colour] = {
-    PHOTOMETRIC.MINISWHITE: "grey",
-    PHOTOMETRIC.MINISBLACK: "grey",
-    PHOTOMETRIC.MASK: "grey",
-    PHOTOMETRIC.PALETTE: "grey",
-    PHOTOMETRIC.CFA: "grey",
+_MODELS: dict[int, Color] = {
+    PHOTOMETRIC.MINISWHITE: "gray",
+    PHOTOMETRIC.MINISBLACK: "gray",
+    PHOTOMETRIC.MASK: "gray",
+    PHOTOMETRIC.PALETTE: "gray",
+    PHOTOMETRIC.CFA: "gray",
     PHOTOMETRIC.RGB: "rgb",
     PHOTOMETRIC.SEPARATED: "cmyk",
 }
@@ -66,7 +66,7 @@ def read_header(path: Path) -> Header:
             orientation=int(orientation) if orientation in range(1, 9) else 1,
             icc_profile=page.iccprofile,
         )
-        header = _with_colours(tiff_metadata.read(tiff, page, header), page)
+        header = _with_colors(tiff_metadata.read(tiff, page, header), page)
         _check_extent(parts, path.stat().st_size)
     return header
 
@@ -94,10 +94,10 @@ def read_region(path: Path, header: Header, region: Region) -> Array:
 
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
     data, header = _as_pages(data, header)
-    flavour, options = tiff_metadata.write_options(header, path)
-    big = data.nbytes > _LARGEST_CLASSIC and not flavour.get("imagej")
-    with tifffile.TiffWriter(stream, bigtiff=big, **flavour) as tiff:
-        tiff.write(data, software="proxvision", **(options | _colour_options(header)))
+    flavor, options = tiff_metadata.write_options(header, path)
+    big = data.nbytes > _LARGEST_CLASSIC and not flavor.get("imagej")
+    with tifffile.TiffWriter(stream, bigtiff=big, **flavor) as tiff:
+        tiff.write(data, software="proxvision", **(options | _color_options(header)))
 
 
 @contextmanager
@@ -177,7 +177,7 @@ def _check_extent(parts: list[Any], size: int) -> None:
         require_bytes(size, max(offset + count for offset, count in extents))
 
 
-def _with_colours(header: Header, page: Any) -> Header:
+def _with_colors(header: Header, page: Any) -> Header:
     # The JPEG decoder turns YCbCr into RGB.
     decoded_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
     photometric = PHOTOMETRIC.RGB if decoded_rgb else page.photometric
@@ -205,12 +205,12 @@ def _with_colours(header: Header, page: Any) -> Header:
     return replace(header, palette=_palette(page.colormap.T))
 
 
-def _palette(colours: Array) -> Array:
+def _palette(colors: Array) -> Array:
     """The 16-bit entries mostly hold 8 bits: repeated, shifted or, against the rules, bare."""
     for scale in (257, 256, 1):
-        if not (colours % scale).any() and colours.max() // scale < 256:
-            return (colours // scale).astype(np.uint8)
-    return colours
+        if not (colors % scale).any() and colors.max() // scale < 256:
+            return (colors // scale).astype(np.uint8)
+    return colors
 
 
 def _as_pages(data: Array, header: Header) -> tuple[Array, Header]:
@@ -225,7 +225,7 @@ def _as_pages(data: Array, header: Header) -> tuple[Array, Header]:
     return data, replace(header, shape=data.shape, axes=axes, spacing=spacing)
 
 
-def _colour_options(header: Header) -> dict[str, Any]:
+def _color_options(header: Header) -> dict[str, Any]:
     options: dict[str, Any] = {"iccprofile": header.icc_profile}
     colormap = header.native.get("colormap") if header.dtype == np.uint8 else None
     if header.palette is not None:

@@ -46,7 +46,7 @@ def read_header(path: Path) -> Header:
     if axes.endswith("C") and "S" not in axes:
         axes = axes[:-1] + "S"
     rgb = "S" in axes and array.shape[axes.index("S")] == 3
-    header = replace(header, axes=axes, model="rgb" if rgb else "grey", guessed_axes=False)
+    header = replace(header, axes=axes, model="rgb" if rgb else "gray", guessed_axes=False)
     if level:
         unit = level["units"][axes.index("X")]
         steps = zip(axes, level["scale"], level["units"], strict=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._common.parameters import rounded
 from ..inputs.alignment import find_alignment, placement
-from ..inputs.evidence import LabelMap, ScoreMap
 from ..inputs.picture import Picture
+from ..inputs.unary_input import LabelMap, ScoreMap
 from ..parameters import SegmentParameters
 from .roughness import fragmentation, map_coarseness, overconfidence
 
@@ -24,17 +24,15 @@ _OVERCONFIDENT = 0.08, 0.24
 
 
 def choose(
-    picture: Picture, evidence: ScoreMap | LabelMap, given: SegmentParameters
+    picture: Picture, unary: ScoreMap | LabelMap, given: SegmentParameters
 ) -> SegmentParameters:
     """`given` with a value for everything that the model needs."""
-    chosen = replace(
-        given, unary_alignment=given.unary_alignment or find_alignment(picture, evidence)
-    )
+    chosen = replace(given, unary_alignment=given.unary_alignment or find_alignment(picture, unary))
     if chosen.color_std is None:
         chosen = _filled(chosen, color_std=max(picture.contrast / 8, 0.6 * picture.noise, 0.01))
-    distrust = _distrust(picture, evidence, chosen)
-    chosen = _filled(chosen, **_weights(evidence, chosen, distrust))
-    coarseness = chosen.coarseness or rounded(_coarseness(picture, evidence, chosen, distrust))
+    distrust = _distrust(picture, unary, chosen)
+    chosen = _filled(chosen, **_weights(unary, chosen, distrust))
+    coarseness = chosen.coarseness or rounded(_coarseness(picture, unary, chosen, distrust))
     # Narrower kernels would gain little, and have many more lattice points.
     return _filled(
         chosen,
@@ -44,41 +42,39 @@ def choose(
     )
 
 
-def _distrust(picture: Picture, evidence: ScoreMap | LabelMap, given: SegmentParameters) -> float:
+def _distrust(picture: Picture, unary: ScoreMap | LabelMap, given: SegmentParameters) -> float:
     """From 1 for scores whose doubts show where they may be wrong, to 2 for those that hide it."""
-    if isinstance(evidence, LabelMap) or given.weights_given or evidence.hard:
+    if isinstance(unary, LabelMap) or given.weights_given or unary.hard:
         return 1
     assert given.color_std
-    return float(
-        np.interp(overconfidence(picture, evidence, given.color_std), _OVERCONFIDENT, (1, 2))
-    )
+    return float(np.interp(overconfidence(picture, unary, given.color_std), _OVERCONFIDENT, (1, 2)))
 
 
 def _weights(
-    evidence: ScoreMap | LabelMap, given: SegmentParameters, distrust: float
+    unary: ScoreMap | LabelMap, given: SegmentParameters, distrust: float
 ) -> dict[str, float]:
     names = ("guide_weight", "color_model_weight", "spatial_weight", "bilateral_weight")
     weights: tuple[float, ...]
     if given.weights_given:
         weights = (0, 0, 0, 0)
-    elif evidence.hard:
+    elif unary.hard:
         weights = (1, 0, 6, 7)
     else:
         # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
-        smoothing = min(4, 1 + 5 * (fragmentation(evidence, 2) - 1))
+        smoothing = min(4, 1 + 5 * (fragmentation(unary, 2) - 1))
         weights = (0, 1, 0.6 * smoothing, 1.7 * max(smoothing, distrust))
     return dict(zip(names, weights, strict=True))
 
 
 def _coarseness(
-    picture: Picture, evidence: ScoreMap | LabelMap, chosen: SegmentParameters, distrust: float
+    picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentParameters, distrust: float
 ) -> float:
-    if evidence.kind == "scribbles":
+    if unary.kind == "scribbles":
         return _SCRIBBLE_COARSENESS * picture.reduced_cell
-    if chosen.guide_weight and chosen.color_std and evidence.hard:
-        cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
-        return map_coarseness(picture, evidence, cells, chosen.color_std, chosen.threads)
-    return max(picture.stride(evidence.grid), distrust * _SOFT_COARSENESS * picture.size)
+    if chosen.guide_weight and chosen.color_std and unary.hard:
+        cells = placement(chosen.unary_alignment, unary.grid, picture.shape)
+        return map_coarseness(picture, unary, cells, chosen.color_std, chosen.threads)
+    return max(picture.stride(unary.grid), distrust * _SOFT_COARSENESS * picture.size)
 
 
 def _filled(parameters: SegmentParameters, **values: float) -> SegmentParameters:

@@ -10,9 +10,9 @@ from ..._common.arrays import Array, Shape
 from ..._image.filters import gaussian_blur
 from ..._image.resample import Placement, nearest
 from ..._image.sampling import at
-from ..inputs.evidence import LabelMap, Region, ScoreMap
 from ..inputs.outlines import edge_strength, outline
 from ..inputs.picture import Picture
+from ..inputs.unary_input import LabelMap, Region, ScoreMap
 from ..model.geodesic import distances, even_steps
 from ..model.guide import guide_costs
 from ..model.prior import GridCosts, shares_around
@@ -29,56 +29,53 @@ _SPECK_SIZE = 8
 _SURE, _ABRUPT = 0.85, 0.01
 
 
-def fragmentation(evidence: ScoreMap | LabelMap, lag: int) -> float:
+def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
     """From 1 where labels form regions wider than `lag` cells, up to `lag` for white noise.
 
     Between wide regions, the chance of another label grows in step with the distance.
     """
     near = far = 0.0
-    for axis, lines in _sampled_lines(evidence.grid):
-        if evidence.grid[axis] > 2 * lag:
-            best = np.moveaxis(evidence.best(lines), axis, 0)
+    for axis, lines in _sampled_lines(unary.grid):
+        if unary.grid[axis] > 2 * lag:
+            best = np.moveaxis(unary.best(lines), axis, 0)
             near += np.mean(best[1:] != best[:-1])
             far += np.mean(best[lag:] != best[:-lag]) / lag
     return float(max(1, near / far)) if far else 1.0
 
 
-def overconfidence(picture: Picture, evidence: ScoreMap, color_std: float) -> float:
+def overconfidence(picture: Picture, unary: ScoreMap, color_std: float) -> float:
     """The share of the outlines at which the scores turn abruptly, where the image does not.
 
     Scores that know their limits fade out wherever they cross a plain area.
     """
     length = max(2, _ABRUPT * picture.size)
     blind = crossings = 0
-    for axis, lines in _sampled_lines(evidence.grid):
-        cells = evidence.grid[axis]
+    for axis, lines in _sampled_lines(unary.grid):
+        cells = unary.grid[axis]
         reach = round(picture.pixels(length)[axis] * cells / picture.shape[axis])
         if reach < 1:
             continue
-        changes = np.nonzero(np.diff(evidence.best(lines), axis=axis))
+        changes = np.nonzero(np.diff(unary.best(lines), axis=axis))
         sides = np.array(
-            [
-                np.arange(n)[line][i]
-                for n, line, i in zip(evidence.grid, lines, changes, strict=True)
-            ]
+            [np.arange(n)[line][i] for n, line, i in zip(unary.grid, lines, changes, strict=True)]
         )[:, None].repeat(2, axis=1)
         sides[axis] = (sides[axis] + [[1 - reach], [reach]]).clip(0, cells - 1)
         if sides.size:
-            blind += int(_blind_crossings(picture, evidence, sides, color_std).sum())
+            blind += int(_blind_crossings(picture, unary, sides, color_std).sum())
             crossings += sides.shape[-1]
     return blind / max(crossings, 1)
 
 
-def _blind_crossings(picture: Picture, evidence: ScoreMap, sides: Array, color_std: float) -> Array:
+def _blind_crossings(picture: Picture, unary: ScoreMap, sides: Array, color_std: float) -> Array:
     """`sides` is (axes, 2, pairs) of cells. True where they look alike, and are sure to differ."""
     cells = sides.reshape(len(sides), -1)
-    costs = GridCosts(replace(evidence, scores=at(evidence.scores, tuple(cells))), threads=1)
+    costs = GridCosts(replace(unary, scores=at(unary.scores, tuple(cells))), threads=1)
     odds = costs.probabilities(costs.winners).reshape(len(costs.winners), 2, -1)
     before, after = odds.argmax(axis=0)
-    scales = np.divide(picture.shape, evidence.grid)[:, None]
-    colours = at(picture.colours, tuple(((cells + 0.5) * scales).astype(np.intp)))
+    scales = np.divide(picture.shape, unary.grid)[:, None]
+    colors = at(picture.colors, tuple(((cells + 0.5) * scales).astype(np.intp)))
     steps = np.linalg.norm(
-        np.diff(colours.astype(np.float32).reshape(len(colours), 2, -1), axis=1)[:, 0], axis=0
+        np.diff(colors.astype(np.float32).reshape(len(colors), 2, -1), axis=1)[:, 0], axis=0
     )
     return (before != after) & (odds.max(axis=0) > _SURE).all(axis=0) & (steps < 2 * color_std)
 
@@ -94,17 +91,17 @@ def _sampled_lines(grid: Shape) -> Iterator[tuple[int, Region]]:
 
 def map_coarseness(
     picture: Picture,
-    evidence: ScoreMap | LabelMap,
+    unary: ScoreMap | LabelMap,
     cells: Placement,
     color_std: float,
     threads: int,
 ) -> float:
     """For a unary without doubts: snap a small copy to the image, and see how far it moves."""
     widest = _WIDEST * picture.size
-    stride = picture.stride(evidence.grid)
+    stride = picture.stride(unary.grid)
     if stride >= widest / 2:
         return stride
-    indices = evidence.best()
+    indices = unary.best()
     cell = picture.reduced_cell
     small = picture.reduced(cell, threads)
     own = nearest(nearest(indices, picture.shape, cells) if cells else indices, small.shape)
@@ -115,7 +112,7 @@ def map_coarseness(
         small, lambda i: own == present[i], len(present), small.shape, widest / cell, None, threads
     )
     costs = guide_costs(small, prior, widest / cell, color_std, threads)
-    snapped = np.argmin([gaussian_blur(plane, small.pixels(1)) for plane in costs], axis=0)
+    snapped = np.argmin([gaussian_blur(channel, small.pixels(1)) for channel in costs], axis=0)
     if snapped.min() == snapped.max():
         return stride
 
@@ -123,10 +120,10 @@ def map_coarseness(
     if present_edges >= _ON_EDGES * better_edges:
         return stride
     moved = cell * distances(outline(own), even_steps(small.spacing))[outline(snapped)].mean()
-    speckled = fragmentation(evidence, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
+    speckled = fragmentation(unary, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
     least = _FOR_SPECKS * (stride if speckled else 1)
     estimate = (1 - present_edges / better_edges) * max(_PER_PIXEL_MOVED * float(moved), least)
-    blocks = _block_size(picture, indices) if evidence.grid == picture.shape else None
+    blocks = _block_size(picture, indices) if unary.grid == picture.shape else None
     return blocks or min(max(stride, estimate), widest)
 
 

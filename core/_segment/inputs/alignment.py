@@ -12,9 +12,9 @@ from ..._common.arrays import Array, Shape
 from ..._image.resample import Placement
 from ..._image.sampling import at
 from ..parameters import ALIGNMENTS
-from .evidence import NO_LABEL, LabelMap, ScoreMap
 from .outlines import outline
 from .picture import Picture
+from .unary_input import NO_LABEL, LabelMap, ScoreMap
 
 # Below this stride, a labeller's own offset of a pixel looks like another alignment.
 _LEAST_STRIDE = 5.5
@@ -43,13 +43,13 @@ def _whole_stride(cells: int, side: int) -> float:
     return max(range(least, most + 1), key=lambda stride: stride & -stride, default=side / cells)
 
 
-def find_alignment(picture: Picture, evidence: ScoreMap | LabelMap) -> str:
+def find_alignment(picture: Picture, unary: ScoreMap | LabelMap) -> str:
     """Centres aligned, unless the image's colours clearly speak for another way."""
     usual, *others = ALIGNMENTS
-    stride = max(np.divide(picture.shape, evidence.grid))
-    if stride < _LEAST_STRIDE or evidence.kind == "scribbles" or not picture.contrast:
+    stride = max(np.divide(picture.shape, unary.grid))
+    if stride < _LEAST_STRIDE or unary.kind == "scribbles" or not picture.contrast:
         return usual
-    border = _Border(evidence.best())
+    border = _Border(unary.best())
     if border.count < _FEWEST_CELLS:
         return usual
     fits = {name: border.fit(picture, name) for name in ALIGNMENTS}
@@ -79,15 +79,17 @@ class _Border:
 
     def fit(self, picture: Picture, alignment: str) -> Array:
         """For each cell, how much more its colour differs from other labels' than from its own."""
-        centred = [((n / m - 1) / 2, n / m) for m, n in zip(self._grid, picture.shape, strict=True)]
-        lines = placement(alignment, self._grid, picture.shape) or centred
+        centered = [
+            ((n / m - 1) / 2, n / m) for m, n in zip(self._grid, picture.shape, strict=True)
+        ]
+        lines = placement(alignment, self._grid, picture.shape) or centered
 
-        def colours(cells: Array) -> Array:
+        def colors(cells: Array) -> Array:
             pixels = tuple(
                 np.rint(first + step * each.ravel()).clip(0, side - 1).astype(np.intp)
                 for each, (first, step), side in zip(cells, lines, picture.shape, strict=True)
             )
-            return at(picture.colours, pixels).astype(np.float64).reshape(-1, *cells.shape[1:])
+            return at(picture.colors, pixels).astype(np.float64).reshape(-1, *cells.shape[1:])
 
-        apart = np.linalg.norm(colours(self._around) - colours(self._cells)[:, None], axis=0)
+        apart = np.linalg.norm(colors(self._around) - colors(self._cells)[:, None], axis=0)
         return (self._shares * np.log(apart + _SAME * picture.contrast)).sum(axis=0)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._common.arrays import Array
 from ..._image.sampling import at, sample, sample_positions
-from .evidence import NO_LABEL, Doubt, LabelMap, ScoreMap
 from .picture import Picture
+from .unary_input import NO_LABEL, Doubt, LabelMap, ScoreMap
 
 _USUAL_SCALES = (100, 255, 1000, 1023, 4095, 10_000, 65535)
 # Strokes leave at least this share of a map unmarked, and have at most so many classes.
@@ -39,7 +39,7 @@ def label_doubts(found: LabelMap, *, kind_given: bool, void_given: bool) -> Iter
     if not kind_given and (unmarked := _unmarked_id(found)) is not None:
         hint = f" with {unmarked} unmarked (--void-label {unmarked})" if unmarked else ""
         yield Doubt(f"the unary is read as a label map, but looks like scribbles{hint}")
-    if void_given or found.kind != "labels" or found.in_colours:
+    if void_given or found.kind != "labels" or found.in_colors:
         return
     ids = found.ids.tolist()
     if found.void == 255 and np.diff(ids).min(initial=255) >= _SHADE and ids[0] == 0:
@@ -94,24 +94,24 @@ def _is_drawn(mask: Array) -> bool:
 
 
 def explained_either_way(
-    picture: Picture, evidence: ScoreMap | LabelMap
+    picture: Picture, unary: ScoreMap | LabelMap
 ) -> tuple[float, float] | None:
     """The share of the colours' variance that the labels explain, as they lie and transposed.
 
     None unless the shapes allow both, and the two differ.
     """
-    shape, grid = picture.shape, evidence.grid
+    shape, grid = picture.shape, unary.grid
     if shape != shape[::-1] or grid != grid[::-1]:
         return None
     pixels = sample_positions(shape, 4096)
-    colours = at(picture.colours, pixels).astype(np.float64)
-    colours -= colours.mean(axis=1, keepdims=True)
+    colors = at(picture.colors, pixels).astype(np.float64)
+    colors -= colors.mean(axis=1, keepdims=True)
     cells = tuple(each * n // side for each, n, side in zip(pixels, grid, shape, strict=True))
-    shares, labellings = [], []
+    shares, labelings = [], []
     for positions in (cells, cells[::-1]):
-        labels = evidence.best_at(positions) - NO_LABEL
-        sums = np.array([np.bincount(labels, channel) for channel in colours])
+        labels = unary.best_at(positions) - NO_LABEL
+        sums = np.array([np.bincount(labels, channel) for channel in colors])
         between = (sums**2 / np.maximum(np.bincount(labels), 1)).sum()
-        shares.append(float(between / max((colours**2).sum(), math.ulp(1))))
-        labellings.append(labels)
-    return None if np.array_equal(labellings[0], labellings[1]) else (shares[0], shares[1])
+        shares.append(float(between / max((colors**2).sum(), math.ulp(1))))
+        labelings.append(labels)
+    return None if np.array_equal(labelings[0], labelings[1]) else (shares[0], shares[1])

@@ -9,7 +9,7 @@ from ..._common.arrays import Array, median
 from ..._common.errors import InputError, warn
 from ..._common.palette import label_palette
 from ..._crf.unary import MAX_LABELS
-from .evidence import NO_LABEL, LabelMap
+from .unary_input import NO_LABEL, LabelMap
 
 # None is automatic.
 VoidLabel = int | Literal["none"] | None
@@ -18,7 +18,7 @@ _USUAL_VOIDS = (255, 65535, -1, -100)
 # Between these numbers of levels, a faint graded map and nested labels look alike.
 _FEWEST_LEVELS, _SURELY_LEVELS = 6, 12
 # Colours closer than this, in a picture that compression or smoothing has blurred, are one label.
-_SAME_COLOUR = 48
+_SAME_COLOR = 48
 
 
 def distinct(values: Array) -> tuple[Array, Array]:
@@ -103,40 +103,40 @@ def from_ids(
     )
 
 
-def from_one_hot(planes: Array, kind: str) -> LabelMap:
+def from_one_hot(channels: Array, kind: str) -> LabelMap:
     """A pixel with no channel set is void, or unmarked."""
-    indices = np.full(planes.shape[1:], NO_LABEL, np.int16)
-    for index, plane in enumerate(planes):
-        indices[plane != 0] = index
+    indices = np.full(channels.shape[1:], NO_LABEL, np.int16)
+    for index, channel in enumerate(channels):
+        indices[channel != 0] = index
     if kind == "scribbles":
-        _check_scribbles(int(planes.reshape(len(planes), -1).any(axis=1).sum()))
+        _check_scribbles(int(channels.reshape(len(channels), -1).any(axis=1).sum()))
     return LabelMap(
         kind=kind,
         description=f"one-hot {kind}",
-        ids=np.arange(len(planes)),
+        ids=np.arange(len(channels)),
         indices=indices,
     )
 
 
-def from_colours(planes: Array, kind: str | None, void: VoidLabel, *, lossy: bool) -> LabelMap:
+def from_colors(channels: Array, kind: str | None, void: VoidLabel, *, lossy: bool) -> LabelMap:
     """Number the colours of (3, *grid): as PASCAL VOC does if all are its own, else in order."""
-    codes = pack_colours(planes)
-    colours, indices = distinct(codes)
+    codes = pack_colors(channels)
+    colors, indices = distinct(codes)
     interior = _interior(codes)
     solid, areas = np.unique(codes[interior], return_counts=True)
-    if lossy or len(colours) > max(64, 4 * len(solid)):
-        colours, indices = _snap(colours, indices, solid[np.argsort(-areas, kind="stable")])
-    standard = {code: i for i, code in enumerate(pack_colours(label_palette().T).tolist())}
-    if all(code in standard for code in colours.tolist()):
-        ids, palette = np.array([standard[code] for code in colours.tolist()]), label_palette()
+    if lossy or len(colors) > max(64, 4 * len(solid)):
+        colors, indices = _snap(colors, indices, solid[np.argsort(-areas, kind="stable")])
+    standard = {code: i for i, code in enumerate(pack_colors(label_palette().T).tolist())}
+    if all(code in standard for code in colors.tolist()):
+        ids, palette = np.array([standard[code] for code in colors.tolist()]), label_palette()
     else:
         # Scribbles keep 0 for black, the unmarked colour.
-        first = int(kind == "scribbles" and colours[0] != 0)
-        ids = np.arange(len(colours)) + first
-        palette = _unpack(np.concatenate([np.zeros(first, np.int64), colours]))
+        first = int(kind == "scribbles" and colors[0] != 0)
+        ids = np.arange(len(colors)) + first
+        palette = _unpack(np.concatenate([np.zeros(first, np.int64), colors]))
         void = "none" if void is None and kind != "scribbles" else void
     found = from_ids(ids[indices], kind, void, palette)
-    return replace(found, description=f"{found.description} in colours", in_colours=True)
+    return replace(found, description=f"{found.description} in colours", in_colors=True)
 
 
 def usual_void(ids: Array) -> int | Literal["none"]:
@@ -155,8 +155,8 @@ def _check_scribbles(classes: int) -> None:
         )
 
 
-def pack_colours(planes: Array) -> Array:
-    red, green, blue = planes.astype(np.int32)
+def pack_colors(channels: Array) -> Array:
+    red, green, blue = channels.astype(np.int32)
     return red << 16 | green << 8 | blue
 
 
@@ -173,20 +173,20 @@ def _interior(codes: Array) -> Array:
     return same
 
 
-def _snap(colours: Array, indices: Array, solid: Array) -> tuple[Array, Array]:
+def _snap(colors: Array, indices: Array, solid: Array) -> tuple[Array, Array]:
     """Move blurred colours to the nearest `solid` one. Those come largest area first."""
     areas = np.bincount(indices.ravel())
-    points = _unpack(colours).astype(np.float32)
-    distance = np.full(len(colours), np.inf, np.float32)
-    nearest = np.zeros(len(colours), np.int64)
-    for position in np.searchsorted(colours, solid[:MAX_LABELS]):
-        if distance[position] > _SAME_COLOUR and areas[position] >= 16:
+    points = _unpack(colors).astype(np.float32)
+    distance = np.full(len(colors), np.inf, np.float32)
+    nearest = np.zeros(len(colors), np.int64)
+    for position in np.searchsorted(colors, solid[:MAX_LABELS]):
+        if distance[position] > _SAME_COLOR and areas[position] >= 16:
             to_this = np.linalg.norm(points - points[position], axis=1)
-            nearest[to_this < distance] = colours[position]
+            nearest[to_this < distance] = colors[position]
             distance = np.minimum(distance, to_this)
-    if areas[distance <= _SAME_COLOUR / 6].sum() < 0.6 * areas.sum():
+    if areas[distance <= _SAME_COLOR / 6].sum() < 0.6 * areas.sum():
         raise InputError(
-            f"the unary has {len(colours):,} colours, like a photograph and unlike a label map. "
+            f"the unary has {len(colors):,} colours, like a photograph and unlike a label map. "
             "Give the image first and the unary second, and save label maps as PNG."
         )
     kept, ranks = np.unique(nearest, return_inverse=True)

@@ -11,11 +11,11 @@ import numpy as np
 from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError
 from ..._image.sampling import at, sample, sample_positions
-from .evidence import Doubt
+from .unary_input import Doubt
 
 ChannelAxis = int | Literal["auto"] | None
 
-_MOST_COLOUR_CHANNELS = 4
+_MOST_COLOR_CHANNELS = 4
 _LARGEST_STRIDE = 128
 
 
@@ -92,17 +92,17 @@ def _bands_or_slices(taken: Arrangement, options: list[Arrangement]) -> Doubt | 
     if not flat or all(each.image.ndim == 3 for each in options):
         return None
     is_volume = taken.image.ndim == 4
-    planes = min(flat, key=len) if is_volume else taken.unary
-    if len(planes) == 1 or 4 * len(planes) > min(planes.shape[1:]) or _sums_to_one(planes):
+    channels = min(flat, key=len) if is_volume else taken.unary
+    if len(channels) == 1 or 4 * len(channels) > min(channels.shape[1:]) or _sums_to_one(channels):
         return None
-    values = np.nan_to_num(sample(planes, 1024).astype(np.float64), posinf=0, neginf=0)
+    values = np.nan_to_num(sample(channels, 1024).astype(np.float64), posinf=0, neginf=0)
     whole = np.array_equal(values, np.rint(values))
     values -= values.mean(axis=1, keepdims=True)
     together, total = (values[1:] * values[:-1]).mean(), (values**2).mean()
     if is_volume and together < 0.1 * total and not whole:
-        reading = f"a volume, but could be {len(planes)} bands, with as many labels in the unary"
+        reading = f"a volume, but could be {len(channels)} bands, with as many labels in the unary"
     elif not is_volume and together > 0.7 * total:
-        reading = f"{len(planes)} bands, but could be a volume, as could the unary"
+        reading = f"{len(channels)} bands, but could be a volume, as could the unary"
     else:
         return None
     return Doubt(f"the image is read as {reading}", "channel_axis")
@@ -114,9 +114,9 @@ def _image_views(image: Array, channel_axis: ChannelAxis) -> list[Array]:
     if channel_axis == "auto":
         if image.ndim > 3 and len(image) == 1:
             return _image_views(image[0], channel_axis)
-        if image.ndim == 3 and image.shape[-1] > _MOST_COLOUR_CHANNELS:
-            few_planes = image.shape[0] <= _MOST_COLOUR_CHANNELS
-            axes = [0, None, -1] if few_planes else [None, -1, 0]
+        if image.ndim == 3 and image.shape[-1] > _MOST_COLOR_CHANNELS:
+            few_channels = image.shape[0] <= _MOST_COLOR_CHANNELS
+            axes = [0, None, -1] if few_channels else [None, -1, 0]
         elif image.ndim == 4 and image.shape[0] < image.shape[-1]:
             axes = [0, -1]
         else:
@@ -154,11 +154,11 @@ def _unary_views(unary: Array, shape: Shape, label_axis: int | None) -> Iterator
             yield unary.reshape(1, *shape), f"({batch}{flat})"
         for axis, order in ((-1, "({}{}, L)"), (-unary.ndim, "({}L, {})")):
             if unary.ndim > 1 and label_axis in (None, axis):
-                planes = np.moveaxis(unary, axis, 0)
+                channels = np.moveaxis(unary, axis, 0)
                 if unary.ndim == len(shape) + 1:
-                    yield planes, order.format(batch, space)
-                elif planes.shape[1:] == (pixels,):
-                    yield planes.reshape(-1, *shape), order.format(batch, flat)
+                    yield channels, order.format(batch, space)
+                elif channels.shape[1:] == (pixels,):
+                    yield channels.reshape(-1, *shape), order.format(batch, flat)
         if (
             label_axis is not None
             and unary.ndim == len(shape) + 1
@@ -191,8 +191,8 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
     if len({(each.image.shape, each.unary.shape, each.unary.strides) for each in options}) == 1:
         return options[0]
     with np.errstate(invalid="ignore", over="ignore"):
-        normalised = [each for each in options if _sums_to_one(each.unary)]
-        options = normalised or options
+        normalized = [each for each in options if _sums_to_one(each.unary)]
+        options = normalized or options
         rivals = [each for each in options if each.image is options[0].image]
         # An array with one value a pixel has no label axis to find.
         if len(rivals[0].unary) == 1 or len(rivals) == 1:
@@ -201,7 +201,7 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
     smoothest = int(np.argmin(roughness))
     if roughness[smoothest] < 0.8 * roughness[0]:
         return rivals[smoothest]
-    if rivals[0].fit < rivals[1].fit or normalised or roughness[0] <= 0.8 * min(roughness[1:]):
+    if rivals[0].fit < rivals[1].fit or normalized or roughness[0] <= 0.8 * min(roughness[1:]):
         return rivals[0]
     raise InputError(
         f"the unary could be {rivals[0].layout} or {rivals[1].layout}, and its values do not tell "
@@ -209,20 +209,20 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
     )
 
 
-def _sums_to_one(planes: Array) -> bool:
-    values = sample(planes, 512).astype(np.float64)
+def _sums_to_one(channels: Array) -> bool:
+    values = sample(channels, 512).astype(np.float64)
     sums = values.sum(axis=0)
     whole = any(np.allclose(sums, one, rtol=0.05) for one in (1, 255, 65535))
-    return len(planes) > 1 and values.min() >= 0 and whole
+    return len(channels) > 1 and values.min() >= 0 and whole
 
 
-def _roughness(planes: Array) -> float:
+def _roughness(channels: Array) -> float:
     """The mean step between neighbouring pixels."""
-    shape = planes.shape[1:]
+    shape = channels.shape[1:]
     here = sample_positions(shape, 512)
     total = 0.0
     for axis, side in enumerate(shape):
         there = (*here[:axis], np.minimum(here[axis] + 1, side - 1), *here[axis + 1 :])
-        steps = at(planes, there).astype(np.float64) - at(planes, here)
+        steps = at(channels, there).astype(np.float64) - at(channels, here)
         total += float(np.abs(np.nan_to_num(steps, posinf=0, neginf=0)).mean())
     return total

@@ -24,5 +24,5 @@ def edge_strength(picture: Picture, indices: Array) -> float:
     for axis in range(indices.ndim):
         here = np.nonzero(np.diff(indices, axis=axis))
         there = (*here[:axis], here[axis] + 1, *here[axis + 1 :])
-        steps.append(np.linalg.norm(at(picture.colours, here) - at(picture.colours, there), axis=0))
+        steps.append(np.linalg.norm(at(picture.colors, here) - at(picture.colors, there), axis=0))
     return float(np.concatenate(steps).mean(dtype=np.float64))

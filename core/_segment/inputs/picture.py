@@ -17,18 +17,18 @@ from ...pyx.threads.pool import parallel_map
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`colours` is (channels, *shape) on the 0-255 scale. The finest `spacing` is 1.
+    """`colors` is (channels, *shape) on the 0-255 scale. The finest `spacing` is 1.
 
     `origin` is the index of the first pixel in a larger image, whose tiles then share one lattice.
     """
 
-    colours: Array
+    colors: Array
     spacing: tuple[float, ...]
     origin: tuple[int, ...] = (0, 0, 0)
 
     @property
     def shape(self) -> Shape:
-        return self.colours.shape[1:]
+        return self.colors.shape[1:]
 
     @property
     def size(self) -> float:
@@ -39,7 +39,7 @@ class Picture:
     @cached_property
     def contrast(self) -> float:
         """The root mean square distance from the mean colour, without the farthest few pixels."""
-        values = sample(self.colours).astype(np.float64)
+        values = sample(self.colors).astype(np.float64)
         squares = np.sort(((values - values.mean(axis=1, keepdims=True)) ** 2).sum(axis=0))
         return math.sqrt(np.minimum(squares, squares[len(squares) * 997 // 1000]).mean())
 
@@ -49,7 +49,7 @@ class Picture:
         axis = min(range(len(self.shape)), key=lambda i: (self.shape[i] == 1, self.spacing[i], -i))
         here = sample_positions(self.shape, 4096)
         there = (*here[:axis], np.abs(here[axis] - 1) % self.shape[axis], *here[axis + 1 :])
-        steps = at(self.colours, here).astype(np.float64) - at(self.colours, there)
+        steps = at(self.colors, here).astype(np.float64) - at(self.colors, there)
         return median(np.linalg.norm(steps, axis=0))
 
     def pixels(self, length: float) -> list[float]:
@@ -70,13 +70,13 @@ class Picture:
         """A float32 copy whose pixels are the means over cells about that wide."""
         grid = coarser(self.shape, self.pixels(cell))
         sides = np.divide(self.shape, grid) * self.spacing
-        colours = parallel_map(partial(shrink, grid=grid), self.colours, threads=threads)
-        return type(self)(np.stack(colours), tuple((sides / sides.min()).tolist()))
+        colors = parallel_map(partial(shrink, grid=grid), self.colors, threads=threads)
+        return type(self)(np.stack(colors), tuple((sides / sides.min()).tolist()))
 
     def features(self, std: float, color_std: float | None = None, threads: int = 1) -> Array:
         """(*shape, d): those of a spatial kernel, or with `color_std` of a bilateral one."""
         axes = len(self.shape)
-        channels = 0 if color_std is None else len(self.colours)
+        channels = 0 if color_std is None else len(self.colors)
         features = np.empty((axes + channels, *self.shape), np.float32)
         for axis, grid in enumerate(np.indices(self.shape, sparse=True)):
             # The lattice is not isotropic. x before y is the order that other programs use.
@@ -84,7 +84,7 @@ class Picture:
             features[axes - 1 - axis] = positions.astype(np.float32)
         if color_std is not None:
             scales = [np.float32(color_std)] * channels
-            parallel_map(np.divide, self.colours, scales, features[axes:], threads=threads)
+            parallel_map(np.divide, self.colors, scales, features[axes:], threads=threads)
         return np.moveaxis(features, 0, -1)
 
 

@@ -11,37 +11,37 @@ from ..._crf.unary import MAX_LABELS
 from ..._image.sampling import sample
 from ..parameters import ModelParameters
 from .doubts import scale_doubt
-from .evidence import Doubt, LabelMap, ScoreMap, Source
-from .label_maps import from_colours, from_ids, from_one_hot, is_graded
+from .label_maps import from_colors, from_ids, from_one_hot, is_graded
 from .score_kinds import OVERSHOOT, Reading, mostly, read_scores, vote_count
+from .unary_input import Doubt, LabelMap, ScoreMap, Source
 
 _MAPS = ("labels", "scribbles")
 _BLACK_AND_WHITE = np.array([[0, 0, 0], [255, 255, 255]], np.uint8)
 # Compression leaves the channels of a grey picture this many levels apart.
 _LOSSY_TINT = 12
-_FEW_COLOURS = 32
+_FEW_COLORS = 32
 # Three channels that always sum to this or less are counts: as colours they would be too dark.
 _MOST_VOTERS = 100
 # A logit this large is certain in float32.
 _CERTAIN = 1e4
 
 
-def recognise(planes: Array, given: ModelParameters, source: Source) -> ScoreMap | LabelMap:
+def recognize(channels: Array, given: ModelParameters, source: Source) -> ScoreMap | LabelMap:
     """Read (channels, *grid) as the user said, or else as what it looks like."""
     kind = given.unary_kind or (None if given.probability_scale is None else "probabilities")
-    if source.has_alpha or (source.picture and len(planes) in (2, 4)):
-        planes = _without_alpha(planes, kind)
+    if source.has_alpha or (source.picture and len(channels) in (2, 4)):
+        channels = _without_alpha(channels, kind)
     if (
-        len(planes) == 3
-        and planes.dtype.kind in "ub"
+        len(channels) == 3
+        and channels.dtype.kind in "ub"
         and (source.picture or kind in (None, *_MAPS))
     ):
         tint = _LOSSY_TINT if source.lossy else 0
-        if (planes.max(axis=0).astype(np.int64) - planes.min(axis=0)).max() <= tint:
-            planes = planes[1:2]
-    if len(planes) > MAX_LABELS:
-        raise InputError(f"the unary has {len(planes):,} labels, and the limit is {MAX_LABELS:,}")
-    found = (_one_channel if len(planes) == 1 else _many_channels)(planes, kind, given, source)
+        if (channels.max(axis=0).astype(np.int64) - channels.min(axis=0)).max() <= tint:
+            channels = channels[1:2]
+    if len(channels) > MAX_LABELS:
+        raise InputError(f"the unary has {len(channels):,} labels, and the limit is {MAX_LABELS:,}")
+    found = (_one_channel if len(channels) == 1 else _many_channels)(channels, kind, given, source)
     return found if found.palette is not None else replace(found, palette=_palette(found, source))
 
 
@@ -54,22 +54,22 @@ def _palette(found: ScoreMap | LabelMap, source: Source) -> Array | None:
     return _BLACK_AND_WHITE if set(found.ids.tolist()) <= {0, 1} else label_palette()
 
 
-def _without_alpha(planes: Array, kind: str | None) -> Array:
-    colours, alpha = planes[:-1], planes[-1:]
+def _without_alpha(channels: Array, kind: str | None) -> Array:
+    colors, alpha = channels[:-1], channels[-1:]
     if alpha.min() == alpha.max():
-        return colours
-    visible = colours[:, alpha[0] > 0]
+        return colors
+    visible = colors[:, alpha[0] > 0]
     flat = bool((visible == visible[:, :1]).all())
     # One colour on a clear ground, or a cut-out photograph: the shape is in the alpha.
-    if flat or (kind is None and _count_colours(sample(visible)) > 256):
+    if flat or (kind is None and _count_colors(sample(visible)) > 256):
         return alpha
-    return np.where(alpha > alpha.max() // 2, colours, 0).astype(planes.dtype)
+    return np.where(alpha > alpha.max() // 2, colors, 0).astype(channels.dtype)
 
 
 def _one_channel(
-    planes: Array, kind: str | None, given: ModelParameters, source: Source
+    channels: Array, kind: str | None, given: ModelParameters, source: Source
 ) -> ScoreMap | LabelMap:
-    values, void = planes[0], given.void_label
+    values, void = channels[0], given.void_label
     low, high = float(values.min()), float(values.max())
     _refuse_nan(low)
     whole = values.dtype.kind != "f" or _is_whole(values, low, high)
@@ -83,9 +83,9 @@ def _one_channel(
             mask = np.where(values > 127, 255, 0).astype(np.uint8)
             return from_ids(mask, kind, void, None, "mask with compression noise")
         if kind is not None:
-            return from_colours(np.stack([values] * 3), kind, void, lossy=True)
+            return from_colors(np.stack([values] * 3), kind, void, lossy=True)
         kind = "probabilities"
-    indexed = source.palette is not None and not _is_grey_ramp(source.palette)
+    indexed = source.palette is not None and not _is_gray_ramp(source.palette)
     doubt = None
     if kind is None and whole and _is_signed_ramp(values, low):
         kind = "logits"
@@ -126,46 +126,47 @@ def _one_channel(
 
 
 def _many_channels(
-    planes: Array, kind: str | None, given: ModelParameters, source: Source
+    channels: Array, kind: str | None, given: ModelParameters, source: Source
 ) -> ScoreMap | LabelMap:
-    values = sample(planes).astype(np.float64)
+    values = sample(channels).astype(np.float64)
     low, high = float(values.min()), float(values.max())
     _refuse_nan(low)
     with np.errstate(invalid="ignore"):
         sums = values.sum(axis=0)
-    scale = given.probability_scale or _full_scale(planes, high)
-    sum_to_one = np.abs(sums / scale - 1) < 0.02 + len(planes) / 510
-    normalised = low >= 0 and mostly(sum_to_one)
+    scale = given.probability_scale or _full_scale(channels, high)
+    sum_to_one = np.abs(sums / scale - 1) < 0.02 + len(channels) / 510
+    normalized = low >= 0 and mostly(sum_to_one)
 
     if kind in (None, *_MAPS):
-        one_hot = _is_one_hot(values, high) and _is_one_hot(planes, high)
-        if planes.dtype == np.uint8 and len(planes) in (3, 4):
-            opaque = len(planes) == 4 and values[3].min() == 255
+        one_hot = _is_one_hot(values, high) and _is_one_hot(channels, high)
+        if channels.dtype == np.uint8 and len(channels) in (3, 4):
+            opaque = len(channels) == 4 and values[3].min() == 255
             # Many a label colour sums to 255 or 256, but a label map has few colours.
-            few = _count_colours(values) <= _FEW_COLOURS
-            shares = sum_to_one.all() and not source.picture if few else normalised
+            few = _count_colors(values) <= _FEW_COLORS
+            shares = sum_to_one.all() and not source.picture if few else normalized
             voters = None if source.picture else vote_count(values)
             shares = shares or (one_hot and high == 1) or 0 < (voters or 0) <= _MOST_VOTERS
-            if (len(planes) == 3 or opaque) and not (shares and (kind is None or high == 1)):
-                return from_colours(planes[:3], kind, given.void_label, lossy=source.lossy)
+            if (len(channels) == 3 or opaque) and not (shares and (kind is None or high == 1)):
+                return from_colors(channels[:3], kind, given.void_label, lossy=source.lossy)
         if one_hot and kind is not None:
-            return from_one_hot(planes, kind)
+            return from_one_hot(channels, kind)
         if kind is not None:
             raise InputError(
-                f"the unary has {len(planes)} channels of scores, so it cannot be read as {kind}. "
-                "Give one id or one 8-bit colour a pixel, or leave out unary_kind (--unary-kind)."
+                f"the unary has {len(channels)} channels of scores, so it cannot be read as "
+                f"{kind}. Give one id or one 8-bit colour a pixel, or leave out unary_kind "
+                "(--unary-kind)."
             )
 
-    reading = read_scores(planes, values, normalised) if kind is None else Reading(kind)
+    reading = read_scores(channels, values, normalized) if kind is None else Reading(kind)
     kind, scale = reading.kind, reading.scale or scale
     if kind == "probabilities":
         _check_probabilities(low, high / scale)
     return ScoreMap(
         kind=kind,
         description=(reading.description or "{}").format(_name(kind, scale)),
-        ids=np.arange(len(planes)),
+        ids=np.arange(len(channels)),
         doubts=(reading.doubt,) if reading.doubt else (),
-        scores=planes,
+        scores=channels,
         scale=float(scale) if kind == "probabilities" else 1.0,
     )
 
@@ -183,7 +184,7 @@ def _name(kind: str, scale: float) -> str:
     return f"probabilities from 0 to {scale:.0f}" if kind == "probabilities" and scale > 1 else kind
 
 
-def _count_colours(values: Array) -> int:
+def _count_colors(values: Array) -> int:
     return len(set(zip(*values.tolist(), strict=True)))
 
 
@@ -198,17 +199,17 @@ def _is_whole(values: Array, low: float, high: float) -> bool:
     return all(np.array_equal(np.rint(each), each) for each in (sample(values[None]), values))
 
 
-def _is_one_hot(planes: Array, high: float) -> bool:
-    count = np.zeros(planes.shape[1:], np.uint16)
-    for plane in planes:
-        hot = plane != 0
-        if (plane[hot] != high).any():
+def _is_one_hot(channels: Array, high: float) -> bool:
+    count = np.zeros(channels.shape[1:], np.uint16)
+    for channel in channels:
+        hot = channel != 0
+        if (channel[hot] != high).any():
             return False
         count += hot
     return high in (1, 255) and count.max() == 1
 
 
-def _is_grey_ramp(palette: Array) -> bool:
+def _is_gray_ramp(palette: Array) -> bool:
     return len(palette) == 256 and bool((palette == np.arange(256)[:, None]).all())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._common.arrays import Array
 from ..._image.sampling import sample
-from .evidence import Doubt
+from .unary_input import Doubt
 
 # Cubic resampling takes probabilities this far outside [0, 1].
 OVERSHOOT = 0.25
@@ -53,18 +53,18 @@ def vote_count(values: Array) -> int | None:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def read_scores(planes: Array, values: Array, normalised: bool) -> Reading:
-    """`values` is a sample of `planes`, and `normalised` says that it sums to a usual scale."""
+def read_scores(channels: Array, values: Array, normalized: bool) -> Reading:
+    """`values` is a sample of `channels`, and `normalized` says that it sums to a usual scale."""
     low, high = values.min(), values.max()
     doubt = None
     if low >= -1e-3 and mostly(np.abs(np.exp(-values).sum(axis=0) - 1) < _SLACK):
         # Any scores with one 0 and the rest above 4 come here too.
-        values = sample(planes, max(_MANY_SCORES // len(planes), 4096)).astype(np.float64)
+        values = sample(channels, max(_MANY_SCORES // len(channels), 4096)).astype(np.float64)
         found = _energies_or_scores(values)
-        if found.kind == "energies" and not (found.doubt and normalised):
+        if found.kind == "energies" and not (found.doubt and normalized):
             return found
         doubt = found.doubt
-    if normalised:
+    if normalized:
         return Reading("probabilities")
     if high <= 1e-3 and mostly(np.abs(np.exp(values).sum(axis=0) - 1) < _SLACK):
         return Reading("logits", "log-probabilities")
@@ -75,13 +75,13 @@ def read_scores(planes: Array, values: Array, normalised: bool) -> Reading:
     if doubt is None and high > 0 and _lowest_stands_out(values, 4):
         doubt = _MAYBE_ENERGIES
     # A sample cannot show that nothing lies outside the range.
-    if low >= 0 and planes.min() >= 0:
+    if low >= 0 and channels.min() >= 0:
         voters = vote_count(values)
         split = ((values > 0) & (values < values.max())).any()
-        if voters and split and planes.max() <= voters:
-            doubt = doubt if len(planes) > 2 else None
+        if voters and split and channels.max() <= voters:
+            doubt = doubt if len(channels) > 2 else None
             return Reading("probabilities", f"votes out of {voters}", doubt, voters)
-        if planes.dtype.kind == "u" or planes.max() <= 1:
+        if channels.dtype.kind == "u" or channels.max() <= 1:
             return Reading("probabilities", "{} that do not sum to one", doubt)
     return Reading("logits", doubt=doubt)
 

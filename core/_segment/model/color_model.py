@@ -7,7 +7,7 @@ from ..._image.filters import gaussian_blur
 from ..._lattice.filtering import PermutohedralLattice
 from ...pyx.threads.pool import parallel_map
 from ..inputs.picture import Picture
-from .guide import COLOUR_SHARPNESS
+from .guide import COLOR_SHARPNESS
 
 # The area that colours are learned from, as a standard deviation in units of the coarseness.
 _REACH = 5
@@ -28,13 +28,13 @@ def color_costs(
     """
     std = _REACH * coarseness
     lattice = PermutohedralLattice(
-        picture.features(std, COLOUR_SHARPNESS * color_std, threads), "none", threads
+        picture.features(std, COLOR_SHARPNESS * color_std, threads), "none", threads
     )
     totals = lattice.filter(np.ones(picture.shape, np.float32))
     costs = np.empty_like(prior)
 
-    def compare(cost: Array, plane: Array, alike: Array) -> None:
-        nearby = np.log(gaussian_blur(plane, picture.pixels(std)) + _RARE)
+    def compare(cost: Array, channel: Array, alike: Array) -> None:
+        nearby = np.log(gaussian_blur(channel, picture.pixels(std)) + _RARE)
         np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
 
     for first in range(0, len(prior), _LABELS_AT_ONCE):

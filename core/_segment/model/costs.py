@@ -10,9 +10,9 @@ from ..._crf.unary import Unary
 from ..._image.resample import Placement, nearest
 from ...pyx.threads.pool import parallel_map
 from ..inputs.alignment import placement
-from ..inputs.evidence import NO_LABEL, LabelMap, ScoreMap
 from ..inputs.label_maps import distinct
 from ..inputs.picture import Picture
+from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
 from .color_model import color_costs
 from .guide import guide_costs
@@ -29,45 +29,45 @@ _FORBIDDING = 1e4
 
 def build_unary(
     picture: Picture,
-    evidence: ScoreMap | LabelMap,
+    unary: ScoreMap | LabelMap,
     chosen: SegmentParameters,
     wanted: Array | None = None,
 ) -> tuple[Unary, Array]:
-    """The unary, and which of the evidence's labels it holds: the likely ones and those `wanted`.
+    """The costs, and which of the unary's labels they hold: the likely ones and those `wanted`.
 
     A label's costs do not depend on which others are wanted.
     """
-    every = np.arange(len(evidence.ids))
-    cells = placement(chosen.unary_alignment, evidence.grid, picture.shape)
-    if isinstance(evidence, LabelMap):
-        build = _scribble_costs if evidence.kind == "scribbles" else _label_costs
-        return as_unary(build(picture, evidence, chosen, cells), "energies"), every
+    every = np.arange(len(unary.ids))
+    cells = placement(chosen.unary_alignment, unary.grid, picture.shape)
+    if isinstance(unary, LabelMap):
+        build = _scribble_costs if unary.kind == "scribbles" else _label_costs
+        return as_unary(build(picture, unary, chosen, cells), "energies"), every
     reshaped = chosen.guide_weight or chosen.color_model_weight
-    if evidence.grid == picture.shape and not reshaped:
-        return as_unary(evidence.scores, evidence.kind, evidence.scale), every
+    if unary.grid == picture.shape and not reshaped:
+        return as_unary(unary.scores, unary.kind, unary.scale), every
 
-    grid = GridCosts(evidence, chosen.threads)
+    grid = GridCosts(unary, chosen.threads)
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
     if reshaped:
         kept = _union(grid.winners, needed)
         prior = _prior(
-            picture, grid.probabilities(kept).__getitem__, len(kept), evidence, chosen, cells
+            picture, grid.probabilities(kept).__getitem__, len(kept), unary, chosen, cells
         )
         costs = _with_image(picture, prior, chosen)
-        if evidence.kind != "probabilities":
-            for plane, forbidden in zip(costs, grid.forbidden(kept), strict=True):
-                plane[nearest(forbidden, picture.shape, cells)] = np.inf
+        if unary.kind != "probabilities":
+            for channel, forbidden in zip(costs, grid.forbidden(kept), strict=True):
+                channel[nearest(forbidden, picture.shape, cells)] = np.inf
         return as_unary(costs, "energies"), kept
 
     costs = grid.of(every)
     best = costs.min(axis=0)
-    kept = _union(every[[(plane - best).min() <= _HOPELESS for plane in costs]], needed)
-    if evidence.kind == "probabilities":
-        planes, kind = np.exp(-costs[kept]), "probabilities"
+    kept = _union(every[[(channel - best).min() <= _HOPELESS for channel in costs]], needed)
+    if unary.kind == "probabilities":
+        channels, kind = np.exp(-costs[kept]), "probabilities"
     else:
-        planes, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
-    planes = upsampled(planes.__getitem__, len(kept), picture.shape, cells, chosen.threads)
-    return as_unary(planes, kind), kept
+        channels, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
+    channels = upsampled(channels.__getitem__, len(kept), picture.shape, cells, chosen.threads)
+    return as_unary(channels, kind), kept
 
 
 def _union(labels: Array, more: Array) -> Array:
@@ -76,29 +76,29 @@ def _union(labels: Array, more: Array) -> Array:
 
 def _prior(
     picture: Picture,
-    plane_of: Callable[[int], Array],
+    channel_of: Callable[[int], Array],
     count: int,
-    evidence: ScoreMap | LabelMap,
+    unary: ScoreMap | LabelMap,
     chosen: SegmentParameters,
     cells: Placement,
 ) -> Array:
     # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
-    softening = (chosen.coarseness or 0) if chosen.guide_weight and evidence.hard else 0
-    return shares_around(picture, plane_of, count, evidence.grid, softening, cells, chosen.threads)
+    softening = (chosen.coarseness or 0) if chosen.guide_weight and unary.hard else 0
+    return shares_around(picture, channel_of, count, unary.grid, softening, cells, chosen.threads)
 
 
 def _label_costs(
-    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+    picture: Picture, unary: LabelMap, chosen: SegmentParameters, cells: Placement
 ) -> Array:
-    count = len(evidence.ids)
-    prior = _prior(picture, lambda label: evidence.indices == label, count, evidence, chosen, cells)
+    count = len(unary.ids)
+    prior = _prior(picture, lambda label: unary.indices == label, count, unary, chosen, cells)
     return _with_image(picture, prior, chosen)
 
 
 def _scribble_costs(
-    picture: Picture, evidence: LabelMap, chosen: SegmentParameters, cells: Placement
+    picture: Picture, unary: LabelMap, chosen: SegmentParameters, cells: Placement
 ) -> Array:
-    marks, count = nearest(evidence.indices, picture.shape, cells), len(evidence.ids)
+    marks, count = nearest(unary.indices, picture.shape, cells), len(unary.ids)
     learned = scribble_probabilities(picture, marks, count, chosen.threads)
     prior = upsampled(learned.__getitem__, count, picture.shape, None, chosen.threads)
     costs = _with_image(picture, prior, chosen)

@@ -15,12 +15,12 @@ _OFFSETS = ((0, 0, -1), (0, -1, 0), (0, -1, -1), (0, -1, 1), (-1, 0, 0))
 _HERE = {0: slice(None), -1: slice(1, None), 1: slice(None, -1)}
 
 
-def edge_steps(planes: Sequence[Array], spacing: Sequence[float], threads: int = 1) -> Array:
-    """The squared slope of the planes times the length, for the step to each neighbour.
+def edge_steps(channels: Sequence[Array], spacing: Sequence[float], threads: int = 1) -> Array:
+    """The squared slope of the channels times the length, for the step to each neighbour.
 
     Squaring makes one sharp edge dearer than shading or texture of the same total change.
     """
-    volumes = [_as_volume(plane) for plane in planes]
+    volumes = [_as_volume(channel) for channel in channels]
     steps = np.zeros((len(_OFFSETS), *volumes[0].shape), np.float32)
 
     def measure(step: Array, offset: tuple[int, ...], length: float) -> None:
@@ -51,8 +51,8 @@ def distances(seeds: Array, steps: Array, sweeps: int = 1) -> Array:
     return distance
 
 
-def _as_volume(plane: Array) -> Array:
-    return plane if plane.ndim == 3 else plane[None]
+def _as_volume(channel: Array) -> Array:
+    return channel if channel.ndim == 3 else channel[None]
 
 
 def _lengths(spacing: Sequence[float]) -> Array:

@@ -17,13 +17,13 @@ from ...pyx.threads.pool import parallel_map
 from ..inputs.picture import Picture
 from .geodesic import distances, edge_steps, even_steps
 
-_COLOUR_WEIGHT, _PATH_WEIGHT = np.float32(2), np.float32(4)
+_COLOR_WEIGHT, _PATH_WEIGHT = np.float32(2), np.float32(4)
 # A pixel is sure with this share of the probability that its label usually wins with.
 _SURE = 0.92
 # The least share that a label is taken to have, among similar pixels and among all nearby ones.
 _RARE, _ABSENT = np.float32(0.01), np.float32(0.02)
 # Learned colours are told apart more finely than the bilateral kernel does, by this factor.
-COLOUR_SHARPNESS = 0.63
+COLOR_SHARPNESS = 0.63
 # In pixels: colours are learned over at least the first, and a coarseness above the second has its
 # paths traced on a coarser grid.
 _LEAST_REACH, _FINEST = 6, 16
@@ -34,7 +34,7 @@ def guide_costs(
 ) -> Array:
     """Costs in the shape of `prior`, which is each label's probability at each pixel."""
     sure = _sure_pixels(prior)
-    costs = _path_costs(picture, sure, coarseness, COLOUR_SHARPNESS * color_std, threads)
+    costs = _path_costs(picture, sure, coarseness, COLOR_SHARPNESS * color_std, threads)
     unsure = np.asarray(~sure.any(axis=0))
     if not unsure.any():
         return costs
@@ -42,31 +42,31 @@ def guide_costs(
     near = distances(unsure, even_steps(picture.spacing)) <= 0.7 * reach
     stds = picture.pixels(reach)
 
-    def take_near(planes: Array) -> Array:
-        return np.stack([plane[near] for plane in planes])
+    def take_near(channels: Array) -> Array:
+        return np.stack([channel[near] for channel in channels])
 
     features = [each / np.float32(std) for each, std in zip(np.nonzero(near), stds, strict=True)]
-    features += list(take_near(picture.colours) / np.float32(COLOUR_SHARPNESS * color_std))
+    features += list(take_near(picture.colors) / np.float32(COLOR_SHARPNESS * color_std))
     lattice = PermutohedralLattice(np.stack(features, dtype=np.float32).T, "symmetric", threads)
     support = lattice.filter(take_near(sure).T).T
 
-    def add_colour(plane: Array, mask: Array, shares: Array, alike: Array) -> None:
-        colour = np.where(mask, np.float32(0), -np.log(_RARE))
+    def add_color(channel: Array, mask: Array, shares: Array, alike: Array) -> None:
+        color = np.where(mask, np.float32(0), -np.log(_RARE))
         # Relative to the label's share of the area, or thin parts would lose to their surround.
-        colour[near] = np.log((gaussian_blur(shares, stds)[near] + _ABSENT) / (alike + _RARE))
-        plane += _COLOUR_WEIGHT * colour
+        color[near] = np.log((gaussian_blur(shares, stds)[near] + _ABSENT) / (alike + _RARE))
+        channel += _COLOR_WEIGHT * color
 
-    parallel_map(add_colour, costs, sure, prior, support, threads=threads)
+    parallel_map(add_color, costs, sure, prior, support, threads=threads)
     return costs
 
 
 def _sure_pixels(prior: Array) -> Array:
     best = prior.max(axis=0)
     sure = np.empty(prior.shape, bool)
-    for plane, mask in zip(prior, sure, strict=True):
-        np.equal(plane, best, out=mask)
-        wins = sample(plane[mask][None])
-        mask &= (plane >= _SURE * quantile(wins, 0.75)) if wins.size else False
+    for channel, mask in zip(prior, sure, strict=True):
+        np.equal(channel, best, out=mask)
+        wins = sample(channel[mask][None])
+        mask &= (channel >= _SURE * quantile(wins, 0.75)) if wins.size else False
     # A tie, as in the middle of a void, is sure of nothing.
     sure &= sure.sum(axis=0, dtype=np.int16) == 1
     return sure
@@ -78,14 +78,14 @@ def _path_costs(
     """From the distance to each label's sure pixels, where a step of `edge` in colour counts 1."""
     small = picture.reduced(coarseness / _FINEST, threads)
     blur = partial(gaussian_blur, stds=small.pixels(0.8))
-    steps = edge_steps(parallel_map(blur, small.colours, threads=threads), small.spacing, threads)
+    steps = edge_steps(parallel_map(blur, small.colors, threads=threads), small.spacing, threads)
     steps *= np.float32(edge**-2)
     steps += 0.1 * even_steps(small.spacing)
     costs = np.empty(sure.shape, np.float32)
 
-    def trace(plane: Array, mask: Array) -> None:
+    def trace(channel: Array, mask: Array) -> None:
         distance = np.minimum(distances(nearest(mask, small.shape), steps), 1000)
-        plane[...] = resample(_PATH_WEIGHT * np.log1p(distance / 2), picture.shape)
+        channel[...] = resample(_PATH_WEIGHT * np.log1p(distance / 2), picture.shape)
 
     parallel_map(trace, costs, sure, threads=threads)
     return costs

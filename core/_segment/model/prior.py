@@ -12,17 +12,17 @@ from ..._image.filters import box_mean
 from ..._image.resample import Placement, resample
 from ...pyx.crf.unary_costs import FORBIDDEN
 from ...pyx.threads.pool import parallel_map
-from ..inputs.evidence import ScoreMap
 from ..inputs.picture import Picture
+from ..inputs.unary_input import ScoreMap
 
-# Float32 planes of the image's size that each label takes, here and in the solver.
-_PLANES_A_LABEL = 4
+# Float32 channels of the image's size that each label takes, here and in the solver.
+_CHANNELS_A_LABEL = 4
 
 
-def as_unary(planes: Array, kind: str, scale: float = 1.0) -> Unary:
+def as_unary(channels: Array, kind: str, scale: float = 1.0) -> Unary:
     """(labels, *shape) scores for the solvers. Those in float32 are not copied."""
     with np.errstate(over="ignore"):
-        scores: Array = planes.astype(np.float32, copy=False)
+        scores: Array = channels.astype(np.float32, copy=False)
     if scale != 1:
         scores = scores / np.float32(scale)
     return Unary(scores.reshape(len(scores), -1).T, kind)
@@ -31,9 +31,9 @@ def as_unary(planes: Array, kind: str, scale: float = 1.0) -> Unary:
 class GridCosts:
     """The costs of a score map's labels, on its own grid."""
 
-    def __init__(self, evidence: ScoreMap, threads: int) -> None:
-        self._unary = as_unary(evidence.scores, evidence.kind, evidence.scale)
-        self._grid = evidence.grid
+    def __init__(self, unary: ScoreMap, threads: int) -> None:
+        self._unary = as_unary(unary.scores, unary.kind, unary.scale)
+        self._grid = unary.grid
         self._order = np.arange(math.prod(self._grid), dtype=np.int32)
         self._threads = threads
         self.winners = self._unary.contenders(self._order, 1, threads)
@@ -55,18 +55,18 @@ class GridCosts:
 
 
 def upsampled(
-    plane_of: Callable[[int], Array], count: int, shape: Shape, placement: Placement, threads: int
+    channel_of: Callable[[int], Array], count: int, shape: Shape, placement: Placement, threads: int
 ) -> Array:
-    """`count` planes on the image's grid, if there is the memory to solve for so many labels."""
+    """`count` channels on the image's grid, if there is the memory to solve for so many labels."""
     require_memory(
-        4 * _PLANES_A_LABEL * count * math.prod(shape),
+        4 * _CHANNELS_A_LABEL * count * math.prod(shape),
         f"an image of this size with {count:,} labels",
         "Use a smaller image or fewer labels.",
     )
     result = np.empty((count, *shape), np.float32)
 
     def fill(label: int) -> None:
-        result[label] = resample(plane_of(label), shape, placement)
+        result[label] = resample(channel_of(label), shape, placement)
 
     parallel_map(fill, range(count), threads=threads)
     return result

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ..._common.arrays import Array, median
-from ...pyx.stereo import plane_costs, view_planes
+from ...pyx.stereo import plane_costs, view_layers
 from ...pyx.stereo.cost_volume import fill_costs
-from ..layout import SLICE, TILE, blank_planes, whole_tiles
+from ..layout import SLICE, TILE, blank_layers, whole_tiles
 from ..message_passing import Sweeps, Workspace
 from ..model import Model
 from ..views import Bytes, Floats, View
@@ -32,7 +32,7 @@ _FREEDOM = 1.25
 _OUT_OF_VIEW = 2
 # The cost of each of the first `_REACH` pixels by which a plane departs from the present disparity.
 _REACH = 3
-_PULL_SURE, _PULL_UNSURE, _PULL_OCCLUDED = 0.5, 0.05, 0.3
+_ANCHOR_SURE, _ANCHOR_UNSURE, _ANCHOR_OCCLUDED = 0.5, 0.05, 0.3
 _SURE_MARGIN = 60
 # The cost of changing planes between like colours, and the share of it left at a colour edge.
 _CHANGE, _EDGE_FLOOR = 109, 0.1
@@ -46,9 +46,9 @@ class PlanePass:
         self._model, self._disparities, self._count = model, disparities, count
         height, width = model.shape
         self._fine = np.empty((height, width * plane_costs.PHASES), np.float32)
-        plane_costs.upsample_rows(np.ascontiguousarray(right.grey), self._fine, model.threads)
+        plane_costs.upsample_rows(np.ascontiguousarray(right.gray), self._fine, model.threads)
         self._warped = np.empty(model.shape, np.float32)
-        self._descriptors = blank_planes(3, model.shape)
+        self._descriptors = blank_layers(3, model.shape)
         self._links = model.links(_WINDOW)
         self._weights = model.edge_weights(_CHANGE, _EDGE_FLOOR)
         self._tiles = whole_tiles(height) // TILE, whole_tiles(width) // TILE
@@ -66,7 +66,7 @@ class PlanePass:
         seen = own_costs[..., ::_SPARSE][trust[..., ::_SPARSE] > 0]
         cap = _HEADROOM + (median(seen) if len(seen) else 0)
         # A clear win among poor matches is luck.
-        np.putmask(evidence[:, :, 3], (own_costs >= cap) & (trust > 0), _PULL_UNSURE)
+        np.putmask(evidence[:, :, 3], (own_costs >= cap) & (trust > 0), _ANCHOR_UNSURE)
         own_costs = np.minimum(own_costs, cap) * trust + (_DITHER + np.float32(_FREEDOM))
         workspace.costs[:, :, 0, : TILE * TILE] = own_costs
 
@@ -93,7 +93,7 @@ class PlanePass:
         """The matching costs of a surface, as a volume of one label."""
         model, right, threads = self._model, self._descriptors, self._model.threads
         plane_costs.warp(self._fine, surface, by_y, self._warped, threads)
-        view_planes.describe(self._warped, model.right_softness, right, threads)
+        view_layers.describe(self._warped, model.right_softness, right, threads)
         fill_costs(model.left[:3], right, self._links, model.shape[1], 0, 0, self._costs, threads)
         return self._costs
 
@@ -102,11 +102,13 @@ class PlanePass:
         disparity, width = present.dense, margin.shape[1]
         # Smoothing takes from the present map some of what it gained by following the noise.
         costs = self._match(smoothed(disparity, self._model.threads, (1,), math.inf))
-        pull = margin * np.float32(_PULL_SURE / _SURE_MARGIN)
-        pull *= present.valid
-        pull.clip(_PULL_UNSURE, _PULL_SURE, out=pull)
+        anchoring = margin * np.float32(_ANCHOR_SURE / _SURE_MARGIN)
+        anchoring *= present.valid
+        anchoring.clip(_ANCHOR_UNSURE, _ANCHOR_SURE, out=anchoring)
         # Behind an object the background is the best guess; beyond the frame, planes carry on.
-        pull[present.occluded & (np.arange(width, dtype=np.float32) > disparity)] = _PULL_OCCLUDED
+        anchoring[present.occluded & (np.arange(width, dtype=np.float32) > disparity)] = (
+            _ANCHOR_OCCLUDED
+        )
         blind = present.occluded | self._model.missing(disparity)
 
         evidence = np.empty((*self._tiles, 4, TILE, TILE), np.float32)
@@ -114,7 +116,7 @@ class PlanePass:
         evidence[:, :, 1] = costs[:, :, 0, : TILE * TILE].reshape(*self._tiles, TILE, TILE)
         evidence[:, :, 1] += _OUT_OF_VIEW
         np.multiply(self._tiled(~blind), _TRUST, out=evidence[:, :, 2])
-        evidence[:, :, 3] = self._tiled(pull)
+        evidence[:, :, 3] = self._tiled(anchoring)
         return evidence.reshape(*self._tiles, 4, TILE * TILE)
 
     def _tiled(self, values: Array) -> Array:

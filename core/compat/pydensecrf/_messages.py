@@ -1,4 +1,4 @@
-"""The pull of a pydensecrf model's kernels, each with its own compatibility and normalisation."""
+"""The messages of pydensecrf's kernels, each with its own compatibility and normalisation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._lattice.kernel import Kernel
-from ..._lattice.layout import Order, Planes
+from ..._lattice.layout import Channels, Order
 from ..._lattice.pairwise import Pairwise
-from ...pyx.crf import plane_ops
+from ...pyx.crf import channel_ops
 
 
 class NormalizationType(IntEnum):
@@ -42,7 +42,7 @@ class Term:
     def _pairwise(self) -> Pairwise:
         return Pairwise.build(self.kernels, (len(self.order),), self.order, self.threads)
 
-    def pull(self, scores: Planes, out: Planes, threads: int) -> Planes:
+    def messages(self, scores: Channels, out: Channels, threads: int) -> Channels:
         """Minus the pairwise cost of each label, given the other pixels' `scores`."""
         pairwise = self._pairwise
         # The model may have been built before a fork.
@@ -55,5 +55,5 @@ class Term:
         if self.one_sided == NormalizationType.NORMALIZE_AFTER:
             out /= sums
         if self.matrix is not None:
-            plane_ops.mix(-self.matrix, out.copy(), out, threads)
+            channel_ops.mix(-self.matrix, out.copy(), out, threads)
         return out

@@ -17,7 +17,7 @@ from ..._common.parameters import Spec
 from ..._common.threads import thread_count
 from ..._crf.unary import MAX_LABELS, Unary
 from ..._lattice.kernel import Kernel
-from ..._lattice.layout import Planes, padded_size, pixel_order
+from ..._lattice.layout import Channels, padded_size, pixel_order
 from ...pyx.crf.softmax import softmax
 from ._messages import NormalizationType, Term
 from .utils import create_pairwise_bilateral, create_pairwise_gaussian
@@ -88,9 +88,9 @@ class DenseCRF:
     def inference(self, niter: int) -> _Scores:
         """The marginals after that many steps."""
         steps = _whole("niter", niter, 0, 2**31 - 1)
-        scores, pull = self._start(), np.empty_like(self._costs)
+        scores, messages = self._start(), np.empty_like(self._costs)
         for _ in range(steps):
-            softmax(self._pull(scores, pull), self._costs, scores, thread_count())
+            softmax(self._messages_to(scores, messages), self._costs, scores, thread_count())
         return self._for_user(scores)
 
     def startInference(self) -> tuple[_Scores, _Scores, _Scores]:
@@ -103,14 +103,16 @@ class DenseCRF:
         if not (isinstance(Q, np.ndarray) and Q.dtype.kind == "f" and Q.flags.writeable):
             raise InputError("Q is changed in place, so it must be the array from startInference")
         scores = self._from_user(Q)
-        softmax(self._pull(scores, np.empty_like(scores)), self._costs, scores, thread_count())
+        softmax(
+            self._messages_to(scores, np.empty_like(scores)), self._costs, scores, thread_count()
+        )
         Q[...] = self._for_user(scores)
 
     def klDivergence(self, Q: ArrayLike) -> float:
         """The divergence of `Q` from the model up to a constant, with each pair counted twice."""
         scores = self._from_user(Q)
         terms = np.log(np.maximum(scores, np.float32(1e-20))) + self._costs
-        terms -= self._pull(scores, np.empty_like(scores))
+        terms -= self._messages_to(scores, np.empty_like(scores))
         return float((scores * terms).sum(dtype=np.float64))
 
     def _pixel_order(self) -> NDArray[np.int32]:
@@ -141,17 +143,17 @@ class DenseCRF:
         else:
             self._terms.insert(0 if term.plain else len(self._terms), term)
 
-    def _start(self) -> Planes:
+    def _start(self) -> Channels:
         scores = np.empty_like(self._costs)
         softmax(None, self._costs, scores, thread_count())
         return scores
 
-    def _pull(self, scores: Planes, out: Planes) -> Planes:
+    def _messages_to(self, scores: Channels, out: Channels) -> Channels:
         if not self._terms:
             return np.zeros_like(scores)
-        self._terms[0].pull(scores, out, thread_count())
+        self._terms[0].messages(scores, out, thread_count())
         for term in self._terms[1:]:
-            out += term.pull(scores, np.empty_like(scores), thread_count())
+            out += term.messages(scores, np.empty_like(scores), thread_count())
         return out
 
     def _by_point(self, value: ArrayLike, name: str, rows: int | None = None) -> NDArray[Any]:
@@ -163,14 +165,14 @@ class DenseCRF:
             )
         return array
 
-    def _from_user(self, marginals: ArrayLike) -> Planes:
+    def _from_user(self, marginals: ArrayLike) -> Channels:
         scores = np.zeros_like(self._costs)
         scores[:, : self._count] = self._by_point(marginals, "Q", self._labels).take(self._order, 1)
         if not np.isfinite(scores).all():
             raise InputError("Q holds NaN or infinity")
         return scores
 
-    def _for_user(self, scores: Planes) -> _Scores:
+    def _for_user(self, scores: Channels) -> _Scores:
         places = np.empty(self._count, np.intp)
         places[self._order] = np.arange(self._count)
         return scores.take(places, axis=1)

@@ -92,8 +92,8 @@ def _features(sdims: ArrayLike, schan: ArrayLike, channels: NDArray[np.generic])
     sources = [*np.indices(shape, np.float32, sparse=True), *channels]
     stds = [*_bandwidths(sdims, len(shape), "axis"), *_bandwidths(schan, len(channels), "channel")]
     features = np.empty((len(sources), *shape), np.float32)
-    for plane, source, std in zip(features, sources, stds, strict=True):
-        plane[...] = source / std
+    for channel, source, std in zip(features, sources, stds, strict=True):
+        channel[...] = source / std
     return features.reshape(len(features), -1)
 
 

@@ -1,15 +1,18 @@
-"""The pull of the LP's pairwise term: As in the paper, and minus a subgradient."""
+"""The conditional gradient As of eq. 12, and the lower bound that a dual iterate Aα gives.
+
+As is also minus a subgradient of the LP's pairwise term.
+"""
 
 import numpy as np
 
-from ..._lattice.layout import Planes
+from ..._lattice.layout import Channels
 from ..._lattice.ordered import ordered_filter
-from ...pyx.crf import label_ops, plane_ops
+from ...pyx.crf import channel_ops, label_ops
 from ..model import DenseCRF
 from ..parameters import SolverParameters
 
 
-class PairwisePull:
+class ConditionalGradient:
     """For Σ_{a<b} K_ab Σ_e length_e |Y_a^e - Y_b^e|, where Y^e sums the scores below tree edge e.
 
     Potts is the tree with one edge of length ½ to each label.
@@ -20,7 +23,7 @@ class PairwisePull:
         self._crf = crf
         self._filter = ordered_filter(crf.pairwise, settings.ordered_filter, settings.bins)
 
-    def __call__(self, scores: Planes, out: Planes, symmetric: bool = False) -> Planes:
+    def __call__(self, scores: Channels, out: Channels, symmetric: bool = False) -> Channels:
         crf = self._crf
         members, lengths = crf.compatibility.members, crf.compatibility.lengths
         if members is not None and lengths is not None:
@@ -28,10 +31,10 @@ class PairwisePull:
                 out[:] = 0
                 return out
             below = np.empty((len(members), scores.shape[1]), np.float32)
-            pulls = np.empty_like(below)
-            plane_ops.mix(members, scores, below, crf.threads)
-            self._filter(below, pulls, 1.0, symmetric)
-            plane_ops.mix(np.ascontiguousarray(members.T * lengths), pulls, out, crf.threads)
+            filtered = np.empty_like(below)
+            channel_ops.mix(members, scores, below, crf.threads)
+            self._filter(below, filtered, 1.0, symmetric)
+            channel_ops.mix(np.ascontiguousarray(members.T * lengths), filtered, out, crf.threads)
         elif len(scores) == 2:
             self._filter(scores[1:], out[1:], 0.5, symmetric)
             np.negative(out[1], out=out[0])
@@ -40,10 +43,10 @@ class PairwisePull:
         return out
 
 
-def lower_bound(crf: DenseCRF, pull: Planes | None) -> float:
-    """Σ_a min_i (φ - Aα)_ai, for a convex combination Aα of symmetric pulls and zero (None)."""
+def lower_bound(crf: DenseCRF, dual: Channels | None) -> float:
+    """Σ_a min_i (φ - Aα)_ai, for a convex combination Aα of zero (None) and symmetric As."""
     others = crf.dropped_costs
-    if others is not None and pull is not None and crf.compatibility.members is not None:
-        # A dropped label shares the pull on the groups that it is in; allow it the most possible.
+    if others is not None and dual is not None and crf.compatibility.members is not None:
+        # A dropped label shares the dual of the groups that it is in; allow it the most possible.
         others = np.subtract(others, crf.pairwise.degree(symmetric=True) / 2)
-    return crf.offset + label_ops.least_sum(crf.costs, pull, others, crf.threads)
+    return crf.offset + label_ops.least_sum(crf.costs, dual, others, crf.threads)

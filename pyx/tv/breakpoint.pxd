@@ -8,7 +8,7 @@ cdef enum:
     HIGH = 1
 
 
-cdef struct Kink:
+cdef struct Breakpoint:
     double position
     double step  # the derivative's jump, going right
     double bend  # the jump of the derivative's slope, going right

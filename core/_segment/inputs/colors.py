@@ -29,7 +29,7 @@ def intensity_range(image: Array) -> float:
     return float(nominal) if low >= 0 and spread > nominal / 16 else spread
 
 
-def colours(image: Array, span: float, max_channels: int) -> Array:
+def colors(image: Array, span: float, max_channels: int) -> Array:
     """(channels, *shape) with `span` scaled to 255. A pixel that is NaN takes the median colour."""
     if image.dtype == np.uint8 and span == _LEVELS and len(image) <= max_channels:
         return image
@@ -48,9 +48,9 @@ def colours(image: Array, span: float, max_channels: int) -> Array:
         samples = np.clip((samples - middle[:, None]) / span, -16, 16)
         axes = principal_axes(samples)[0][:max_channels].astype(np.float32)
     result = np.zeros((min(len(image), max_channels), *image.shape[1:]), np.float32)
-    for band, (plane, origin) in enumerate(zip(image, origins, strict=True)):
+    for band, (channel, origin) in enumerate(zip(image, origins, strict=True)):
         with np.errstate(over="ignore"):
-            shifted = plane - origin if origin else plane
+            shifted = channel - origin if origin else channel
             levels = (shifted * np.float64(_LEVELS / span)).astype(np.float32)
         if image.dtype.kind == "f":
             levels[np.isnan(levels)] = (middle[band] - origin) * _LEVELS / span
@@ -67,7 +67,7 @@ def principal_axes(samples: Array) -> tuple[Array, Array]:
     """Of (channels, pixels): unit vectors as rows, and the variance along each, largest first."""
     if samples.shape[1] < 2:
         return np.eye(len(samples)), np.zeros(len(samples))
-    centred = samples - samples.mean(axis=1, keepdims=True)
+    centered = samples - samples.mean(axis=1, keepdims=True)
     # BLAS would sum in an order that depends on its threads.
-    variances, axes = np.linalg.eigh(np.einsum("ap,bp->ab", centred, centred) / centred.shape[1])
+    variances, axes = np.linalg.eigh(np.einsum("ap,bp->ab", centered, centered) / centered.shape[1])
     return axes.T[::-1], np.maximum(variances[::-1], 0)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.arrays import Array, median, quantile
-from ..pyx.denoise import block_spectra
+from ..._common.arrays import Array, median, quantile
+from ...pyx.denoise import block_spectra
 
 SIDE = 8
 BLOCKS = 4096
 _FEWEST_BLOCKS = 12
 # Blocks hold white noise alone where their low band has at most this much of the high band's power.
 _WHITE = 1.3
-_BLOTCHY = 2.7
+_CORRELATED = 2.7
 # The ratio of two low quantiles of the blocks' power: surely noise, and surely texture.
 _FLOOR_SPREADS = (2.4, 3.1)
 _MOST_SMEAR = 1.15
@@ -25,7 +25,7 @@ _BRIGHTNESS_BINS = np.array([0, 0.15, 0.35, 0.55, 0.72, 0.85, 0.94, 1])
 
 
 class Noise(NamedTuple):
-    """`std` holds at the brightness `level`. Photon noise would vanish at `black`."""
+    """`std` holds at the brightness `level`. Poisson noise would vanish at `black`."""
 
     std: float
     level: float = 0.0
@@ -50,8 +50,8 @@ class _Spectra(NamedTuple):
         return _Spectra(*(each[chosen] for each in self))
 
 
-def measure_noise(blocks: Array, photon: bool | None) -> Noise:
-    """The noise of one channel. `photon` forces or skips the fit of its `black` level."""
+def measure_noise(blocks: Array, poisson: bool | None) -> Noise:
+    """The noise of one channel. `poisson` forces or skips the fit of its `black` level."""
     if blocks.shape[1:] != (SIDE, SIDE):
         return Noise(_from_differences(blocks))
     spectra = _Spectra(*block_spectra.measure(np.ascontiguousarray(blocks)))
@@ -72,11 +72,11 @@ def measure_noise(blocks: Array, photon: bool | None) -> Noise:
     variance, coarse = float(high[quiet].mean()), float(low[quiet].mean())
     if flat.mean() > 0.25 and median(repeats[~flat]) > 0.25 and coarse > 3 * variance:
         return Noise(0.0)  # a drawing: plain areas, and edges that are no white noise
-    black = None if photon is False else _black_level(spectra.mean, low, high, bool(photon))
+    black = None if poisson is False else _black_level(spectra.mean, low, high, bool(poisson))
     if black is not None:
-        return _photon_noise(spectra, black)
+        return _poisson_noise(spectra, black)
     white = variance - min(max(coarse - _WHITE * variance, 0) / 3, 0.9 * variance)
-    if coarse <= _BLOTCHY * variance:
+    if coarse <= _CORRELATED * variance:
         return Noise(math.sqrt(white))
     # What is far from white is texture, or noise after interpolation or compression. Only noise
     # puts the same floor under many blocks.
@@ -120,8 +120,8 @@ def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float |
     variances += variances.max() / 200
     # Each variance has about the same relative error.
     trust = variances**-2
-    centre, typical = (np.average(each, weights=trust) for each in (brightness, variances))
-    offsets = brightness - centre
+    center, typical = (np.average(each, weights=trust) for each in (brightness, variances))
+    offsets = brightness - center
     gain = np.sum(trust * offsets * variances) / np.sum(trust * offsets**2)
     fitted = typical + gain * offsets
     misfit = np.mean((fitted / variances - 1) ** 2) ** 0.5
@@ -129,10 +129,10 @@ def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float |
     white = variances[is_white]
     growth = white[-1] / white[0] if white.size else 1
     convincing = (growth > 1.7 and misfit < 0.3) or (growth > 4 and misfit < 0.6)
-    return float(centre - typical / gain) if gain > 0 and (convincing or forced) else None
+    return float(center - typical / gain) if gain > 0 and (convincing or forced) else None
 
 
-def _photon_noise(spectra: _Spectra, black: float) -> Noise:
+def _poisson_noise(spectra: _Spectra, black: float) -> Noise:
     """Measure the gain in the bright blocks, as they hold most of the error."""
     excess = spectra.mean - black
     level = float(excess[excess > 0].mean())
@@ -186,14 +186,14 @@ def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
     middle = windows.shape[1] // 2
     steps = [1] if min(rows, columns) == 1 else [1, columns - 1, columns, columns + 1]
     around = windows[:, [middle + sign * step for step in steps for sign in (-1, 1)]]
-    centres, ordered = windows[:, middle], np.sort(windows, axis=1)
+    centers, ordered = windows[:, middle], np.sort(windows, axis=1)
     medians, span = ordered[:, middle], high - low
 
     def share_at(level: float) -> float:
         """Of impulses at one extreme: far from their surroundings, exactly there, and scattered."""
         far = np.abs(medians - level) > 0.35 * span
-        hits = far & (centres == level)
-        near_misses = far & (np.abs(centres - level) < 0.15 * span) & ~hits
+        hits = far & (centers == level)
+        near_misses = far & (np.abs(centers - level) < 0.15 * span) & ~hits
         if hits.sum() < max(4, 3 * near_misses.sum()):
             return 0.0
         share = float(hits.sum() / far.sum())
@@ -202,15 +202,15 @@ def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
     shares = {level: share for level in (low, high) if (share := share_at(level)) > 0.002}
     if shares:
         # Where nearly every pixel is black or white, the levels are the picture itself.
-        two_tone = np.isin(centres, (low, high)).mean() > 0.9
+        two_tone = np.isin(centers, (low, high)).mean() > 0.9
         return Impulses(sum(shares.values()), () if two_tone else tuple(shares))
 
     # Impulses of any value show in plain surroundings, where texture cannot pass for them.
     spreads = ordered[:, middle + middle // 2] - ordered[:, middle - middle // 2]
     usual = quantile(spreads, 0.4)
     plain, threshold = spreads <= usual, max(0.15 * span, 5 * usual)
-    odd = plain & (np.abs(centres - medians) > threshold)
-    loneliness = np.sort(np.abs(around[odd] - centres[odd, None]), axis=1)[:, len(steps) // 4]
+    odd = plain & (np.abs(centers - medians) > threshold)
+    loneliness = np.sort(np.abs(around[odd] - centers[odd, None]), axis=1)[:, len(steps) // 4]
     outliers = np.count_nonzero(loneliness > threshold / 2)
     share = float(outliers / plain.sum())
     return Impulses(share if outliers >= 5 and share > 0.01 else 0.0)

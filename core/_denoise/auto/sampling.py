@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._common.arrays import Array
-from .canvas import Canvas
+from ..._common.arrays import Array
+from ..normalized import NormalizedImage
 
 # Multiples of these fill a square or cube evenly, and fall in step with no pattern of the image.
 _STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)
 _FEW = 512
 
 
-def spread_patches(canvas: Canvas, size: Sequence[int], count: int) -> Array:
+def spread_patches(normalized: NormalizedImage, size: Sequence[int], count: int) -> Array:
     """Up to `count` patches as (channels, patch, *size), cut to fit a small image."""
-    shape = canvas.shape[1:]
+    shape = normalized.shape[1:]
     size = [min(pair) for pair in zip(size, shape, strict=True)]
     room = [whole - part + 1 for whole, part in zip(shape, size, strict=True)]
     # Patches that overlap add little knowledge, but a small image has no other.
@@ -25,13 +25,13 @@ def spread_patches(canvas: Canvas, size: Sequence[int], count: int) -> Array:
     corners = [
         (share * places).astype(np.intp) for share, places in zip(shares, room, strict=False)
     ]
-    return canvas.patches(size, corners)
+    return normalized.patches(size, corners)
 
 
-def blocks(canvas: Canvas, side: int, count: int) -> Array:
+def blocks(normalized: NormalizedImage, side: int, count: int) -> Array:
     """Squares in the plane of the two longest axes, as (channels, block, rows, columns)."""
-    shape = canvas.shape[1:]
+    shape = normalized.shape[1:]
     plane = sorted(range(len(shape)), key=lambda axis: min(shape[axis], 4 * side))[-2:]
     size = [side if axis in plane else 1 for axis in range(len(shape))]
-    patches = spread_patches(canvas, size, count)
+    patches = spread_patches(normalized, size, count)
     return patches.reshape(*patches.shape[:2], -1, patches.shape[2 + max(plane)])

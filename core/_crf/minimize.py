@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._common.errors import ParameterError
 from .._common.result import Iteration, Monitor
 from .._lattice.kernel import Kernel
-from .._lattice.layout import LANES, padded_size, pixel_order, require_planes
+from .._lattice.layout import LANES, padded_size, pixel_order, require_channels
 from .._lattice.pairwise import Pairwise
 from ..pyx.crf import label_ops
 from ..pyx.crf.unary_costs import FORBIDDEN
@@ -20,19 +20,19 @@ from .exact import exact_pairwise_energy
 from .model import DenseCRF
 from .parameters import LP_SOLVERS, SolverParameters
 from .result import CRFResult, SoftSolution
-from .search import Search
+from .solvers.conditional_gradient import lower_bound
 from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
 from .solvers.pruning import uncertain_pixels
 from .solvers.sg_lp import sg_lp
 from .solvers.start import relax
-from .solvers.subgradient import lower_bound
+from .state import SolverState
 from .unary import Unary
 
 _LP = dict(zip(LP_SOLVERS, (prox_lp_acc, prox_lp_l, prox_lp, sg_lp), strict=True))
 _Settings = TypeVar("_Settings", bound=SolverParameters)
 
 
-def minimise(
+def minimize(
     unary: Unary,
     kernels: Sequence[Kernel],
     shape: tuple[int, ...],
@@ -58,20 +58,20 @@ def minimise(
     if settings.ordered_filter != "divide-and-conquer":
         # On a large image the features are a tenth of the memory.
         kernels = pairwise.features = ()
-    search = _from_unary(unary, labels, pairwise, compatibility, monitor)
+    state = _from_unary(unary, labels, pairwise, compatibility, monitor)
     if solver in LP_SOLVERS:
-        search.open_ended = parameters.iterations is None
-        _LP[solver](search, settings)
+        state.open_ended = parameters.iterations is None
+        _LP[solver](state, settings)
         settings = replace(settings, iterations=len(monitor.history))
         # A tight bound can pass the energy by rounding.
-        bound = max(search.lower_bound, lower_bound(search.crf, None))
-        search.lower_bound = min(bound, search.best_energy)
+        bound = max(state.lower_bound, lower_bound(state.crf, None))
+        state.lower_bound = min(bound, state.best_energy)
     else:
-        relax(search, settings)
-    return _result(search, unary, shape, settings)
+        relax(state, settings)
+    return _result(state, unary, shape, settings)
 
 
-def labelling_energy(
+def labeling_energy(
     unary: Unary,
     kernels: Sequence[Kernel],
     shape: tuple[int, ...],
@@ -84,17 +84,17 @@ def labelling_energy(
     order, threads = pixel_order(shape), parameters.threads
     present, indices = np.unique(labels.reshape(-1)[order], return_inverse=True)
     present = present.astype(np.intp)
-    labelling = np.resize(indices.astype(np.uint16), padded_size(len(order)))
+    labeling = np.resize(indices.astype(np.uint16), padded_size(len(order)))
     compatibility = _compatibility(unary, parameters, label_ids).among(present)
     costs, _ = unary.costs(present, order, threads)
-    energy = float(label_ops.pick(costs, labelling, threads).sum(dtype=np.float64))
+    energy = float(label_ops.pick(costs, labeling, threads).sum(dtype=np.float64))
     if energy >= FORBIDDEN / 2:
         return math.inf
     if exact:
-        own = labelling[: len(order)]
+        own = labeling[: len(order)]
         return energy + exact_pairwise_energy(kernels, shape, order, own, compatibility, threads)
     pairwise = Pairwise.build(kernels, shape, order, threads)
-    return DenseCRF(costs, pairwise, compatibility, present).energy(labelling)
+    return DenseCRF(costs, pairwise, compatibility, present).energy(labeling)
 
 
 def _compatibility(
@@ -125,38 +125,38 @@ def _from_unary(
     pairwise: Pairwise,
     compatibility: Compatibility,
     monitor: Monitor,
-) -> Search:
-    require_planes(2 * len(labels) + 4, len(pairwise.order))
+) -> SolverState:
+    require_channels(2 * len(labels) + 4, len(pairwise.order))
     costs, dropped_costs = unary.costs(labels, pairwise.order, pairwise.threads)
     crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
-    scores = crf.softmax(None, crf.new_planes())
-    labelling = crf.rounded(scores)
-    return Search(crf, scores, labelling, crf.energy(labelling), monitor)
+    scores = crf.softmax(None, crf.new_channels())
+    labeling = crf.rounded(scores)
+    return SolverState(crf, scores, labeling, crf.energy(labeling), monitor)
 
 
 def _result(
-    search: Search, unary: Unary, shape: tuple[int, ...], settings: SolverParameters
+    state: SolverState, unary: Unary, shape: tuple[int, ...], settings: SolverParameters
 ) -> CRFResult:
-    crf, order, monitor = search.crf, search.crf.pairwise.order, search.monitor
+    crf, order, monitor = state.crf, state.crf.pairwise.order, state.monitor
     labels = np.empty(len(order), np.uint8 if unary.label_count <= 256 else np.uint16)
-    labels[order] = crf.labels.astype(labels.dtype).take(search.best[: len(order)])
-    pixels = search.uncertain
+    labels[order] = crf.labels.astype(labels.dtype).take(state.best[: len(order)])
+    pixels = state.uncertain
     if pixels is None:
-        pixels = uncertain_pixels(search, settings.pixel_threshold, len(order))
-    soft = SoftSolution(search.soft_solution(), crf.labels, unary.label_count, order, shape)
+        pixels = uncertain_pixels(state, settings.pixel_threshold, len(order))
+    soft = SoftSolution(state.soft_solution(), crf.labels, unary.label_count, order, shape)
     uncertain = np.zeros(len(order), bool)
     uncertain[order[pixels]] = True
-    # The last iteration includes the polish and the choice of the best iterate.
-    history = [*monitor.history[:-1], Iteration(search.best_energy, monitor.seconds())]
+    # The last iteration includes ICM and the choice of the best iterate.
+    history = [*monitor.history[:-1], Iteration(state.best_energy, monitor.seconds())]
     return CRFResult(
         labels=labels.reshape(shape),
         uncertain=uncertain.reshape(shape),
         _soft=soft,
         parameters=settings.as_dict(),
-        energy=search.best_energy,
-        lower_bound=search.lower_bound if search.lower_bound > -math.inf else None,
+        energy=state.best_energy,
+        lower_bound=state.lower_bound if state.lower_bound > -math.inf else None,
         iterations=len(monitor.history),
-        converged=search.converged,
+        converged=state.converged,
         history=tuple(history[: len(monitor.history)]),
         seconds=monitor.seconds(),
     )

@@ -1,11 +1,11 @@
 # build: vectorized
-"""Arithmetic on whole planes, which the dense CRF's solvers do between filters."""
+"""Arithmetic on whole channels, which the dense CRF's solvers do between filters."""
 
 import numpy as np
 
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.stdint cimport int32_t
-from simd.plane_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
+from simd.channel_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
 from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 
@@ -71,7 +71,7 @@ def blend(
 
 cdef struct Mix:
     const float* matrix
-    Py_ssize_t rows, planes
+    Py_ssize_t rows, channels
     const float* values
     float* out
     Py_ssize_t size
@@ -79,7 +79,7 @@ cdef struct Mix:
 
 cdef void _mix_span(const void* arguments, Span span) noexcept nogil:
     cdef Mix job = (<Mix*>arguments)[0]
-    cdef Py_ssize_t tile, row, plane, pixel
+    cdef Py_ssize_t tile, row, channel, pixel
     cdef const float* values
     cdef float* out
     cdef float factor
@@ -88,9 +88,9 @@ cdef void _mix_span(const void* arguments, Span span) noexcept nogil:
             out = job.out + row * job.size + tile * TILE
             for pixel in range(TILE):
                 out[pixel] = 0
-            for plane in range(job.planes):
-                factor = job.matrix[row * job.planes + plane]
-                values = job.values + plane * job.size + tile * TILE
+            for channel in range(job.channels):
+                factor = job.matrix[row * job.channels + channel]
+                values = job.values + channel * job.size + tile * TILE
                 if factor != 0:
                     for pixel in range(TILE):
                         out[pixel] += factor * values[pixel]
@@ -106,36 +106,36 @@ def mix(const float[:, ::1] matrix, const float[:, ::1] values, float[:, ::1] ou
 
 cdef struct Transfer:
     Table rows
-    float* planes
+    float* channels
     Py_ssize_t size
-    bint to_planes
+    bint to_channels
 
 
 cdef void _transfer_span(const void* arguments, Span span) noexcept nogil:
     cdef Transfer job = (<Transfer*>arguments)[0]
     cdef Py_ssize_t tile, column, pixel
-    cdef float* plane
+    cdef float* channel
     cdef float* entry
     for tile in range(span.start, span.stop):
         for column in range(job.rows.columns):
-            plane = job.planes + column * job.size
+            channel = job.channels + column * job.size
             for pixel in range(tile * TILE, min((tile + 1) * TILE, job.rows.count)):
                 entry = <float*>table_entry(&job.rows, job.rows.order[pixel], column)
-                if job.to_planes:
-                    plane[pixel] = entry[0]
+                if job.to_channels:
+                    channel[pixel] = entry[0]
                 else:
-                    entry[0] = plane[pixel]
+                    entry[0] = channel[pixel]
 
 
-def gather(const float[:, :] rows, const int32_t[::1] order, float[:, ::1] planes, int threads):
-    """planes[:, :len(order)] = rows[order].T"""
-    cdef Transfer job = Transfer(table_of(rows, order), &planes[0, 0], planes.shape[1], True)
-    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)
+def gather(const float[:, :] rows, const int32_t[::1] order, float[:, ::1] channels, int threads):
+    """channels[:, :len(order)] = rows[order].T"""
+    cdef Transfer job = Transfer(table_of(rows, order), &channels[0, 0], channels.shape[1], True)
+    parallel_for(_transfer_span, &job, channels.shape[1] // TILE, threads, TILE_GRAIN)
 
 
-def scatter(const float[:, ::1] planes, const int32_t[::1] order, float[:, :] rows, int threads):
-    """rows[order] = planes[:, :len(order)].T, where `order` repeats no row."""
+def scatter(const float[:, ::1] channels, const int32_t[::1] order, float[:, :] rows, int threads):
+    """rows[order] = channels[:, :len(order)].T, where `order` repeats no row."""
     cdef Transfer job = Transfer(
-        table_of(rows, order), <float*>&planes[0, 0], planes.shape[1], False
+        table_of(rows, order), <float*>&channels[0, 0], channels.shape[1], False
     )
-    parallel_for(_transfer_span, &job, planes.shape[1] // TILE, threads, TILE_GRAIN)
+    parallel_for(_transfer_span, &job, channels.shape[1] // TILE, threads, TILE_GRAIN)

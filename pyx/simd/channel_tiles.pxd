@@ -1,4 +1,4 @@
-# The dense CRF keeps its values as planes: float32 arrays of shape (labels, size), where size is
+# The dense CRF keeps its values as label channels: float32 arrays of (labels, size), where size is
 # the number of pixels padded to a whole number of tiles. Per-pixel work runs a tile at a time,
 # with pixels in the vector lanes. Sums are taken per tile, so threads change no bit.
 
@@ -50,7 +50,7 @@ cdef inline const float* table_entry(
 
 
 cdef inline void prefetch_next_tile(const float* tile) noexcept nogil:
-    """Many planes are more streams than the CPU follows by itself."""
+    """Many channels are more streams than the CPU follows by itself."""
     cdef int line
     for line in range(4):
         pv_prefetch(tile + TILE + 16 * line)

@@ -10,20 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common.arrays import Array
-from .._common.errors import ParameterError, warn
-from .._common.names import option_name
-from .._common.parameters import rounded
-from . import noise, risk
-from .canvas import Canvas, to_opponent
-from .chains import Direction
-from .model import Model, Stencil
-from .parameters import DenoiseParameters
+from ..._common.arrays import Array
+from ..._common.errors import ParameterError, warn
+from ..._common.names import option_name
+from ..._common.parameters import rounded
+from ..chains import Direction
+from ..model import Model, Stencil
+from ..normalized import NormalizedImage, to_opponent
+from ..parameters import DenoiseParameters
+from . import noise, sure
 from .sampling import blocks
 
-# Photon noise mostly comes from microscopes, whose pictures are softer than photographs.
+# Poisson noise mostly comes from microscopes, whose pictures are softer than photographs.
 _SLOPE_SHARE = 0.6
-_PHOTON_SLOPE_SHARE = 0.8
+_POISSON_SLOPE_SHARE = 0.8
 # Weights that suit most photographs, in standard deviations of the noise.
 _PLAIN_WEIGHT = 0.6
 _EDGE_AWARE_WEIGHT = 1.2
@@ -36,12 +36,18 @@ _EDGE_AWARE_CHROMA = 1.6
 _L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
 
 
-def choose(canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
+def choose(
+    normalized: NormalizedImage, parameters: DenoiseParameters, own_edges: bool
+) -> DenoiseParameters:
     """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
-    return _Chooser(canvas, _settle_options(canvas, parameters, own_edges), own_edges).choose()
+    return _Chooser(
+        normalized, _settle_options(normalized, parameters, own_edges), own_edges
+    ).choose()
 
 
-def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -> DenoiseParameters:
+def _settle_options(
+    normalized: NormalizedImage, given: DenoiseParameters, own_edges: bool
+) -> DenoiseParameters:
     """The checks and choices that need no look at the pixels."""
     adaptive = given.model == "l2" and not own_edges
     for name in ("edge_aware", "keep_slopes", "photon_noise", "photon_levels"):
@@ -52,16 +58,19 @@ def _settle_options(canvas: Canvas, given: DenoiseParameters, own_edges: bool) -
         raise ParameterError("diagonals (--diagonals) does not go with edge_weights")
     if given.truncation is not None and given.model != "truncated":
         raise ParameterError("truncation (--truncation) needs --model truncated")
-    if given.color_axes == "opponent" and canvas.channels != 3:
+    if given.color_axes == "opponent" and normalized.channels != 3:
         raise ParameterError(
-            f"opponent color_axes (--color-axes) need 3 channels; the image has {canvas.channels}"
+            "opponent color_axes (--color-axes) need 3 channels; "
+            f"the image has {normalized.channels}"
         )
-    axes = len(canvas.spatial_shape)
+    axes = len(normalized.spatial_shape)
     _check_count("spacing", given.spacing, {axes}, "one for each axis")
-    _check_count("channel_weights", given.channel_weights, {1, canvas.channels}, "one a channel")
-    pairs = {2} if given.color_axes == "opponent" else {2, 2 * canvas.channels}
+    _check_count(
+        "channel_weights", given.channel_weights, {1, normalized.channels}, "one a channel"
+    )
+    pairs = {2} if given.color_axes == "opponent" else {2, 2 * normalized.channels}
     _check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
-    separate = canvas.channels != 3 or given.model == "l1" or len(given.photon_levels or ()) > 2
+    separate = normalized.channels != 3 or given.model == "l1" or len(given.photon_levels or ()) > 2
     return replace(
         given,
         edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
@@ -81,7 +90,7 @@ def _check_count(name: str, values: tuple[float, ...] | None, counts: set[int], 
 
 
 def make_model(
-    canvas: Canvas,
+    normalized: NormalizedImage,
     chosen: DenoiseParameters,
     edge_factors: dict[Direction, Array] | None = None,
 ) -> Model:
@@ -89,14 +98,16 @@ def make_model(
     opponent = chosen.color_axes == "opponent"
     levels = None
     if chosen.photon_noise and chosen.photon_levels:
-        levels = np.reshape([canvas.working_level(each) for each in chosen.photon_levels], (-1, 2))
+        levels = np.reshape(
+            [normalized.working_level(each) for each in chosen.photon_levels], (-1, 2)
+        )
         levels = levels.clip(-1e12, 1e12)
         # The first opponent axis is the sum of the channels over the root of 3.
-        levels = levels * math.sqrt(3) if opponent else np.resize(levels, (canvas.channels, 2))
+        levels = levels * math.sqrt(3) if opponent else np.resize(levels, (normalized.channels, 2))
     stencil = Stencil.of(
-        canvas.shape[1:],
-        [chosen.spacing[axis] for axis in canvas.axis_order],
-        slices=chosen.slices and len(canvas.spatial_shape) > 2,
+        normalized.shape[1:],
+        [chosen.spacing[axis] for axis in normalized.axis_order],
+        slices=chosen.slices and len(normalized.spatial_shape) > 2,
         diagonals=chosen.diagonals,
     )
     return Model(
@@ -106,7 +117,7 @@ def make_model(
         opponent=opponent,
         edge_aware=bool(chosen.edge_aware),
         keep_slopes=chosen.keep_slopes or 0.0,
-        photon_levels=levels,
+        poisson_levels=levels,
         edge_factors=edge_factors,
     )
 
@@ -114,14 +125,16 @@ def make_model(
 class _Chooser:
     """Fills in `chosen` step by step. Each measurement is made only if a step asks for it."""
 
-    def __init__(self, canvas: Canvas, parameters: DenoiseParameters, own_edges: bool) -> None:
-        self.canvas = canvas
+    def __init__(
+        self, normalized: NormalizedImage, parameters: DenoiseParameters, own_edges: bool
+    ) -> None:
+        self.normalized = normalized
         self.chosen = parameters
         self.own_edges = own_edges
 
     @cached_property
-    def mosaic(self) -> Canvas:
-        return self.canvas.mosaic()
+    def mosaic(self) -> NormalizedImage:
+        return self.normalized.mosaic()
 
     @cached_property
     def blocks(self) -> Array:
@@ -129,29 +142,32 @@ class _Chooser:
 
     @cached_property
     def impulses(self) -> noise.Impulses:
-        canvas = self.canvas
-        low, high = (float(np.float32(canvas.working(each))) for each in (canvas.low, canvas.high))
+        normalized = self.normalized
+        low, high = (
+            float(np.float32(normalized.working(each)))
+            for each in (normalized.low, normalized.high)
+        )
         return noise.measure_impulses(self.blocks, low, high)
 
     @cached_property
     def noises(self) -> list[noise.Noise]:
         """Of each channel, or each opponent axis."""
-        # Even where it is not to be stabilised, photon noise must be measured as such.
-        photon = self.chosen.photon_noise or None
+        # Even where it is not to be stabilised, Poisson noise must be measured as such.
+        poisson = self.chosen.photon_noise or None
         if self.chosen.color_axes != "opponent":
-            return [noise.measure_noise(each, photon) for each in self.blocks]
+            return [noise.measure_noise(each, poisson) for each in self.blocks]
         axes = self.blocks.copy()
         to_opponent(axes)
-        # Photon noise follows brightness on every axis, and colour shows it through less texture.
+        # Poisson noise follows brightness on every axis, and colour shows it through less texture.
         means = axes.mean(axis=(2, 3), keepdims=True)
         axes += means[0] / math.sqrt(3) - means
         # Clipping cannot be seen once the channels are mixed.
         found = [
-            noise.measure_noise(each, photon) for each in axes[:, noise.unclipped(self.blocks)]
+            noise.measure_noise(each, poisson) for each in axes[:, noise.unclipped(self.blocks)]
         ]
         if all(each.black is None for each in found):
             return found
-        # With photon noise, the least value is a count of zero and no sign of clipping.
+        # With Poisson noise, the least value is a count of zero and no sign of clipping.
         return [noise.measure_noise(each, True) for each in axes]
 
     def choose(self) -> DenoiseParameters:
@@ -161,7 +177,7 @@ class _Chooser:
         self._choose_impulses()
         self._choose_photon_levels()
         if self.chosen.keep_slopes is None:
-            share = _PHOTON_SLOPE_SHARE if self.chosen.photon_noise else _SLOPE_SHARE
+            share = _POISSON_SLOPE_SHARE if self.chosen.photon_noise else _SLOPE_SHARE
             self.chosen = replace(self.chosen, keep_slopes=share)
         if self.chosen.weight is None and self.chosen.model == "l1":
             self.chosen = replace(self.chosen, weight=self._l1_weight())
@@ -175,7 +191,7 @@ class _Chooser:
 
     def _usual_ratios(self) -> tuple[float, ...]:
         if self.chosen.color_axes != "opponent":
-            return (1.0,) * self.canvas.channels
+            return (1.0,) * self.normalized.channels
         chroma = _EDGE_AWARE_CHROMA if self.chosen.edge_aware else _PLAIN_CHROMA
         return (1.0, chroma, chroma)
 
@@ -185,11 +201,11 @@ class _Chooser:
         if wanted is None:
             wanted = bool(levels) or (chosen.model == "l1" and chosen.weight is None)
         if wanted and levels is None:
-            extremes = {-1: self.canvas.low, 1: self.canvas.high}
-            middle = sum(self.canvas.working(each) for each in extremes.values()) / 2
+            extremes = {-1: self.normalized.low, 1: self.normalized.high}
+            middle = sum(self.normalized.working(each) for each in extremes.values()) / 2
             signs = [1 if each > middle else -1 for each in self.impulses.levels]
             signs = signs or list(extremes) * bool(chosen.fill_impulses)
-            levels = tuple(self.canvas.user_value(extremes[sign]) for sign in signs) or None
+            levels = tuple(self.normalized.user_value(extremes[sign]) for sign in signs) or None
         wanted = wanted and levels is not None
         self.chosen = replace(chosen, fill_impulses=wanted, impulse_levels=levels)
 
@@ -200,7 +216,7 @@ class _Chooser:
             measured = self.noises[: 1 if chosen.color_axes == "opponent" else None]
             if any(each.black is not None for each in measured):
                 levels = tuple(
-                    self.canvas.user_level(value)
+                    self.normalized.user_level(value)
                     for each in measured
                     for value in (each.level if each.black is None else each.black, each.level)
                 )
@@ -213,35 +229,36 @@ class _Chooser:
             extremes = (sample <= np.nanmin(sample)) | (sample >= np.nanmax(sample))
             sample = np.where(extremes, np.float32("nan"), sample)
         rough = max(noise.measure_noise(each, False).std for each in sample) > 0.05 * (
-            self.canvas.working(self.canvas.high) - self.canvas.working(self.canvas.low)
+            self.normalized.working(self.normalized.high)
+            - self.normalized.working(self.normalized.low)
         )
         if self.impulses.share and not self.chosen.fill_impulses:
             weight = _L1_LIGHT + self.impulses.share
         else:
             weight = _L1_STRONG if rough else _L1_KEEP
-        links = sum(make_model(self.canvas, self.chosen).stencil.directions.values())
+        links = sum(make_model(self.normalized, self.chosen).stencil.directions.values())
         return rounded(weight * 2 / links)
 
     def _choose_l2_weights(self) -> None:
-        canvas, chosen = self.canvas, self.chosen
+        normalized, chosen = self.normalized, self.chosen
         if self.impulses.share and not chosen.fill_impulses:
             warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
         stds = np.array([each.std for each in self.noises])
         if chosen.noise is not None:
-            stds[:] = min(chosen.noise / canvas.scale, 1e6)
-        model = make_model(canvas, chosen)
+            stds[:] = min(chosen.noise / normalized.scale, 1e6)
+        model = make_model(normalized, chosen)
         usual = _EDGE_AWARE_WEIGHT if chosen.edge_aware else _PLAIN_WEIGHT
         usual = _TRUNCATED_WEIGHT if chosen.model == "truncated" else usual
         # More neighbours share the work.
         usual *= 2 / sum(model.stencil.axes.values())
         fixed = chosen.channel_weights
-        ratios = np.resize(fixed or self._usual_ratios(), canvas.channels)
+        ratios = np.resize(fixed or self._usual_ratios(), normalized.channels)
         weights = usual * ratios * (stds if fixed is None else stds.mean() / (ratios.mean() or 1))
         if stds.any() and chosen.model == "l2" and not self.own_edges:
-            sample = risk.sample_crops(self.mosaic, model.opponent)
+            sample = sure.sample_crops(self.mosaic, model.opponent)
             if sample is not None:
-                weights = risk.best_weights(sample, model, stds, weights, fixed is not None)
-        if not canvas.complete:
+                weights = sure.best_weights(sample, model, stds, weights, fixed is not None)
+        if not normalized.complete:
             # Holes in a clean image are filled too, which a weight of zero would not do.
             weights = np.maximum(weights, 1e-4 * ratios)
         if fixed is None:
@@ -251,10 +268,10 @@ class _Chooser:
             ratios = weights / weight if weight else ratios
         else:
             weight = weights.max() / (ratios.max() or 1)
-        level = math.sqrt(np.mean(stds**2)) * canvas.scale
+        level = math.sqrt(np.mean(stds**2)) * normalized.scale
         self.chosen = replace(
             chosen,
-            weight=rounded(weight * canvas.scale),
+            weight=rounded(weight * normalized.scale),
             channel_weights=fixed or tuple(map(rounded, ratios)),
             noise=rounded(level) if chosen.noise is None else chosen.noise,
         )

@@ -41,20 +41,20 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Evidence:
+class UnaryInput:
     """`ids` are the user's values of the labels, and `palette` their colours, indexed by id."""
 
     kind: str
     description: str
     ids: Array
     palette: Array | None = None
-    in_colours: bool = False
+    in_colors: bool = False
     layout: str = ""
     doubts: tuple[Doubt, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ScoreMap(Evidence):
+class ScoreMap(UnaryInput):
     """`scores` is (labels, *grid), in any dtype; a probability of 1 is stored as `scale`."""
 
     scores: Array
@@ -81,7 +81,7 @@ class ScoreMap(Evidence):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LabelMap(Evidence):
+class LabelMap(UnaryInput):
     """`indices` point into `ids`, and are `NO_LABEL` where void or unmarked."""
 
     indices: Array

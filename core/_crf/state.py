@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._common.result import Monitor
-from .._lattice.layout import Labels, Planes
+from .._lattice.layout import Channels, Labels
 from .model import DenseCRF
 
 
-class Search:
+class SolverState:
     """The problem, the current scores, and the best labelling that any scores have rounded to.
 
     Solvers update `scores` in place. Their iterates are not monotone, so the answer is `best`.
@@ -19,7 +19,7 @@ class Search:
     """
 
     def __init__(
-        self, crf: DenseCRF, scores: Planes, best: Labels, energy: float, monitor: Monitor
+        self, crf: DenseCRF, scores: Channels, best: Labels, energy: float, monitor: Monitor
     ) -> None:
         self.crf = crf
         self.scores = scores
@@ -33,14 +33,14 @@ class Search:
 
     def round(self) -> None:
         """Round the scores into `latest`."""
-        labelling = self.crf.rounded(self.scores)
-        self.converged = np.array_equal(labelling, self.latest)
+        labeling = self.crf.rounded(self.scores)
+        self.converged = np.array_equal(labeling, self.latest)
         if not self.converged:
-            self.latest, self.latest_energy = labelling, self.crf.energy(labelling)
+            self.latest, self.latest_energy = labeling, self.crf.energy(labeling)
 
-    def offer(self, labelling: Labels, energy: float) -> None:
+    def offer(self, labeling: Labels, energy: float) -> None:
         if energy <= self.best_energy:
-            self.best, self.best_energy = labelling, energy
+            self.best, self.best_energy = labeling, energy
 
     def end_iteration(self) -> None:
         self.round()
@@ -48,7 +48,7 @@ class Search:
         self.monitor.step(self.best_energy)
 
     def keep_labels(self, kept: NDArray[np.intp]) -> None:
-        """Go on with only those planes, among which are all that `best` and `latest` use."""
+        """Go on with only those channels, among which are all that `best` and `latest` use."""
         numbers = np.zeros(len(self.scores), np.uint16)
         numbers[kept] = np.arange(len(kept))
         self.best, self.latest = numbers.take(self.best), numbers.take(self.latest)
@@ -56,7 +56,7 @@ class Search:
         self.scores += (1 - self.scores.sum(axis=0)) / len(kept)
         self.crf = self.crf.with_labels(kept)
 
-    def soft_solution(self) -> Planes:
+    def soft_solution(self) -> Channels:
         """The scores, with two of a pixel's swapped where need be, so that they round to `best`."""
         scores, rounded = self.scores, self.crf.rounded(self.scores)
         pixels = np.flatnonzero(rounded != self.best)

@@ -71,28 +71,28 @@ def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, slice]]:
     return ((slice(None), slice(start, start + step)) for start in range(0, shape[1], step))
 
 
-def _frame(low: float, high: float, centre: float | None) -> tuple[float, float]:
+def _frame(low: float, high: float, center: float | None) -> tuple[float, float]:
     """The centre and the unit. A coarse centre seldom depends on which part of an image is seen."""
 
     def power_above(reach: float) -> float:
         exponent = math.frexp(math.nextafter(reach, 0))[1]
         return 2.0 ** min(max(exponent, -1000), 1023)
 
-    if centre is None:
+    if center is None:
         half = high / 2 - low / 2
         step = power_above(half) / 2
-        centre = round((low + half) / step, 0) * step if half else low
-        if not math.isfinite(centre):
-            centre = low + half
-    return centre, power_above(max(high - centre, centre - low))
+        center = round((low + half) / step, 0) * step if half else low
+        if not math.isfinite(center):
+            center = low + half
+    return center, power_above(max(high - center, center - low))
 
 
-class Canvas:
+class NormalizedImage:
     """`pixels` is a view of the input as (channels, *spatial), without alpha, slices first.
 
     A working value is (value - centre) / unit, within [-1, 1]. The unit is a power of two, so
     integers of up to 24 bits stay exact in float32, and parts of an image that are given one
-    `centre` round alike.
+    `center` round alike.
     """
 
     def __init__(
@@ -102,7 +102,7 @@ class Canvas:
         channel_axis: int | str | None,
         slice_axis: int,
         alpha: bool | None,
-        centre: float | None = None,
+        center: float | None = None,
     ) -> None:
         self.source = source = real_array(image, "image")
         self._channel_axis = find_channel_axis(source.shape, channel_axis)
@@ -129,7 +129,7 @@ class Canvas:
         self.complete = self._missing is None
 
         self.low, self.high = self._known_range()
-        self.centre, self.unit = _frame(float(self.low), float(self.high), centre)
+        self.center, self.unit = _frame(float(self.low), float(self.high), center)
         self._zero, span = value_range(source.dtype)
         # One working unit, on the weight's scale.
         self.scale = self.unit / span
@@ -173,7 +173,7 @@ class Canvas:
             )
         return low, high
 
-    def mosaic(self) -> "Canvas":
+    def mosaic(self) -> "NormalizedImage":
         """What a tiled run sees of a large image when it chooses, so that both choose alike."""
         shape = self.shape[1:]
         # With missing pixels, the patches might hold none that is known.
@@ -188,7 +188,7 @@ class Canvas:
 
     def working(self, value: Any) -> float:
         """A pixel's value as a working one."""
-        return (float(value) - self.centre) / self.unit
+        return (float(value) - self.center) / self.unit
 
     def working_level(self, level: float) -> float:
         """A brightness on the weight's scale, as a working value."""
@@ -199,17 +199,17 @@ class Canvas:
         return (float(value) - self._zero) / self._span
 
     def user_level(self, working: float) -> float:
-        return self.user_value(working * self.unit + self.centre)
+        return self.user_value(working * self.unit + self.center)
 
     def _arithmetic(self, working: Array) -> Any:
         """A type that holds pixels exactly, as they are converted to and from `working`."""
         dtype = self.pixels.dtype
         narrow = dtype.itemsize <= 2 and dtype.kind != "f"
-        usual = 2.0**-40 < self.unit < 2.0**40 and abs(self.centre) < 2**15 * self.unit
+        usual = 2.0**-40 < self.unit < 2.0**40 and abs(self.center) < 2**15 * self.unit
         return working.dtype if narrow or (dtype == np.float32 and usual) else np.float64
 
     def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
-        values = np.subtract(pixels, self.centre, dtype=self._arithmetic(out), casting="unsafe")
+        values = np.subtract(pixels, self.center, dtype=self._arithmetic(out), casting="unsafe")
         if missing is not None:
             values[missing] = np.nan
         np.multiply(values, 1 / self.unit, out=out, casting="same_kind")
@@ -250,7 +250,7 @@ class Canvas:
             # Only at the very end of float64's range can this overflow, and the clip mends that.
             with np.errstate(over="ignore"):
                 chunk = np.multiply(values[part], self.unit, dtype=self._arithmetic(values))
-                chunk += self.centre
+                chunk += self.center
             if result.dtype.kind != "f":
                 np.rint(chunk, out=chunk)
             out[part] = chunk.clip(low, high, out=chunk)

@@ -1,0 +1,1 @@
+"""Choose the parameters that the user left open. Start at `choices`."""
