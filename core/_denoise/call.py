@@ -14,14 +14,14 @@ from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
 from ..pyx.denoise.grid_sweep import SCRATCH
+from . import convex, primal_dual
 from .auto.choices import choose, make_model
 from .chains import Bundles, Direction
-from .convex import minimize, sweep_exactly
 from .missing import drop_impulses, interpolate
 from .model import Model
 from .normalized import NormalizedImage, to_opponent
 from .parameters import DenoiseParameters
-from .problem import Solution
+from .problem import Solution, Solver
 from .truncated import Truncated
 
 # Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
@@ -30,6 +30,7 @@ _LARGEST_WORKING_WEIGHT = 1e15
 LEAST_FLOAT32_GAP = 1e-6
 _SMALL_IMAGE = 1024
 _TRIFLING_BYTES = 1 << 27
+_SOLVERS: dict[str, Solver] = {"dual": convex.minimize, "primal-dual": primal_dual.minimize}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -176,21 +177,23 @@ def _minimize(
             to_opponent(data)
         return data
 
-    data, start = read(), None
+    data, start, solver = read(), None, _SOLVERS[chosen.solver]
     if chosen.fill_impulses or not normalized.complete:
         start = interpolate(data, model.stencil, model.threads)
     if chosen.truncation is not None:
         truncation = min(chosen.truncation / normalized.scale, _LARGEST_WORKING_WEIGHT)
-        solution = Truncated(model, data, weights, truncation).minimize(chosen, monitor, start)
+        solution = Truncated(model, data, weights, truncation, solver).minimize(
+            chosen, monitor, start
+        )
     else:
         problem, shading = model.build(data, weights, start)
         # To spare a copy, the shading is kept only where the data cannot give it back.
         holes = None if shading is None or start is None else shading[np.isnan(data)]
         del shading
         if sweeps and start is None and not model.absolute:
-            solution = sweep_exactly(problem, chosen.tolerance, sweeps, monitor)
+            solution = convex.sweep_exactly(problem, chosen.tolerance, sweeps, monitor)
         else:
-            solution = minimize(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
+            solution = solver(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
         if model.keep_slopes:
             shading = read()
             shading -= data

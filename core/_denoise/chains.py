@@ -3,6 +3,7 @@
 Images here are C-contiguous float arrays of shape (channels, *spatial).
 """
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -113,6 +114,14 @@ class Family:
             grid_sweep.pack_levels(self.layout, factors.ravel(), ceiling, self.table, scratch)
         else:
             grid_sweep.pack(self.layout, factors.ravel(), self.table, threads)
+
+    def in_float64(self) -> "Family":
+        """The same edges, for images of that type."""
+        wide = copy.copy(self)
+        wide.dtype = np.dtype(np.float64)
+        if self.table is not None and self.table.dtype != np.uint8:
+            wide.table = self.table.astype(wide.dtype, copy=False)
+        return wide
 
     @cached_property
     def largest_weight(self) -> float:

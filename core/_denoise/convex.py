@@ -10,7 +10,7 @@ from .._common.result import Monitor
 from .admm import ADMM
 from .dual_ascent import DualAscent, dual_ascent
 from .levels import bisect_levels
-from .problem import Problem, Solution
+from .problem import Problem, Solution, relative_gap
 from .scheme import EFFORTS, Scheme
 
 _MOST_REGION_PIXELS = 2**31 - 1
@@ -80,13 +80,13 @@ def _iterate(
         scheme.estimate()
         energy = problem.energy(scheme.grid)
         # Flat regions cost several sweeps, and pay only near the end.
-        near = 2 * tolerance < _gap(energy, bound) < 0.05 * math.sqrt(tolerance)
-        late = scheme.sweeps >= 64 and _gap(energy, bound) > tolerance
+        near = 2 * tolerance < relative_gap(energy, bound) < 0.05 * math.sqrt(tolerance)
+        late = scheme.sweeps >= 64 and relative_gap(energy, bound) > tolerance
         if late or (near and isinstance(scheme, DualAscent)):
             energy = _try_flat_regions(scheme, energy)
         monitor.step(energy)
         scheme.gap = energy - latest
-        gap = _gap(energy, bound)
+        gap = relative_gap(energy, bound)
         if gap <= tolerance or scheme.sweeps >= max_sweeps:
             return Solution(
                 scheme.grid, energy, min(bound, energy), scheme.sweeps, gap <= tolerance
@@ -97,10 +97,6 @@ def _iterate(
             milestone, milestone_gap = scheme.sweeps, gap
         growth = min((gap / tolerance) ** (1 / scheme.rate), max(1.6, 18 / scheme.sweeps)) - 1
         sweeps = min(max(2, math.ceil(growth * scheme.sweeps)), 128)
-
-
-def _gap(energy: float, bound: float) -> float:
-    return (energy - bound) / energy if energy > 0 else 0.0
 
 
 def _try_flat_regions(scheme: Scheme, energy: float) -> float:

@@ -37,6 +37,13 @@ class DenoiseParameters(Parameters):
         minimum=0,
         infinite=True,
     )
+    solver: str = parameter(
+        str,
+        "dual",
+        "Both minimize the same energy. dual is block-coordinate ascent or ADMM, and for l1 "
+        "bisection on levels. primal-dual is the paper's algorithm, and many times slower.",
+        choices=("dual", "primal-dual"),
+    )
     tolerance: float = parameter(
         float,
         2e-2,

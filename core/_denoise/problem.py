@@ -1,9 +1,10 @@
 """What the convex solvers take and give."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .._common.arrays import Array
+from .._common.result import Monitor
 from ..pyx.denoise import grid_data
 from .chains import Family, variation
 
@@ -27,6 +28,10 @@ class Problem:
         fit = grid_data.data_energy(self.data.ravel(), image.ravel(), self.absolute, self.threads)
         return fit + variation(self.families, image)
 
+    def in_float64(self) -> "Problem":
+        families = [each.in_float64() for each in self.families]
+        return Problem(self.data.astype("float64", copy=False), families, self.absolute)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -35,3 +40,11 @@ class Solution:
     lower_bound: float | None
     sweeps: int
     converged: bool
+
+
+# A convex solver: (problem, tolerance, most sweeps, monitor, a start for data with NaN).
+Solver = Callable[[Problem, float, int, Monitor, Array | None], Solution]
+
+
+def relative_gap(energy: float, bound: float) -> float:
+    return (energy - bound) / energy if energy > 0 else 0.0

@@ -11,10 +11,9 @@ from .._common.result import Monitor
 from .._tv.chains import tv1d
 from ..pyx.denoise import grid_data
 from .chains import Direction, edge_ends, step_sizes
-from .convex import minimize
 from .model import Model
 from .parameters import DenoiseParameters
-from .problem import Solution
+from .problem import Solution, Solver
 
 _LOOSEST_TOLERANCE = 1e-3
 _FIRST_STEP = 4.0
@@ -27,6 +26,7 @@ class Truncated:
     data: Array
     weights: Array
     truncation: float
+    solver: Solver
 
     def minimize(
         self, chosen: DenoiseParameters, monitor: Monitor, start: Array | None
@@ -43,7 +43,7 @@ class Truncated:
             """`sweeps` have been made so far."""
             guess = None if start is None or guess is None else guess.copy()
             problem, _ = convex.build(self.data, self.weights)
-            found = minimize(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
+            found = self.solver(problem, tolerance, chosen.max_sweeps - sweeps, Monitor(), guess)
             energy = self.energy(found.image)
             return Solution(found.image, energy, None, sweeps + found.sweeps, found.converged)
 

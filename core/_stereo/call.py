@@ -63,7 +63,8 @@ def stereo(
 
     The default makes one sweep of min-sum message passing over an 8-bit cost volume, and then
     checks left against right, fills the gaps and fits planes. ``config="paper"`` runs the paper's
-    Lagrangian decomposition, on whole disparities.
+    Lagrangian decomposition with a fast chain solver on whole disparities, and adding
+    ``solver="continuous"`` runs it with the paper's own.
 
     Parameters
     ----------
@@ -136,7 +137,7 @@ def stereo(
 
 
 def _completed(settings: StereoParameters, disparities: range) -> StereoParameters:
-    lagrangian = settings.solver == "lagrangian"
+    lagrangian = settings.solver != "message-passing"
     return replace(
         settings,
         min_disparity=disparities[0],

@@ -1,6 +1,7 @@
 """From two aligned views to a dense map: solve, check, fill, and follow planes."""
 
 from .._common.result import Monitor
+from .chains import ContinuousChains, GridChains
 from .lagrangian import decompose
 from .message_passing import Workspace, pass_messages
 from .model import Model, Solution
@@ -67,4 +68,5 @@ def _solve(
     if workspace:
         return pass_messages(model, disparities, window, iterations, workspace, monitor)
     first_step = settings.step / max(settings.weight, 1)
-    return decompose(model, disparities, iterations, first_step, monitor or Monitor())
+    chains = ContinuousChains if settings.solver == "continuous" else GridChains
+    return decompose(chains, model, disparities, iterations, first_step, monitor or Monitor())

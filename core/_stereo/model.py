@@ -1,4 +1,4 @@
-"""The energy that both solvers minimise: matching costs plus weighted, truncated TV."""
+"""The energy that every solver minimises: matching costs plus weighted, truncated TV."""
 
 from dataclasses import dataclass, field
 

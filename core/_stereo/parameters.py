@@ -51,14 +51,15 @@ class StereoParameters(Parameters):
     solver: str = parameter(
         str,
         "message-passing",
-        "Message passing is quicker. The Lagrangian decomposition is the paper's, and its memory "
-        "does not grow with the range.",
-        choices=("message-passing", "lagrangian"),
+        "message-passing is the fastest. lagrangian is the paper's decomposition on whole "
+        "disparities, and continuous the same with the paper's far slower chain solver. Those two "
+        "store no cost volume.",
+        choices=("message-passing", "lagrangian", "continuous"),
     )
     iterations: int | None = parameter(
         int,
         AUTO,
-        "Sweeps over the rows and columns; auto is 1 for message-passing and 30 for lagrangian.",
+        "Sweeps over the rows and columns; auto is 1 for message-passing and 30 for the others.",
         metavar="N",
         minimum=1,
         maximum=100_000,
@@ -66,8 +67,8 @@ class StereoParameters(Parameters):
     step: float = parameter(
         float,
         100.0,
-        "For lagrangian: the first primal step, on the energy divided by the weight. "
-        "Larger ties rows to columns more slowly.",
+        "For lagrangian and continuous: the first primal step, on the energy divided by the "
+        "weight. Larger ties rows to columns more slowly.",
         metavar="TAU",
         minimum=1e-3,
         maximum=1e6,
@@ -76,7 +77,7 @@ class StereoParameters(Parameters):
         int,
         AUTO,
         "The side of the window over which costs are averaged: 1, 3, 7 or 15 pixels. Larger "
-        "resists noise and loses detail; auto is 7, and 1 for lagrangian.",
+        "resists noise and loses detail; auto is 7 for message-passing, and 1 for the others.",
         metavar="PX",
         minimum=min(WINDOWS),
         maximum=max(WINDOWS),
@@ -150,7 +151,7 @@ class StereoParameters(Parameters):
             )
         if self.window not in (None, *WINDOWS):
             raise ParameterError(f"window (--window) must be 1, 3, 7 or 15, not {self.window}")
-        if self.solver == "lagrangian" and self.window not in (None, 1):
+        if self.solver != "message-passing" and self.window not in (None, 1):
             raise ParameterError(
-                "window (--window) must be 1 for the lagrangian solver, which stores no costs"
+                f"window (--window) must be 1 for the {self.solver} solver, which stores no costs"
             )

@@ -97,7 +97,7 @@ def _stopping_rule(
     """How tiles come to agree: by the same few sweeps, or else by going nearer the minimum."""
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
         return chosen, None
-    if chosen.tolerance >= LOOSE:
+    if chosen.tolerance >= LOOSE and chosen.solver == "dual":
         trial = solve(mosaic, chosen, Monitor())
         return chosen, trial.sweeps if trial.converged else None
     tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, LEAST_FLOAT32_GAP))

@@ -165,6 +165,25 @@ cdef void _solve_span(const void* arguments, Span span) noexcept nogil:
         )
 
 
+def band_costs(
+    const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, bint along_rows,
+    Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t start, uint8_t[:, :, ::1] costs,
+):
+    """The matching costs of the 32 chains from number `start`, as [position, label, chain]."""
+    cdef Py_ssize_t position, at, pitch = left.shape[2]
+    cdef Problem problem = Problem(
+        costs.shape[0], costs.shape[1], first_disparity, width, pitch, left.shape[1] * pitch,
+        along_rows, left.shape[0] > 3, 0, 0,
+    )
+    with nogil:
+        for position in range(problem.length):
+            at = position * pitch + start
+            _costs(
+                &problem, &left[0, MARGIN, 0] + at, &right[0, MARGIN, 0] + at,
+                position if along_rows else start, &costs[position, 0, 0],
+            )
+
+
 def solve_chains(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, bint along_rows,
     Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t labels,

@@ -9,7 +9,12 @@ from libc.math cimport INFINITY
 
 from tv.convex_message cimport Interval, Line, add_line, clip, exact_origin, pass_edge, root_value
 from tv.breakpoint cimport HIGH, LOW, Breakpoint
-from tv.breakpoint_queues cimport SortedQueue, insert
+from tv.breakpoint_queues cimport Queue, SortedQueue, insert
+from tv.min_max_heap cimport MinMaxQueue
+
+
+cdef enum:
+    HEAP_WEIGHT = 300
 
 
 cdef inline Py_ssize_t chain_scratch_size(Py_ssize_t length) noexcept nogil:
@@ -87,33 +92,45 @@ cdef inline void solve_weighted_chain(
     )
 
 
-cdef inline void solve_l1_prox_chain(
-    const floating* data, const floating* center, double curvature, const floating* edge_weights,
-    double weight, Py_ssize_t length, floating* solution, double* scratch,
+cdef inline void _pass_l1_messages(
+    Queue* queue, Line* outer, const double* data, const double* center, double curvature,
+    const double* edge_weights, Py_ssize_t length, Interval box, Interval* free,
 ) noexcept nogil:
-    """Unary terms |x - data[i]| + curvature / 2 * (x - center[i])**2; NaN data drop the first.
-
-    The breakpoints are kept sorted by insertion, which beats a heap while edge weights stay below a
-    few hundred, and costs O(length * weight) beyond.
-    """
-    cdef Interval* free = <Interval*> scratch
-    cdef Interval box = Interval(INFINITY, -INFINITY)
-    cdef SortedQueue queue
-    cdef Line outer[2]
     cdef double known, bound
     cdef Py_ssize_t i
-    for i in range(length):
-        _widen(&box, data[i])
-        _widen(&box, center[i])
-    _start(&queue, outer, length, scratch)
     for i in range(length):
         known = data[i] == data[i]
         add_line(&outer[LOW], Line(center[i], -known, curvature))
         add_line(&outer[HIGH], Line(center[i], known, curvature))
         if known:
-            insert(&queue, Breakpoint(data[i], 2, 0))
-        bound = 0
-        if i + 1 < length:
-            bound = weight if edge_weights == NULL else weight * edge_weights[i]
-        free[i] = pass_edge(&queue, outer, -bound, bound, box)
+            insert(queue, Breakpoint(data[i], 2, 0))
+        bound = edge_weights[i] if i + 1 < length else 0
+        free[i] = pass_edge(queue, outer, -bound, bound, box)
+
+
+cdef inline void solve_l1_prox_chain(
+    const double* data, const double* center, double curvature, const double* edge_weights,
+    Py_ssize_t length, double* solution, double* scratch,
+) noexcept nogil:
+    """Unary terms |x - data[i]| + curvature / 2 * (x - center[i])**2; NaN data drop the first.
+
+    A message has about as many breakpoints as its edge's weight. While they are few, keeping them
+    sorted beats the heap, which takes O(length * log(length)) for any weights.
+    """
+    cdef Interval* free = <Interval*> scratch
+    cdef Interval box = Interval(INFINITY, -INFINITY)
+    cdef SortedQueue run
+    cdef MinMaxQueue heap = MinMaxQueue(<Breakpoint*> (scratch + 2 * length) - 1, 0)
+    cdef Line outer[2]
+    cdef bint heavy = False
+    cdef Py_ssize_t i
+    for i in range(length):
+        _widen(&box, data[i])
+        _widen(&box, center[i])
+        heavy |= i + 1 < length and edge_weights[i] > HEAP_WEIGHT
+    _start(&run, outer, length, scratch)
+    if heavy:
+        _pass_l1_messages(&heap, outer, data, center, curvature, edge_weights, length, box, free)
+    else:
+        _pass_l1_messages(&run, outer, data, center, curvature, edge_weights, length, box, free)
     _pass_back(free, box, 0, length, solution)

@@ -7,7 +7,8 @@ from scipy import optimize, sparse
 from proxvision import JumpCost, UnaryCost, tv_tree, tv_tree_energy
 from proxvision._common.result import Monitor
 from proxvision._stereo import message_passing
-from proxvision._stereo.lagrangian import Chains, decompose
+from proxvision._stereo.chains import ContinuousChains, GridChains
+from proxvision._stereo.lagrangian import decompose
 from proxvision._stereo.message_passing import Workspace, pass_messages
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair
@@ -24,7 +25,7 @@ def test_chain_prox_is_optimal(rng, shape, along_rows, truncation):
     disparities = range(-6, 11)
     anchor = rng.integers(-6, 11, shape).astype(np.float32)
     slope = rng.normal(0, 1, shape).astype(np.float32)
-    found = Chains(model, disparities, along_rows=along_rows).prox(anchor, slope, 20)
+    found = GridChains(model, disparities, along_rows=along_rows).prox(anchor, slope, 20)
 
     steps = np.array(disparities) - anchor[..., None]
     unary = cost_volume(model, disparities) / 2 + slope[..., None] * steps + steps**2 / 40
@@ -43,7 +44,7 @@ def test_the_grid_loses_nothing_against_the_continuous_solver(rng, truncation):
     model = random_model(rng, (6, 50), 7, truncation)
     disparities = range(-6, 11)
     anchor = rng.uniform(-6, 10, model.shape).astype(np.float32)
-    found = Chains(model, disparities, along_rows=True).prox(anchor, np.zeros_like(anchor), 8)
+    found = GridChains(model, disparities, along_rows=True).prox(anchor, np.zeros_like(anchor), 8)
     costs = (
         cost_volume(model, disparities) / 2 + (np.array(disparities) - anchor[..., None]) ** 2 / 16
     )
