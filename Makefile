@@ -13,7 +13,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo picture test peers lint bench fuzz sanitize dist clean
+.PHONY: demo picture generate test peers lint bench fuzz sanitize dist clean
 .PHONY: check-wheel check-git check-clang check-lowest check-platforms
 
 demo: $(VENV)/installed
@@ -23,6 +23,10 @@ demo: $(VENV)/installed
 
 picture: demo
 	$(BIN)/python docs/picture.py demo docs/picture.jpg
+
+# The typed keywords and the API reference, from the declarations and the docstrings.
+generate: $(VENV)/installed
+	cd tests && $(abspath $(BIN))/python -m support.generate
 
 # The kernels' tests run twice, so that the portable build is tested on AVX2 machines too.
 test: $(VENV)/installed $(VENV)/extra-test

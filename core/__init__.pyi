@@ -1,4 +1,4 @@
-# The public names. `__init__.py` reads these lines, so keep each import on one.
+# The public names. `__init__.py` loads them from this list.
 
 from ._common.errors import InputError as InputError
 from ._common.errors import ParameterError as ParameterError

@@ -13,14 +13,13 @@ import socket
 import subprocess
 import sysconfig
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 
-import click
 import pytest
 
 import proxvision
 from support.samples import write_samples
+from support.surface import commands
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -43,13 +42,6 @@ def _name(page):
 
 def _pages_with(kind):
     return pytest.mark.parametrize("page", [p for p in PAGES if _blocks(p, kind)], ids=_name)
-
-
-def _commands():
-    for program in ("densecrf", "tvdp"):
-        group = import_module(f"proxvision.cli.{program}").main
-        context = click.Context(group)
-        yield from (group.get_command(context, name) for name in group.list_commands(context))
 
 
 def _free_port():
@@ -111,7 +103,9 @@ def test_no_example_escapes_the_tests():
     for page in PAGES:
         escaped += re.findall(r"^ {4,}(?:densecrf|tvdp|dask) .*", _prose(page), re.MULTILINE)
         for kind, code in FENCE.findall(page.read_text("utf-8")):
-            assert kind in {"python", "sh", "sh untested", "toml", "json", "text"}, _name(page)
+            assert kind in {"python", "pycon", "sh", "sh untested", "toml", "json", "text"}, _name(
+                page
+            )
             if kind != "sh":
                 escaped += OUR_COMMAND.findall(code)
     assert escaped == []
@@ -132,7 +126,7 @@ def test_the_make_targets_named_exist():
 
 def test_the_options_named_exist():
     known = {"--help", "--nthreads"}  # The second is Dask's.
-    for command in _commands():
+    for *_, command in commands():
         known.update(*(each.opts + each.secondary_opts for each in command.params))
     unknown = [
         f"{_name(page)}: {option}"
@@ -159,11 +153,6 @@ def test_links_lead_to_files_and_headings():
         if not _leads_somewhere(page, file, anchor)
     ]
     assert broken == []
-
-
-def test_the_api_page_has_every_public_name():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in proxvision.__all__ if not re.search(rf"`{name}\b", page)] == []
 
 
 def test_docstring_examples_give_what_they_show():

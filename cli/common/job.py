@@ -15,7 +15,7 @@ from .options import (
     PATH,
     axes_option,
     batch_options,
-    parameter_options,
+    parameter_sections,
     report_option,
     tile_options,
 )
@@ -30,12 +30,13 @@ class Job(Work):
     """A command that reads files, solves and writes files.
 
     `outputs` and `side_inputs` map option names to their help; "output" comes first. `help` ends
-    with examples.
+    with examples, and `common` names the options that ``-h`` shows.
     """
 
     name: str
     help: str
     inputs: Sequence[str]
+    common: Sequence[str] = ("output",)
     outputs: Mapping[str, str]
     side_inputs: Mapping[str, str] = field(default_factory=dict)
 
@@ -49,12 +50,14 @@ class Job(Work):
         files.append(report_option("Write the values used, energies and times"))
         if not self.table_extensions:
             files.append(axes_option())
-        sections = {"Files": files, "Parameters": parameter_options(self.parameters)}
+        sections = {"Files": files, **parameter_sections(self.parameters)}
         if self.tiled:
             sections["Folders and tiles"] = batch_options() + tile_options()
         else:
             sections["Folders"] = batch_options()
-        return SectionedCommand(self.name, sections, help=self.help, callback=self._run)
+        return SectionedCommand(
+            self.name, sections, help=self.help, common=self.common, callback=self._run
+        )
 
     def _run(self, report: str | None, **values: Any) -> None:
         layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}

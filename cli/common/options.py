@@ -16,29 +16,34 @@ if TYPE_CHECKING:
 # Reading and writing give their own messages, with the status of bad input.
 PATH = click.Path(path_type=Path, readable=False)
 
-ignore_option = click.option(
-    "--ignore-label",
-    multiple=True,
-    metavar="ID|#RRGGBB|none",
-    help="Do not score pixels whose truth is this; may be repeated.  "
-    "[default: 255, 65535, -1 or -100, beside two or more classes]",
-)
+
+def ignore_option() -> click.Option:
+    return click.Option(
+        ["--ignore-label"],
+        multiple=True,
+        metavar="ID|#RRGGBB|none",
+        help="Do not score pixels whose truth is this; may be repeated.  "
+        "[default: 255, 65535, -1 or -100, beside two or more classes]",
+    )
 
 
-def parameter_options(
+def parameter_sections(
     parameters: type[Parameters], only: Collection[str] | None = None
-) -> list[click.Parameter]:
-    """``--config`` and an option for each parameter. One that is not given arrives as None."""
+) -> dict[str, list[click.Parameter]]:
+    """``--config`` and an option for each parameter, by heading. One not given arrives as None."""
     presets = preset_files(parameters.presets)
     config = click.Option(
         ["--config"],
         metavar="NAME|FILE",
-        help=f"A preset ({', '.join(presets)}), a TOML file whose keys are these options' long "
-        "names, or a JSON report, to repeat its run. Options on the command line win.",
+        help=f"A preset ({', '.join(presets)}), a TOML file, or a JSON report to repeat. A file's "
+        "keys are the options' long names, and options on the command line win.",
         shell_complete=lambda _, __, typed: _words_or_files(presets, typed),
     )
-    specs = parameters.specs()
-    return [config, *(_option(name, specs[name]) for name in specs if only is None or name in only)]
+    sections: dict[str, list[click.Parameter]] = {"Presets": [config]}
+    for name, spec in parameters.specs().items():
+        if only is None or name in only:
+            sections.setdefault(spec.group, []).append(_option(name, spec))
+    return sections
 
 
 def _option(name: str, spec: Spec) -> click.Option:

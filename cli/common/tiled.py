@@ -78,7 +78,7 @@ def run_tiles(
     common: dict[str, Any] = {"ledger": ledger, "headers": headers}
     with stores.held():
         if resume:
-            ledger.upgrade(_first_identity(task, plan, paths), before.latest)
+            ledger.upgrade(_first_identity(work, task, plan, paths), before.latest)
         done = ledger.resume() if resume else {}
         pending = [
             TileTask(paths, task.outputs, task.keywords, index=index, tile=tile, **common)
@@ -183,11 +183,17 @@ def _identity(task: Task, plan: Plan, headers: Sequence[Header], inputs: Stamp) 
     return json_ready([VERSION, files, parameters, layout])
 
 
-def _first_identity(task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
-    """`_identity` as version 0.1.0 had it."""
+def _first_identity(work: Work, task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
+    """`_identity` as version 0.1.0 had it. A later parameter must be set to do what that did."""
+    specs = work.parameters.specs()
+    parameters = {
+        name: value
+        for name, value in plan.parameters.items()
+        if specs[name].former is None or specs[name].former != value
+    }
     files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
     layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]
-    return json_ready(["0.1.0", files, {**plan.parameters, "threads": None}, layout])
+    return json_ready(["0.1.0", files, {**parameters, "threads": None}, layout])
 
 
 def _failure(task: TileTask, error: str, done: int) -> str:

@@ -7,7 +7,8 @@ import click
 
 from ..._common.errors import naming
 from ..._segment.parameters import SegmentParameters
-from ..common.options import PATH, axes_option, parameter_options
+from ..common.help import SectionedCommand
+from ..common.options import PATH, axes_option, parameter_sections
 
 _HELP = """Print the energy of any label map.
 
@@ -36,19 +37,22 @@ def _run(
         click.echo(repr(energy_of(inputs, labeling, exact)))
 
 
-command = click.Command(
+command = SectionedCommand(
     "energy",
+    {
+        "Inputs": [
+            *(click.Argument([name], type=PATH) for name in ("image", "unary", "labels")),
+            click.Option(
+                ["--exact"],
+                is_flag=True,
+                help="Sum true Gaussians over all pairs of pixels, in place of the lattice's. "
+                "Slow, and not comparable with a lattice energy.",
+            ),
+            axes_option(),
+        ],
+        **parameter_sections(SegmentParameters, only=SegmentParameters.of_energy()),
+    },
     help=_HELP,
-    params=[
-        *(click.Argument([name], type=PATH) for name in ("image", "unary", "labels")),
-        click.Option(
-            ["--exact"],
-            is_flag=True,
-            help="Sum true Gaussians over all pairs of pixels, in place of the lattice's. Slow, "
-            "and not comparable with a lattice energy.",
-        ),
-        *parameter_options(SegmentParameters, only=SegmentParameters.of_energy()),
-        axes_option(),
-    ],
+    common=["exact", "config", "unary_kind", "label_axis"],
     callback=_run,
 )

@@ -17,10 +17,9 @@ _COLUMNS = {
 }
 
 
-@click.command("evaluate")
+@click.command("evaluate", params=[ignore_option()])
 @click.argument("predicted", type=PATH)
 @click.argument("truth", type=PATH)
-@ignore_option
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool) -> None:
     """Score label maps against the truth.

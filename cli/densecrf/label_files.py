@@ -10,6 +10,7 @@ from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError, naming, warn
 from ..._common.palette import label_palette
 from ..._files import read_scores
+from ..._image.axes import ends_in_channels
 from ..._segment.inputs.label_maps import distinct, pack_colors, usual_void
 from ..._segment.inputs.layout import Fit, arrange
 from ..._segment.inputs.recognition import recognize
@@ -27,7 +28,9 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
     values = scores.values
     with naming(path):
         if shape is None:
-            colored = values.ndim == 3 and values.shape[-1] <= 4 and values.dtype == np.uint8
+            colored = (
+                values.ndim == 3 and ends_in_channels(values.shape) and values.dtype == np.uint8
+            )
             flat = scores.picture or colored
             shape = values.shape[:2] if flat or values.ndim <= 2 else values.squeeze().shape
         if len(shape) not in (2, 3):

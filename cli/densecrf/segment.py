@@ -20,9 +20,9 @@ IMAGE is grey, colour or many-band, in 2-D or 3-D. UNARY is probabilities, logit
 map or scribbles, at the image's size or smaller. What it is and the values to use are found from
 the inputs; -v shows them. A label map's ids and colours come back as they were.
 
-Color and geodesic terms in the unary, then mean field on a dense CRF, do the work. The LP (PROX-LP)
-that follows changes few labels, and gives the lower bound. For the paper's algorithm, give
---config paper-msrc --solver prox-lp --no-momentum.
+Colour and geodesic terms in the unary, then mean field on a dense CRF, do the work. The LP
+(PROX-LP) that follows changes few labels, and gives the lower bound. For the paper's algorithm,
+give --config paper-msrc --solver prox-lp --no-momentum.
 
 \b
 Examples:
@@ -89,6 +89,18 @@ command = Job(
     help=_HELP,
     parameters=SegmentParameters,
     inputs=["image", "unary"],
+    common=[
+        "output",
+        "overlay",
+        "unary_kind",
+        "coarseness",
+        "bilateral_weight",
+        "spatial_weight",
+        "label_axis",
+        "config",
+        "report",
+        "skip_existing",
+    ],
     outputs={
         "output": "The label map: PNG, TIFF, NPY or NIfTI.",
         "probabilities": "Write the soft solution, labels last; a PNG holds the second of two. "

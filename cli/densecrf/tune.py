@@ -11,46 +11,29 @@ from ..._common.errors import ParameterError, require, warn
 from ..._common.names import option_name
 from ..._common.result import Monitor
 from ..._segment.parameters import SegmentParameters
-from ..common.options import PATH, axes_option, ignore_option, parameter_options, report_option
+from ..common.help import SectionedCommand
+from ..common.options import PATH, axes_option, ignore_option, parameter_sections, report_option
 from ..common.progress import progress_bar
 
 if TYPE_CHECKING:
     from ..._segment.tuning import Example, Tuning
 
 
-@click.command("tune")
-@click.argument("images", type=PATH)
-@click.argument("unaries", type=PATH)
-@click.argument("truth", type=PATH)
-@click.option(
-    "-o", "--output", type=PATH, required=True, metavar="CONFIG.toml", help="For --config."
-)
-@click.option(
-    "--trials",
-    type=click.IntRange(1, 100_000),
-    default=40,
-    show_default=True,
-    metavar="N",
-    help="Settings to try. Each segments all the images that are not held out.",
-)
-@click.option(
-    "--hold-out",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.33,
-    show_default=True,
-    metavar="SHARE",
-    help="The share of the images that the search never sees.",
-)
-@click.option(
-    "--seed",
-    type=click.IntRange(0, 2**32 - 1),
-    default=0,
-    show_default=True,
-    metavar="N",
-    help="Fixes which images are held out, and the search.",
-)
-@ignore_option
-def command(
+_HELP = """Find the parameters that suit a labelled set.
+
+The bandwidths and weights with the best mean IoU are written as a config. IMAGES, UNARIES and
+TRUTH are folders whose files are paired by stem. Some images are held out of the search and
+only scored. Options of `densecrf segment` that are given here stay fixed, and go into the
+config too.
+
+\b
+Examples:
+  densecrf tune photos/ scores/ truth/ -o tuned.toml --trials 60
+  densecrf segment new.jpg new.npy -o labels.png --config tuned.toml
+"""
+
+
+def _run(
     images: Path,
     unaries: Path,
     truth: Path,
@@ -63,18 +46,6 @@ def command(
     report: str | None,
     **options: Any,
 ) -> None:
-    """Find the parameters that suit a labelled set.
-
-    The bandwidths and weights with the best mean IoU are written as a config. IMAGES, UNARIES and
-    TRUTH are folders whose files are paired by stem. Some images are held out of the search and
-    only scored. Options of `densecrf segment` that are given here stay fixed, and go into the
-    config too.
-
-    \b
-    Example:
-      densecrf tune photos/ scores/ truth/ -o tuned.toml --trials 60
-      densecrf segment new.jpg new.npy -o labels.png --config tuned.toml
-    """
     from ..._batch.folders import paired_files
     from ..._common.version import VERSION
     from ..._files import atomic_write, check_distinct, check_output
@@ -123,13 +94,6 @@ def command(
     write_report(summary, report)
 
 
-command.params += [
-    axes_option(),
-    report_option("Write the scores"),
-    *parameter_options(SegmentParameters),
-]
-
-
 def _read_examples(
     triples: Sequence[Sequence[Path]],
     given: SegmentParameters,
@@ -171,3 +135,53 @@ def _table(tuning: "Tuning", images: int) -> list[str]:
     for name, (searched, checked) in tuning.scores.items():
         lines.append(f"{name.replace('no_crf', 'no CRF'):<10}{searched:>16.2f}{checked:>16.2f}")
     return lines
+
+
+command = SectionedCommand(
+    "tune",
+    {
+        "Files": [
+            *(click.Argument([name], type=PATH) for name in ("images", "unaries", "truth")),
+            click.Option(
+                ["-o", "--output"],
+                type=PATH,
+                required=True,
+                metavar="CONFIG.toml",
+                help="The config to write, for --config.",
+            ),
+            report_option("Write the scores"),
+            axes_option(),
+        ],
+        "Search": [
+            click.Option(
+                ["--trials"],
+                type=click.IntRange(1, 100_000),
+                default=40,
+                show_default=True,
+                metavar="N",
+                help="Settings to try. Each segments all the images that are not held out.",
+            ),
+            click.Option(
+                ["--hold-out"],
+                type=click.FloatRange(0, 1, min_open=True, max_open=True),
+                default=0.33,
+                show_default=True,
+                metavar="SHARE",
+                help="The share of the images that the search never sees.",
+            ),
+            click.Option(
+                ["--seed"],
+                type=click.IntRange(0, 2**32 - 1),
+                default=0,
+                show_default=True,
+                metavar="N",
+                help="Fixes which images are held out, and the search.",
+            ),
+            ignore_option(),
+        ],
+        **parameter_sections(SegmentParameters),
+    },
+    help=_HELP,
+    common=["output", "trials", "hold_out", "ignore_label", "unary_kind", "config", "report"],
+    callback=_run,
+)

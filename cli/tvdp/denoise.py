@@ -50,7 +50,8 @@ JOB = Job(
 
     Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
     chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
-    --config paper gives the paper's models, with these same solvers.
+    --config paper gives the paper's models with these same solvers, and --solver primal-dual
+    the paper's algorithm.
 
     \b
     Examples:
@@ -62,8 +63,19 @@ JOB = Job(
     parameters=DenoiseParameters,
     process=process,
     inputs=["image"],
+    common=[
+        "output",
+        "model",
+        "weight",
+        "noise",
+        "mask",
+        "slices",
+        "config",
+        "report",
+        "skip_existing",
+    ],
     outputs={"output": "The denoised image."},
-    side_inputs={"mask": "An image of the same size. Pixels where it is not zero are filled in."},
+    side_inputs={"mask": "Fill in the pixels where this image, of the same size, is not zero."},
     kinds={"output": "image"},
     memory=_memory,
     tiled="denoising",

@@ -20,7 +20,7 @@ _MARKS = {"point": ".", "comma": ",", None: None}
 
 
 def _column(help: str) -> Any:
-    return parameter(str, None, help, metavar="NAME", convert=str)
+    return parameter(str, None, help, metavar="NAME", convert=str, group="Table")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +37,18 @@ class TableParameters(SignalParameters):
         "The column of ids that the parents refer to, if it is not named id, node or name."
     )
     header_line: int | None = parameter(
-        int, AUTO, "The line with the columns' names; 0 if there is none.", metavar="N", minimum=0
+        int,
+        AUTO,
+        "The line with the columns' names; 0 if there is none.",
+        metavar="N",
+        minimum=0,
+        group="Table",
     )
     decimal: str | None = parameter(
-        str, AUTO, "The table's decimal mark.", choices=("point", "comma")
+        str, AUTO, "The table's decimal mark.", choices=("point", "comma"), group="Table"
     )
     encoding: str | None = parameter(
-        str, AUTO, "The table's text encoding, such as cp1251.", metavar="NAME"
+        str, AUTO, "The table's text encoding, such as cp1251.", metavar="NAME", group="Table"
     )
 
 
@@ -164,6 +169,7 @@ JOB = Job(
     """,
     parameters=TableParameters,
     inputs=("table",),
+    common=["output", "column", "model", "weight", "segments", "plot", "report"],
     outputs={
         "output": "The table with the fit as a last column: .csv, .tsv, .txt, or - for standard "
         "output. A .npy holds the fit alone.",

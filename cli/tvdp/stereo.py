@@ -104,7 +104,7 @@ JOB = Job(
 
     The default is approximate: one sweep of min-sum message passing, then a left-right check,
     filling and fitted planes. --config paper runs the paper's Lagrangian decomposition, on whole
-    disparities.
+    disparities; add --solver continuous for the paper's chain solver.
 
     \b
     Examples:
@@ -114,6 +114,18 @@ JOB = Job(
     """,
     parameters=StereoParameters,
     inputs=("left", "right"),
+    common=[
+        "output",
+        "preview",
+        "calib",
+        "depth",
+        "point_cloud",
+        "max_disparity",
+        "min_confidence",
+        "config",
+        "report",
+        "skip_existing",
+    ],
     outputs={
         "output": "The disparities: .pfm, .tif or .npy as float32, or .png as KITTI encodes them.",
         "confidence": "Write each pixel's confidence, from 0 (occluded) to 1.",

@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,13 @@ def preset_files(subject: str) -> dict[str, Path]:
 def load_config(
     config: str | os.PathLike[str],
     subject: str,
-    keywords: Iterable[str],
+    former: Mapping[str, Any],
     check: Callable[[dict[str, Any]], dict[str, Any]],
 ) -> dict[str, Any]:
-    """The values in a preset of the subject, or else in a file, by keyword and after `check`."""
+    """The values in a preset of the subject, or else in a file, by keyword and after `check`.
+
+    `former` has every keyword, and the value for a report that lacks it, or else None.
+    """
     if not isinstance(config, str | os.PathLike):
         raise ParameterError(f"config must be a preset's name or a path, not {config!r:.60}")
     presets = preset_files(subject)
@@ -40,7 +43,7 @@ def load_config(
             f"config {str(config)!r} is neither a file nor a preset: "
             + suggestion(str(config), presets)
         )
-    known = {option_name(name): name for name in keywords}
+    known = {option_name(name): name for name in former}
     read = _read_report if path.suffix.lower() in (".json", ".jsonl") else _read_toml
     try:
         values = {}
@@ -51,6 +54,8 @@ def load_config(
             if name in values:
                 raise ValueError(f"{option_name(key)!r} is given twice")
             values[name] = value
+        if read is _read_report:
+            values = {name: each for name, each in former.items() if each is not None} | values
         return check(values)
     except (OSError, ValueError) as error:
         raise ParameterError(f"{path}: {getattr(error, 'strerror', None) or error}") from error

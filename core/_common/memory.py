@@ -14,6 +14,8 @@ _MEMORY_FILES = ("max", "current"), ("limit_in_bytes", "usage_in_bytes")
 _FILE_LISTS = "active_file", "inactive_file"
 # Version 1 writes no limit as a number just below 2**63.
 _NO_LIMIT = 1 << 62
+# Work of this size is over in about the time that asking the system takes.
+TRIFLING_BYTES = 1 << 24
 
 
 class MemoryRefusal(InputError):
@@ -92,8 +94,7 @@ def available_memory() -> float:
 
 def require_memory(nbytes: float, what: str, remedy: str, *, pixels: int | None = None) -> None:
     """Refuse work that cannot fit. With `pixels`, the message says how many of them would."""
-    room = available_memory()
-    if nbytes <= room:
+    if nbytes <= TRIFLING_BYTES or nbytes <= (room := available_memory()):
         return
     fits = f", enough for about {pixels * room / nbytes / 1e6:,.1f} megapixels" if pixels else ""
     raise MemoryRefusal(

@@ -22,12 +22,25 @@ from .names import option_name, suggestion
 from .threads import thread_count
 
 AUTO = "auto"
+_KINDS = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    tuple: "a number or several",
+    list: "a matrix",
+}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """The type, range and help of one parameter."""
+    """The type, range and help of one parameter.
+
+    `group` is its heading in ``--help``. `accepts` is the type that `convert` takes, as source
+    text. `former` is for a parameter that came after a release: the value that gives what that
+    release did, which a report without the key gets.
+    """
 
     kind: type
     default: Any = None
@@ -39,14 +52,21 @@ class Spec:
     auto: bool = False
     infinite: bool = False
     convert: Callable[[Any], Any] | None = None
+    accepts: str | None = None
+    group: str = "Model"
+    former: Any = None
+
+    def annotation(self) -> str:
+        """The keyword's type, as source text. None leaves the value to the config."""
+        words = ", ".join(f'"{each}"' for each in [*self.choices, *[AUTO] * self.auto])
+        kinds = [] if self.choices else [self.accepts or self.kind.__name__]
+        return " | ".join([*kinds, *[f"Literal[{words}]"] * bool(words), "None"])
 
     def allowed(self) -> str:
         """The legal values, in words."""
         if self.choices:
             return "one of " + ", ".join([*self.choices, *[AUTO] * self.auto])
-        words = {bool: "true or false", int: "a whole number", float: "a number"}.get(
-            self.kind, "text"
-        )
+        words = _KINDS[self.kind]
         if self.maximum < math.inf:
             words += f" from {self.minimum:g} to {self.maximum:g}"
         elif self.minimum > -math.inf:
@@ -99,8 +119,8 @@ def parameter(kind: type, default: Any, help: str, **details: Any) -> Any:
     return dataclasses.field(default=None if default == AUTO else default, metadata={"spec": spec})
 
 
-def several(minimum: float, maximum: float) -> Callable[[Any], tuple[float, ...]]:
-    """A `convert` for one number or several: a sequence, or text with commas."""
+def several(minimum: float, maximum: float) -> dict[str, Any]:
+    """The details of a parameter that is one number or several: a sequence, or text with commas."""
     spec = Spec(kind=float, minimum=minimum, maximum=maximum)
 
     def convert(value: Any) -> tuple[float, ...]:
@@ -112,7 +132,7 @@ def several(minimum: float, maximum: float) -> Callable[[Any], tuple[float, ...]
                 return tuple(spec.check("", each) for each in items)
         raise ValueError(f"expected numbers from {minimum:g} to {maximum:g}, not {value!r:.60}")
 
-    return convert
+    return {"convert": convert, "accepts": "ArrayLike"}
 
 
 def rounded(value: float) -> float:
@@ -133,6 +153,7 @@ class Parameters:
         metavar="N",
         minimum=1,
         maximum=1024,
+        group="General",
     )
 
     @classmethod
@@ -154,7 +175,8 @@ class Parameters:
     def in_config(cls, config: str | os.PathLike[str] | None) -> dict[str, Any]:
         """The checked values that a preset, a TOML file or a report sets."""
         name = "default" if config is None else config
-        return load_config(name, cls.presets, cls.specs(), cls.checked)
+        former = {key: spec.former for key, spec in cls.specs().items()}
+        return load_config(name, cls.presets, former, cls.checked)
 
     @classmethod
     def resolve(cls, config: str | os.PathLike[str] | None, options: Mapping[str, Any]) -> Self:
@@ -170,15 +192,18 @@ class Parameters:
 
 
 def keywords_from(parameters: type[Parameters]) -> Callable[[_Function], _Function]:
-    """Show the parameters that a call takes as ``**options`` in its signature and docstring."""
+    """Show the parameters that a call takes as ``**options`` in its signature and docstring.
+
+    Type checkers see them through the `TypedDict` that is generated for it in `keywords`.
+    """
 
     def decorate(function: _Function) -> _Function:
         signature = inspect.signature(function)
         shown = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
         lines = ["", "", "Other Parameters", "----------------"]
         for name, spec in parameters.specs().items():
-            if name not in signature.parameters:
-                shown.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
+            kind = inspect.Parameter.KEYWORD_ONLY
+            shown.append(inspect.Parameter(name, kind, default=None, annotation=spec.annotation()))
             lines.append(f"{name} : {spec.allowed()}; default {spec.default!r}")
             lines += textwrap.wrap(spec.help, 92, initial_indent="    ", subsequent_indent="    ")
         function.__signature__ = signature.replace(parameters=shown)  # type: ignore[attr-defined]

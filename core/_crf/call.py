@@ -1,40 +1,32 @@
 """The dense CRF over kernels of the user's own."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import real_array, shape_text
 from .._common.errors import InputError
-from .._common.parameters import keywords_from, parameter
+from .._common.keywords import DenseCRFKeywords
+from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
 from .._lattice.kernel import Kernel
 from .minimize import labeling_energy, minimize
-from .parameters import SolverParameters
+from .parameters import DenseCRFParameters
 from .result import CRFResult
 from .unary import Unary
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Parameters(SolverParameters):
-    unary_kind: str = parameter(
-        str,
-        "energies",
-        "What the unary holds: the costs φ themselves, or scores whose -log they are.",
-        choices=("energies", "logits", "probabilities"),
-    )
-
-
-@keywords_from(_Parameters)
+@keywords_from(DenseCRFParameters)
 def dense_crf(
     unary: ArrayLike,
     kernels: Iterable[Kernel],
     *,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **options: Unpack[DenseCRFKeywords],
 ) -> CRFResult:
     """Label pixels or points under any number of Gaussian kernels over any features.
 
@@ -68,18 +60,18 @@ def dense_crf(
     [0, 0, 0, 1, 1]
     """
     monitor = Monitor(progress)
-    parameters = _Parameters.resolve(None, options)
+    parameters = DenseCRFParameters.resolve(None, options)
     return minimize(*_model(unary, kernels, parameters), parameters, monitor)
 
 
-@keywords_from(_Parameters)
+@keywords_from(DenseCRFParameters)
 def dense_crf_energy(
     unary: ArrayLike,
     kernels: Iterable[Kernel],
     labels: ArrayLike,
     *,
     exact: bool = False,
-    **options: Any,
+    **options: Unpack[DenseCRFKeywords],
 ) -> float:
     """The energy of `labels` under the model of `dense_crf`, whose keywords it takes.
 
@@ -100,7 +92,7 @@ def dense_crf_energy(
     >>> proxvision.dense_crf_energy([[1, 0], [0, 1]], [kernel], [0, 1], exact=True)
     5.0
     """
-    parameters = _Parameters.resolve(None, options)
+    parameters = DenseCRFParameters.resolve(None, options)
     scores, terms, shape = _model(unary, kernels, parameters)
     labels = real_array(labels, "labels")
     if labels.shape != shape or not np.isin(labels, range(scores.label_count)).all():
@@ -111,7 +103,7 @@ def dense_crf_energy(
 
 
 def _model(
-    unary: ArrayLike, kernels: Iterable[Kernel], parameters: _Parameters
+    unary: ArrayLike, kernels: Iterable[Kernel], parameters: DenseCRFParameters
 ) -> tuple[Unary, list[Kernel], tuple[int, ...]]:
     scores = real_array(unary, "unary")
     if scores.ndim < 2 or scores.size == 0:

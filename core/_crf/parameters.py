@@ -17,10 +17,11 @@ class SolverParameters(FilterParameters):
     solver: str = parameter(
         str,
         "prox-lp-acc",
-        "All lower the same energy. prox-lp takes steps on its LP relaxation, from --start; "
+        "Which solver lowers the energy. prox-lp takes steps on its LP relaxation, from --start; "
         "prox-lp-l drops unused labels, and prox-lp-acc settled pixels too. The rest are the "
         "paper's baselines.",
         choices=("prox-lp-acc", "prox-lp-l", "prox-lp", "mean-field", "dc-neg", "qp", "sg-lp"),
+        group="Solver",
     )
     iterations: int | None = parameter(
         int,
@@ -30,6 +31,7 @@ class SolverParameters(FilterParameters):
         metavar="N",
         minimum=0,
         maximum=100_000,
+        group="Solver",
     )
     label_tree: str | None = parameter(
         str,
@@ -38,6 +40,7 @@ class SolverParameters(FilterParameters):
         "cost as much as their smallest common group, or 1. Groups nest or are apart.",
         metavar="GROUPS",
         convert=checked_tree,
+        accepts="str | Mapping[Any, float]",
     )
     compatibility: list[list[float]] | None = parameter(
         list,
@@ -46,6 +49,7 @@ class SolverParameters(FilterParameters):
         "'[[0,1,2],[1,0,1],[2,1,0]]'.",
         metavar="MATRIX",
         convert=checked_matrix,
+        accepts="ArrayLike",
     )
     start: str = parameter(
         str,
@@ -53,23 +57,33 @@ class SolverParameters(FilterParameters):
         "What the LP solvers start from. They never end above it, and by default change few of its "
         "labels.",
         choices=("dc-neg", "mean-field", "qp", "unary"),
+        group="LP solvers",
     )
     start_iterations: int = parameter(
-        int, 20, "Steps of that start.", metavar="N", minimum=0, maximum=100_000
+        int, 20, "Steps of that start.", metavar="N", minimum=0, maximum=100_000, group="LP solvers"
     )
     proximal_step: float | None = parameter(
         float,
         AUTO,
-        "λ of PROX-LP. Larger steps go further, but need more Frank-Wolfe steps. Auto follows "
-        "the pull on a pixel.",
+        "λ of PROX-LP. Larger steps go further, but need more Frank-Wolfe steps. Auto is 1.8 over "
+        "the mean sum of a pixel's pairwise weights, and at most 1.",
         metavar="LAMBDA",
         minimum=1e-9,
         maximum=1e6,
+        group="LP solvers",
     )
     frank_wolfe_steps: int = parameter(
-        int, 2, "Inner steps of each proximal step.", metavar="N", minimum=1, maximum=100_000
+        int,
+        2,
+        "Inner steps of each proximal step.",
+        metavar="N",
+        minimum=1,
+        maximum=100_000,
+        group="LP solvers",
     )
-    momentum: bool = parameter(bool, True, "Extrapolate between proximal steps.")
+    momentum: bool = parameter(
+        bool, True, "Extrapolate between proximal steps.", group="LP solvers"
+    )
     label_threshold: float = parameter(
         float,
         0.01,
@@ -78,6 +92,7 @@ class SolverParameters(FilterParameters):
         metavar="SCORE",
         minimum=0,
         maximum=1,
+        group="LP solvers",
     )
     pixel_threshold: float = parameter(
         float,
@@ -87,6 +102,7 @@ class SolverParameters(FilterParameters):
         metavar="SCORE",
         minimum=0,
         maximum=1,
+        group="LP solvers",
     )
     max_uncertain: float = parameter(
         float,
@@ -95,6 +111,7 @@ class SolverParameters(FilterParameters):
         metavar="SHARE",
         minimum=0,
         maximum=1,
+        group="LP solvers",
     )
     full_iterations: int = parameter(
         int,
@@ -103,6 +120,7 @@ class SolverParameters(FilterParameters):
         metavar="N",
         minimum=0,
         maximum=100_000,
+        group="LP solvers",
     )
     polish: int = parameter(
         int,
@@ -112,8 +130,19 @@ class SolverParameters(FilterParameters):
         metavar="N",
         minimum=0,
         maximum=100_000,
+        group="LP solvers",
     )
 
     def __post_init__(self) -> None:
         if self.compatibility is not None and self.label_tree is not None:
             raise ParameterError("give --label-tree or --compatibility, not both")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseCRFParameters(SolverParameters):
+    unary_kind: str = parameter(
+        str,
+        "energies",
+        "What the unary holds: the costs φ themselves, or scores whose -log they are.",
+        choices=("energies", "logits", "probabilities"),
+    )

@@ -1,15 +1,18 @@
 """The public call."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
+from .._common.keywords import DenoiseKeywords
 from .._common.memory import require_memory
 from .._common.parameters import AUTO, keywords_from
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
@@ -29,16 +32,22 @@ _LARGEST_WORKING_WEIGHT = 1e15
 # The least gap that float32 reaches, for l2 of complete data.
 LEAST_FLOAT32_GAP = 1e-6
 _SMALL_IMAGE = 1024
-_TRIFLING_BYTES = 1 << 27
 _SOLVERS: dict[str, Solver] = {"dual": convex.minimize, "primal-dual": primal_dual.minimize}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DenoiseResult(Result):
-    """`image` has the input's shape and type. The energy is that of the image before rounding.
+    """What `denoise` returns.
 
-    `sweeps` counts the passes over all chains. An iteration is a round of them, after which the
-    energy is measured. `lower_bound` is None for the truncated model, which is not convex.
+    Attributes
+    ----------
+    image : array of the input's shape and type
+    sweeps : int
+        The passes over all chains. An iteration is a round of them, after which the energy is
+        measured.
+    parameters, energy, lower_bound, iterations, converged, history, seconds
+        As in the report, which `report()` returns. The energy is that of the image before
+        rounding. `lower_bound` is None for the truncated model, which is not convex.
     """
 
     image: NDArray[Any] = field(repr=False)
@@ -59,7 +68,7 @@ def denoise(
     alpha: bool | None = None,
     slice_axis: int = 0,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **options: Unpack[DenoiseKeywords],
 ) -> DenoiseResult:
     """Remove the noise from an image or volume by total variation.
 
@@ -70,18 +79,20 @@ def denoise(
         truncated   ½ Σ (xᵢ − fᵢ)² + weight · Σ min(truncation, |xᵢ − xⱼ|)
 
     where an integer type's range counts as [0, 1] and floats are taken as they are. The default
-    adapts the weight of each edge to the image. These models are those of Kolmogorov, Pock and
-    Rolínek, "Total variation on a tree", 2016, section 5.
+    adapts the weight of each edge to the image.
 
-    Under either preset the convex solvers are not the paper's: dual block-coordinate ascent or
-    ADMM, with semismooth Newton steps on chains, and for l1 bisection on levels. They stop at a
-    certified duality gap, `tolerance`. The truncated model ends in a local minimum.
+    Under either preset the convex solver is our fastest: dual block-coordinate ascent or ADMM,
+    with semismooth Newton steps on chains, and for l1 bisection on levels. The paper's is
+    ``solver="primal-dual"``. Both stop at a certified duality gap, `tolerance`. The truncated
+    model ends in a local minimum.
 
     Parameters
     ----------
     image : array of real numbers, with 1 to 4 axes and perhaps one for channels
         NaN marks a missing pixel, which is filled.
-    config : preset name (``default``, ``paper``) or path of a TOML file
+    config : str or path, optional
+        A preset ("default", "paper"), a TOML file or an earlier run's JSON report. Keywords win
+        over it.
     mask : array of the image's shape, with or without its channels
         Pixels where it is not zero are missing.
     edge_weights : one array for each axis but the channels'
@@ -93,7 +104,16 @@ def denoise(
         Whether the last channel is alpha, which passes through. By default the fourth of four is.
     slice_axis : axis, not counting the channels'
         The axis along which a volume's slices are stacked.
-    progress : function that takes a `Progress`
+    progress : callable, optional
+        Called with a `Progress` after each step.
+
+    Returns
+    -------
+    DenoiseResult
+
+    References
+    ----------
+    V. Kolmogorov, T. Pock and M. Rolínek, "Total variation on a tree", 2016, section 5.
 
     Examples
     --------
@@ -166,7 +186,7 @@ def _minimize(
     )
     weights = weight * np.resize(chosen.channel_weights, normalized.channels)
     dtype = _precision(normalized, chosen, weight)
-    _check_memory(normalized, model, dtype)
+    _check_memory(normalized, model, chosen.solver, dtype)
 
     def read() -> Array:
         data = normalized.read(dtype)
@@ -215,15 +235,19 @@ def _precision(
     return np.dtype(np.float32 if single and normalized.pixels.size > _SMALL_IMAGE else np.float64)
 
 
-def _check_memory(normalized: NormalizedImage, model: Model, dtype: np.dtype[Any]) -> None:
+def _check_memory(
+    normalized: NormalizedImage, model: Model, solver: str, dtype: np.dtype[Any]
+) -> None:
     families = [Bundles(normalized.shape, each) for each in model.stencil.directions]
     # A bundle takes as much room for one chain as for sixteen.
     flows = sum(each.count * each.size for each in families)
     scratch = SCRATCH * max(min(model.threads, each.count) * each.size for each in families)
     needed = dtype.itemsize * (4 * normalized.pixels.size + 1.25 * flows + scratch)
-    if needed > _TRIFLING_BYTES:
-        what = f"denoising an image of {shape_text(normalized.source.shape)}"
-        require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")
+    if solver == "primal-dual":
+        # In float64: the data, the iterates and their temporaries, and a dual for each family.
+        needed += 8 * (7 + len(families)) * normalized.pixels.size
+    what = f"denoising an image of {shape_text(normalized.source.shape)}"
+    require_memory(needed, what, "Denoise it in parts, or use tv1d for a long signal.")
 
 
 def _edge_factors(

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._common.arrays import Array, aligned_empty
 from ..pyx.denoise import grid_levels
+from ..pyx.threads.pool import parallel_map
 from .problem import Problem, Solution
 
 _TOP_LEVEL = 2**15 - 1
@@ -78,13 +79,7 @@ def bisect_levels(problem: Problem, tolerance: float, max_sweeps: int) -> Soluti
         return _bisect_plane(*pair, costs, budget, tolerance, max_sweeps, threads)
 
     for _ in range(2):
-        if threads < problem.threads:
-            from concurrent.futures import ThreadPoolExecutor
-
-            with ThreadPoolExecutor(problem.threads) as pool:
-                outcomes = list(pool.map(solve, planes))
-        else:
-            outcomes = list(map(solve, planes))
+        outcomes = parallel_map(solve, planes, threads=problem.threads // threads)
         gaps, errors, sweeps = zip(*outcomes, strict=True)
         guess, energy = energy, problem.energy(image)
         if sum(gaps) <= tolerance * energy or guess <= energy:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, ParameterError, warn
 from .._common.parameters import AUTO
-from .._image.axes import axes_doubt
+from .._image.axes import axes_doubt, ends_in_channels
 from .._image.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 
 MAX_SPATIAL_AXES = 4
@@ -34,7 +34,7 @@ def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 def find_channel_axis(shape: tuple[int, ...], channel_axis: int | str | None) -> int | None:
     if isinstance(channel_axis, str) and channel_axis == AUTO:
-        found = len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+        found = len(shape) - 1 if ends_in_channels(shape) else None
         if doubt := axes_doubt(shape, found):
             warn(f"{doubt}; channel_axis settles it")
         return found

@@ -15,8 +15,7 @@ class DenoiseParameters(Parameters):
     model: str = parameter(
         str,
         "l2",
-        "l2 for Gaussian or photon noise; l1 for impulses such as salt and pepper; truncated "
-        "keeps the full contrast of edges.",
+        "l2 for Gaussian or Poisson noise, l1 for salt and pepper, truncated for full contrast.",
         choices=("l2", "l1", "truncated"),
     )
     weight: float | None = parameter(
@@ -43,14 +42,18 @@ class DenoiseParameters(Parameters):
         "Both minimize the same energy. dual is block-coordinate ascent or ADMM, and for l1 "
         "bisection on levels. primal-dual is the paper's algorithm, and many times slower.",
         choices=("dual", "primal-dual"),
+        group="Solver",
+        former="dual",
     )
     tolerance: float = parameter(
         float,
         2e-2,
-        "Stop at this relative duality gap. Smaller is slower and nearer the exact minimum.",
+        "Stop at this relative duality gap. Smaller is nearer the exact minimum. Below 1e-6, "
+        "or 5e-5 for l1 and missing pixels, the work is in float64 and far slower.",
         metavar="GAP",
         minimum=1e-12,
         maximum=1,
+        group="Solver",
     )
     max_sweeps: int = parameter(
         int,
@@ -59,6 +62,7 @@ class DenoiseParameters(Parameters):
         metavar="N",
         minimum=1,
         maximum=1e9,
+        group="Solver",
     )
     nonconvex_sweeps: int = parameter(
         int,
@@ -68,6 +72,7 @@ class DenoiseParameters(Parameters):
         metavar="N",
         minimum=0,
         maximum=1000,
+        group="Solver",
     )
     noise: float | None = parameter(
         float,
@@ -77,6 +82,7 @@ class DenoiseParameters(Parameters):
         metavar="STD",
         minimum=0,
         maximum=LARGEST,
+        group="Noise",
     )
     edge_aware: bool | None = parameter(
         bool,
@@ -88,7 +94,7 @@ class DenoiseParameters(Parameters):
         AUTO,
         "The share of a first pass's slopes that costs nothing. Larger gives softer shading "
         "with fewer terraces; 0 is plain total variation. Auto is 0.6 for l2, and 0.8 with "
-        "photon noise.",
+        "Poisson noise.",
         metavar="SHARE",
         minimum=0,
         maximum=0.95,
@@ -108,34 +114,38 @@ class DenoiseParameters(Parameters):
         AUTO,
         "Factors on the weight: one for all channels, or one for each channel or opponent axis.",
         metavar="A,B,...",
-        convert=several(0, 1e12),
+        **several(0, 1e12),
     )
     photon_noise: bool | None = parameter(
         bool,
         AUTO,
-        "Stabilise the variance of photon noise, by smoothing bright parts more than dark ones. "
+        "Allow for Poisson (photon) noise, by smoothing bright parts more than dark ones. "
         "Auto is on for l2 where the noise grows with brightness.",
+        group="Noise",
     )
     photon_levels: tuple[float, ...] | None = parameter(
         tuple,
         AUTO,
-        "For photon noise, the brightness at which the noise would vanish and the one at which "
+        "For Poisson noise, the brightness at which the noise would vanish and the one at which "
         "the weight applies, on the weight's scale: one pair, or a pair for each channel.",
         metavar="BLACK,LEVEL",
-        convert=several(-LARGEST, LARGEST),
+        group="Noise",
+        **several(-LARGEST, LARGEST),
     )
     fill_impulses: bool | None = parameter(
         bool,
         AUTO,
         "Treat scattered pixels at the impulse levels as missing. Auto is on for l1 with an "
         "automatic weight, where there is salt or pepper.",
+        group="Noise",
     )
     impulse_levels: tuple[float, ...] | None = parameter(
         tuple,
         AUTO,
         "The values of salt and pepper, on the weight's scale.",
         metavar="A,B",
-        convert=several(-LARGEST, LARGEST),
+        group="Noise",
+        **several(-LARGEST, LARGEST),
     )
     spacing: tuple[float, ...] | None = parameter(
         tuple,
@@ -143,6 +153,9 @@ class DenoiseParameters(Parameters):
         "The distance between samples along each axis; a wider one is smoothed less. "
         "Auto is a volume file's own, or else equal.",
         metavar="Z,Y,X",
-        convert=several(1e-30, 1e30),
+        group="Volumes",
+        **several(1e-30, 1e30),
     )
-    slices: bool = parameter(bool, False, "Denoise each slice of a volume on its own.")
+    slices: bool = parameter(
+        bool, False, "Denoise each slice of a volume on its own.", group="Volumes"
+    )

@@ -9,10 +9,8 @@ from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from .normalized import value_range
 
-# The window of Wang et al. (2004): a Gaussian of this width, 11 pixels across.
-_SSIM_STD = 1.5
+# The window of Wang et al. (2004): a Gaussian of 1.5 pixels, cut to this side.
 _SSIM_WINDOW = 11
-_SSIM_C1, _SSIM_C2 = 0.01**2, 0.03**2
 
 
 def image_scores(
@@ -92,20 +90,17 @@ def _ssim(result: Array, truth: Array, scored: Array) -> float | None:
         np.moveaxis(each, long, range(len(long))).reshape(*(each.shape[axis] for axis in long), -1)
         for each in (result, truth, scored)
     )
-    x, y = (_local_mean(each) for each in (result, truth))
-    covariance = _local_mean(result * truth) - x * y
-    variances = _local_mean(result**2 + truth**2) - x**2 - y**2
-    luminance = (2 * x * y + _SSIM_C1) / (x**2 + y**2 + _SSIM_C1)
-    similarity = luminance * (2 * covariance + _SSIM_C2) / (variances + _SSIM_C2)
+    from skimage.metrics import structural_similarity
+
+    _, similarity = structural_similarity(
+        result,
+        truth,
+        data_range=1,
+        channel_axis=-1,
+        gaussian_weights=True,
+        use_sample_covariance=False,
+        full=True,
+    )
     inner = (slice(_SSIM_WINDOW // 2, -(_SSIM_WINDOW // 2)),) * len(long)
-    values = similarity[scored[inner]]
+    values = similarity[inner][scored[inner]]
     return float(values.mean()) if values.size else None
-
-
-def _local_mean(values: Array) -> Array:
-    """Over each whole window, along all axes but the last. SciPy takes longer to import."""
-    taps = np.exp(-0.5 * ((np.arange(_SSIM_WINDOW) - _SSIM_WINDOW // 2) / _SSIM_STD) ** 2)
-    for axis in range(values.ndim - 1):
-        windows = np.lib.stride_tricks.sliding_window_view(values, _SSIM_WINDOW, axis)
-        values = np.einsum("...k,k", windows, taps / taps.sum())
-    return values

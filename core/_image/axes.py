@@ -1,10 +1,16 @@
-"""Which arrays without axis names leave it in doubt whether they are pictures or volumes."""
+"""Which axis of an array without axis names holds channels, and when that is in doubt."""
 
 from .._common.arrays import Shape, shape_text
 
-_MOST_COLORS = 4
+# Grey or RGB, each with or without alpha.
+MOST_COLORS = 4
 # Few volumes are this thin along their last axis, and most multispectral images are.
 _MOST_BANDS = 32
+
+
+def ends_in_channels(shape: Shape) -> bool:
+    """The one rule: a last axis of up to 4, after two or more others, is channels."""
+    return len(shape) > 2 and shape[-1] <= MOST_COLORS
 
 
 def axes_doubt(shape: Shape, channel_axis: int | None) -> str | None:
@@ -12,9 +18,9 @@ def axes_doubt(shape: Shape, channel_axis: int | None) -> str | None:
     sides = [side for side in shape if side > 1]
     if len(sides) < 3:
         return None
-    if channel_axis is not None and shape[channel_axis] <= max(_MOST_COLORS, min(sides)):
+    if channel_axis is not None and shape[channel_axis] <= max(MOST_COLORS, min(sides)):
         return None
-    if sides[0] <= _MOST_COLORS or (channel_axis is not None and sides[0] < sides[-1]):
+    if sides[0] <= MOST_COLORS or (channel_axis is not None and sides[0] < sides[-1]):
         other = "its channels could come first"
     elif channel_axis is not None:
         other = "they could be a spatial axis"

@@ -1,5 +1,7 @@
 """The lattice filters, for people who build their own methods on them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ class PermutohedralLattice:
 
     The lattice of Adams, Baek and Davis stands in for k_ab = exp(-|f_a - f_b|² / 2). Its sums are
     lower than the true ones, by a factor that depends on how the points lie, so use it for ratios
-    or with ``normalization="symmetric"``.
+    or with ``normalization="symmetric"``. It can be copied, and pickled for a worker process.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """A Gaussian kernel over any features."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

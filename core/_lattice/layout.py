@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.memory import require_memory
+
 Channels = NDArray[np.float32]
 Labels = NDArray[np.uint16]
 Order = NDArray[np.int32]
@@ -13,7 +15,6 @@ TILE = 64
 # The filter takes this many channels or classes in one sweep, so fewer are hardly faster.
 LANES = 8
 _CHUNK = 4096
-_WORTH_ASKING = 1 << 26
 
 
 def padded_size(pixels: int) -> int:
@@ -50,8 +51,5 @@ def one_hot(labels: Labels, count: int) -> Channels:
 
 def require_channels(count: float, pixels: int) -> None:
     """Refuse at once if that many more channels will not fit in memory."""
-    if 4 * count * pixels > _WORTH_ASKING:
-        from .._common.memory import require_memory
-
-        remedy = "Use fewer labels or features, or work in tiles."
-        require_memory(4 * count * pixels, "the dense CRF", remedy, pixels=pixels)
+    remedy = "Use fewer labels or features, or work in tiles."
+    require_memory(4 * count * pixels, "the dense CRF", remedy, pixels=pixels)

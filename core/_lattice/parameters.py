@@ -16,6 +16,7 @@ class FilterParameters(Parameters):
         "How the LP solvers compare scores: by bin, or, far more slowly, exactly. Auto is "
         "divide-and-conquer for sg-lp and binned for the others.",
         choices=("binned", "exact", "divide-and-conquer"),
+        group="LP solvers",
     )
     bins: int = parameter(
         int,
@@ -24,4 +25,5 @@ class FilterParameters(Parameters):
         metavar="H",
         minimum=2,
         maximum=1024,
+        group="LP solvers",
     )

@@ -1,15 +1,18 @@
 """The public calls."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError
+from .._common.keywords import SegmentKeywords
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
 from .._crf.minimize import labeling_energy, minimize
@@ -35,7 +38,7 @@ def segment(
     channel_axis: ChannelAxis = "auto",
     kernels: Sequence[Kernel] = (),
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **options: Unpack[SegmentKeywords],
 ) -> SegmentResult:
     """Refine rough scores or labels into a label map that follows the image's edges.
 
@@ -43,7 +46,7 @@ def segment(
     unary and K is a spatial plus a bilateral Gaussian kernel. What is not given is chosen from the
     inputs, and comes back in the result's ``parameters``.
 
-    By default the work is done by color and geodesic terms in φ, learned from the image, and then
+    By default the work is done by colour and geodesic terms in φ, learned from the image, and then
     by mean field. A few steps of PROX-LP and of iterated conditional modes follow; they change few
     labels, and the former give the lower bound. The paper's algorithm is ``config="paper-msrc",
     solver="prox-lp", momentum=False``.
@@ -100,7 +103,7 @@ def segment_energy(
     config: str | os.PathLike[str] | None = None,
     channel_axis: ChannelAxis = "auto",
     kernels: Sequence[Kernel] = (),
-    **options: Any,
+    **options: Unpack[SegmentKeywords],
 ) -> float:
     """The energy of `labels` under the model that `segment` builds from the same arguments.
 

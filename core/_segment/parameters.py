@@ -37,9 +37,10 @@ class ModelParameters:
     unary_kind: str | None = parameter(
         str,
         AUTO,
-        "What the unary holds. Name energies, which look like logits, and scribbles (0 is "
-        "unmarked), which look like labels.",
+        "What the unary holds; energies and scribbles must be named. Energies look like logits, "
+        "and scribbles (0 is unmarked) like labels.",
         choices=("probabilities", "logits", "energies", "labels", "scribbles"),
+        group="Reading the inputs",
     )
     unary_alignment: str | None = parameter(
         str,
@@ -48,40 +49,43 @@ class ModelParameters:
         "in PyTorch and OpenCV); a whole stride apart, as from [::16]; or with both ends on the "
         "image's (align_corners). Auto is centers unless the image clearly shows otherwise.",
         choices=ALIGNMENTS,
+        group="Reading the inputs",
     )
     spatial_std: float | None = _bandwidth(
         "Reach of the kernel that ignores colour, in pixels. Larger gives rounder outlines.", "PX"
     )
-    spatial_weight: float | None = _weight("Strength of that kernel. Larger removes more specks.")
+    spatial_weight: float | None = _weight(
+        "Strength of the kernel that ignores colour. Larger removes more specks."
+    )
     bilateral_std: float | None = _bandwidth(
-        "Distance over which similar colours pull towards one label, in pixels.", "PX"
+        "Reach of the kernel that favours one label for similar colours, in pixels.", "PX"
     )
     color_std: float | None = _bandwidth(
         "Colours this close count as similar, on a 0-255 scale. Smaller follows fainter edges.",
         "LEVELS",
     )
     bilateral_weight: float | None = _weight(
-        "Strength of the pull between similar colours. Larger trusts the image over the unary."
+        "Strength of the kernel on similar colours. Larger trusts the image over the unary."
     )
     normalization: str = parameter(
         str,
         "symmetric",
-        "With symmetric, a kernel's weight is about its total pull on a pixel, as in pydensecrf. "
-        "With none it is the pull of one neighbour, as in the paper.",
+        "With symmetric, a kernel's weight is about the sum of a pixel's pairwise weights, as in "
+        "pydensecrf. With none it is the weight of one close pair, as in the paper.",
         choices=NORMALIZATIONS,
     )
     coarseness: float | None = parameter(
         float,
         AUTO,
-        "How rough the unary's outlines are: the stride, in pixels, of a grid that would be as "
+        "How rough the unary's outlines are. It is the stride, in pixels, of a grid as "
         "rough. They move by up to about half of it. Automatic bandwidths follow it.",
         metavar="PX",
         minimum=1,
         maximum=1e6,
     )
     guide_weight: float | None = _weight(
-        "Strength of the snap of rough outlines to the image's edges, guided by the unary's sure "
-        "pixels. 0 is the choice when both kernels' weights are given."
+        "Strength of the geodesic and local colour terms, which move rough outlines to the image's "
+        "edges. 0 is the choice when both kernels' weights are given."
     )
     color_model_weight: float | None = _weight(
         "Strength of each label's colours, learned from the unary over a wide area. Larger lets "
@@ -93,7 +97,8 @@ class ModelParameters:
         "The distance between samples along each axis; lengths then count in the finest pixels. "
         "Auto is the file's own, or else equal.",
         metavar="Z,Y,X",
-        convert=several(1e-30, 1e30),
+        group="Reading the inputs",
+        **several(1e-30, 1e30),
     )
     intensity_range: float | None = parameter(
         float,
@@ -102,6 +107,7 @@ class ModelParameters:
         metavar="SPAN",
         minimum=1e-30,
         maximum=1e38,
+        group="Reading the inputs",
     )
     max_channels: int | None = parameter(
         int,
@@ -110,6 +116,7 @@ class ModelParameters:
         metavar="N",
         minimum=1,
         maximum=MAX_CHANNELS,
+        group="Reading the inputs",
     )
     probability_scale: float | None = parameter(
         float,
@@ -118,6 +125,7 @@ class ModelParameters:
         metavar="TOP",
         minimum=1e-30,
         maximum=1e30,
+        group="Reading the inputs",
     )
     void_label: int | Literal["none"] | None = parameter(
         int,
@@ -126,6 +134,8 @@ class ModelParameters:
         "more classes, and 0 in scribbles.",
         metavar="ID|none",
         convert=_void_label,
+        group="Reading the inputs",
+        accepts='int | Literal["none"]',
     )
     label_axis: int | None = parameter(
         int,
@@ -134,6 +144,7 @@ class ModelParameters:
         metavar="AXIS",
         minimum=-5,
         maximum=4,
+        group="Reading the inputs",
     )
 
 

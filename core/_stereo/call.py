@@ -1,13 +1,16 @@
 """The `stereo` call."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.errors import InputError, ParameterError, warn
+from .._common.keywords import StereoKeywords
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback, Result
 from .geometry import depth_of
@@ -54,7 +57,7 @@ def stereo(
     *,
     config: str | os.PathLike[str] | None = None,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **options: Unpack[StereoKeywords],
 ) -> StereoResult:
     """Find the disparity of every pixel in the left view of a rectified pair.
 

@@ -38,13 +38,12 @@ class Workspace:
         volumes = (2, self.tile_rows, columns, labels, SLICE)
         each = grid_messages.scratch_size(max(self.tile_rows, columns) * TILE, labels)
         scratch = (max(min(threads, max(rows, columns), _SCRATCH_BYTES // each), 1), each)
-        if (size := math.prod(volumes) + math.prod(scratch)) > VOLUME_BYTES // 16:
-            require_memory(
-                size,
-                f"Choosing among {labels} {'planes' if whole else 'disparities'}",
-                "Reduce the images, or "
-                + ("lower --planes." if whole else "narrow the range, or use --solver lagrangian."),
-            )
+        require_memory(
+            math.prod(volumes) + math.prod(scratch),
+            f"Choosing among {labels} {'planes' if whole else 'disparities'}",
+            "Reduce the images, or "
+            + ("lower --planes." if whole else "narrow the range, or use --solver lagrangian."),
+        )
         self.costs, self.unary = aligned_empty(volumes, np.uint8)
         self.scratch = aligned_empty(scratch, np.uint8)
 

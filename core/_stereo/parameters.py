@@ -21,6 +21,7 @@ class StereoParameters(Parameters):
         metavar="N",
         minimum=-MAX_SIDE,
         maximum=MAX_SIDE,
+        group="Matching",
     )
     max_disparity: int | None = parameter(
         int,
@@ -29,6 +30,7 @@ class StereoParameters(Parameters):
         metavar="N",
         minimum=-MAX_SIDE,
         maximum=MAX_SIDE,
+        group="Matching",
     )
     weight: float = parameter(
         float,
@@ -55,6 +57,7 @@ class StereoParameters(Parameters):
         "disparities, and continuous the same with the paper's far slower chain solver. Those two "
         "store no cost volume.",
         choices=("message-passing", "lagrangian", "continuous"),
+        group="Solver",
     )
     iterations: int | None = parameter(
         int,
@@ -63,6 +66,7 @@ class StereoParameters(Parameters):
         metavar="N",
         minimum=1,
         maximum=100_000,
+        group="Solver",
     )
     step: float = parameter(
         float,
@@ -72,6 +76,7 @@ class StereoParameters(Parameters):
         metavar="TAU",
         minimum=1e-3,
         maximum=1e6,
+        group="Solver",
     )
     window: int | None = parameter(
         int,
@@ -81,15 +86,25 @@ class StereoParameters(Parameters):
         metavar="PX",
         minimum=min(WINDOWS),
         maximum=max(WINDOWS),
+        group="Matching",
     )
     equalize: bool = parameter(
-        bool, True, "Clip the highlights of both views alike, and smooth both if either is noisy."
+        bool,
+        True,
+        "Clip the highlights of both views alike, and smooth both if either is noisy.",
+        group="Matching",
     )
     align: bool = parameter(
-        bool, True, "Measure and remove the vertical offset that rectification left behind."
+        bool,
+        True,
+        "Measure and remove the vertical offset that rectification left behind.",
+        group="Matching",
     )
     cross_check: bool = parameter(
-        bool, True, "Solve for the right view too, which finds more of the wrong pixels."
+        bool,
+        True,
+        "Solve for the right view too, which finds more of the wrong pixels.",
+        group="Refining",
     )
     refine: str = parameter(
         str,
@@ -97,6 +112,7 @@ class StereoParameters(Parameters):
         "What follows the solver: nothing, or filling wrong and occluded pixels from the "
         "background.",
         choices=("none", "fill"),
+        group="Refining",
     )
     planes: int = parameter(
         int,
@@ -106,15 +122,23 @@ class StereoParameters(Parameters):
         metavar="N",
         minimum=0,
         maximum=250,
+        group="Refining",
     )
     plane_passes: int = parameter(
-        int, 1, "How often to fit and choose planes.", metavar="N", minimum=1, maximum=10
+        int,
+        1,
+        "How often to fit and choose planes.",
+        metavar="N",
+        minimum=1,
+        maximum=10,
+        group="Refining",
     )
     halve_rows: bool = parameter(
         bool,
         False,
         "Match pairs of rows as one: twice as fast, with less vertical detail. The result keeps "
         "its size.",
+        group="Matching",
     )
     min_confidence: float = parameter(
         float,
@@ -124,9 +148,15 @@ class StereoParameters(Parameters):
         metavar="P",
         minimum=0,
         maximum=1,
+        group="Refining",
     )
     focal_length: float | None = parameter(
-        float, None, "For depth: the focal length in pixels.", metavar="PX", minimum=1e-9
+        float,
+        None,
+        "For depth: the focal length in pixels.",
+        metavar="PX",
+        minimum=1e-9,
+        group="Depth",
     )
     baseline: float | None = parameter(
         float,
@@ -134,12 +164,14 @@ class StereoParameters(Parameters):
         "For depth: the distance between the cameras, in the unit that depth is wanted in.",
         metavar="LENGTH",
         minimum=1e-12,
+        group="Depth",
     )
     disparity_offset: float | None = parameter(
         float,
         None,
         "For depth: the right principal point's x less the left's (doffs), if they differ.",
         metavar="PX",
+        group="Depth",
     )
 
     def __post_init__(self) -> None:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
+from .._image.axes import MOST_COLORS
 from ..pyx.stereo.view_layers import halve, split_view
 from . import exposure
 from .parameters import MAX_SIDE
@@ -15,7 +16,6 @@ Floats = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
-_MAX_COLORS = 4
 _MAX_BANDS = 512
 _SAMPLES = 5_000
 
@@ -98,7 +98,7 @@ def view_pair(
 
 def _checked(value: ArrayLike, name: str) -> Array:
     array = real_array(value, f"the {name} view")
-    channels_first = array.ndim == 3 and array.shape[0] <= _MAX_COLORS < min(array.shape[1:])
+    channels_first = array.ndim == 3 and array.shape[0] <= MOST_COLORS < min(array.shape[1:])
     if array.ndim not in (2, 3) or not array.size or channels_first:
         raise InputError(
             f"the {name} view is an array of {shape_text(array.shape)}. Give one image, as rows x "
@@ -111,7 +111,7 @@ def _checked(value: ArrayLike, name: str) -> Array:
             f"the {name} view is {shape_text(array.shape)}, and stereo takes up to {MAX_SIDE:,} "
             f"pixels a side and {_MAX_BANDS} channels. Crop or reduce it."
         )
-    if array.shape[2] > max(array.shape[0], _MAX_COLORS):
+    if array.shape[2] > max(array.shape[0], MOST_COLORS):
         warn(
             f"the {name} view of {shape_text(array.shape)} is read as rows x columns x channels; "
             "if its channels come first, move them last"

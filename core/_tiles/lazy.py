@@ -1,16 +1,18 @@
 """The public calls on Dask arrays."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require
+from .._common.keywords import DenoiseKeywords, SegmentKeywords
 from .._common.parameters import AUTO, keywords_from
 from .._denoise.parameters import DenoiseParameters
 from .._files.formats.npy import untagged_header
@@ -40,7 +42,7 @@ def denoise_tiled(
     channel_axis: int | str | None = AUTO,
     tile_size: int | None = None,
     tile_overlap: int | None = None,
-    **options: Any,
+    **options: Unpack[DenoiseKeywords],
 ) -> TiledResult:
     """`denoise` for an image that is larger than memory, in overlapping tiles.
 
@@ -85,10 +87,9 @@ def segment_tiled(
     *,
     config: str | os.PathLike[str] | None = None,
     channel_axis: int | str | None = AUTO,
-    spacing: ArrayLike | None = None,
     tile_size: int | None = None,
     tile_overlap: int | None = None,
-    **options: Any,
+    **options: Unpack[SegmentKeywords],
 ) -> TiledResult:
     """`segment` for an image that is larger than memory. The result's array holds the labels.
 
@@ -104,16 +105,11 @@ def segment_tiled(
     >>> proxvision.segment_tiled(image, rough, tile_size=32).array[0, 27:31].compute().tolist()
     [0, 0, 7, 7]
     """
-    from .._segment.inputs.picture import relative_spacing
     from .segmenting import make_plan
 
     given = SegmentParameters.resolve(config, {"threads": 1} | options)
     arrays = [_as_dask(image, "image"), _as_dask(unary, "unary")]
     header = _image_header(arrays[0], channel_axis)
-    letters = [header.axes[axis] for axis in header.spatial_axes]
-    if letters:
-        steps = relative_spacing(spacing, len(letters))
-        header = replace(header, spacing=dict(zip(letters, steps, strict=True)))
     sources = [
         _source("image", arrays[0], header),
         _source("unary", arrays[1], _image_header(arrays[1], AUTO)),

@@ -26,7 +26,9 @@ class Ledger:
     @classmethod
     def of(cls, stores: Stores, plan: Plan, job: Any) -> Self:
         """`job` is all that must be the same for two runs to make the same tiles, fit for JSON."""
-        return cls(stores, plan, hashlib.sha256(json.dumps(job).encode()).hexdigest())
+        return cls(
+            stores, plan, hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()
+        )
 
     def start(self) -> None:
         self.stores.create(self.plan)
@@ -40,7 +42,7 @@ class Ledger:
         store = self.stores.partial["output"]
         with suppress(OSError, ValueError):
             first, *lines = (store / LEDGER).read_text().split("\n")
-            if first == json.dumps(job) and changed <= (store / "zarr.json").stat().st_mtime_ns:
+            if json.loads(first) == job and changed <= (store / "zarr.json").stat().st_mtime_ns:
                 (store / LEDGER).write_text(self.key)
                 tiles = self.plan.tiles()
                 for line in lines:

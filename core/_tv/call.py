@@ -1,13 +1,16 @@
 """The call behind ``tvdp signal``."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.errors import InputError, ParameterError
+from .._common.keywords import SignalKeywords
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback, Result
 from .automatic import chosen
@@ -42,7 +45,7 @@ def fit_signal(
     *,
     config: str | os.PathLike[str] | None = None,
     progress: ProgressCallback | None = None,
-    **options: Any,
+    **options: Unpack[SignalKeywords],
 ) -> SignalResult:
     """Fit a piecewise-constant function to one signal, choosing the weight unless it is given.
 

@@ -1,7 +1,8 @@
 """TV along one axis of an array."""
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.threads import thread_count
+from ..pyx.threads.pool import parallel_map
 from ..pyx.tv.quadratic_chains import pass_messages, taut_string
 from .checks import (
     Floats,
@@ -45,9 +47,9 @@ def tv1d(
 
     With sample weights a and edge weights w, it minimises
 
-    - ``l2``: sum a/2 (x - y)**2 + sum w |x[i + 1] - x[i]|
-    - ``l1``: sum a |x - y| + sum w |x[i + 1] - x[i]|
-    - ``truncated``: sum a/2 (x - y)**2 + sum w min(|x[i + 1] - x[i]|, truncation)
+    - ``l2``: ½ Σ aᵢ (xᵢ − yᵢ)² + Σ wᵢ |xᵢ₊₁ − xᵢ|
+    - ``l1``: Σ aᵢ |xᵢ − yᵢ| + Σ wᵢ |xᵢ₊₁ − xᵢ|
+    - ``truncated``: ½ Σ aᵢ (xᵢ − yᵢ)² + Σ wᵢ min(|xᵢ₊₁ − xᵢ|, truncation)
 
     Plain ``l2`` is solved by the taut string. The paper's message passing takes the other models,
     and ``l2`` with sample weights, fall weights or missing samples.
@@ -61,7 +63,7 @@ def tv1d(
         or as many axes as the signal, and is then broadcast to its edges.
     truncation : number, optional
         By default, each edge of each chain gets the one at which a jump costs
-        1.5 * noise**2 * log(n), with the noise level estimated from that chain.
+        1.5 · noise² · log n, with the noise level estimated from that chain.
     sample_weight : number or array, optional
         Shaped like `weight`, with n along the axis. A sample of weight 0 is missing.
     fall_weight : number or array, optional
@@ -136,7 +138,8 @@ def _along_axis(
     if fitted.size:
         size = max(1, GROUP_SAMPLES // layout.length)
         groups = [slice(start, start + size) for start in range(0, len(chains), size)]
-        _for_each(solve_group, groups, options.get("threads"))
+        count = thread_count(options.get("threads")) if len(groups) > 1 else 1
+        parallel_map(solve_group, groups, threads=count)
     return layout.restore(fitted)
 
 
@@ -175,21 +178,6 @@ class _Layout:
 
     def restore(self, rows: Array) -> Array:
         return np.moveaxis(rows.reshape(*self._others, self.length), -1, self._axis)
-
-
-def _for_each(work: Callable[[slice], None], groups: list[slice], threads: int | None) -> None:
-    count = min(thread_count(threads), len(groups)) if len(groups) > 1 else 1
-    if count == 1:
-        for group in groups:
-            work(group)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(count)
-    try:
-        list(pool.map(work, groups))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _widened(rows: Array, width: int, dtype: Any = np.float64) -> Array:

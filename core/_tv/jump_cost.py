@@ -1,5 +1,7 @@
 """The cost of a jump along an edge."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np

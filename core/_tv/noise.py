@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from .._common.arrays import median
+from .._image.noise import robust_std
 from .checks import Floats
-
-MAD_TO_STD = 1.482602218505602
 
 
 def noise_level(jumps: Floats) -> float:
@@ -19,7 +17,7 @@ def noise_level(jumps: Floats) -> float:
     sizes = np.abs(jumps[~np.isnan(jumps)])
     if not sizes.any():
         return 0.0
-    spread = MAD_TO_STD * median(sizes)
+    spread = robust_std(sizes)
     if spread == 0 and np.count_nonzero(sizes) > len(sizes) / 5:
         spread = float(sizes[sizes > 0].min())
     return math.sqrt(float(np.mean(sizes[sizes <= 3.5 * spread] ** 2)) / 2)

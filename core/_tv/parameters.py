@@ -16,8 +16,8 @@ class SignalParameters(Parameters):
     model: str = parameter(
         str,
         "l2",
-        "l2 suits Gaussian noise; l1 ignores outliers; truncated is l2 with a cap on the cost of a "
-        "jump, so that large steps keep their full height.",
+        "l2 suits Gaussian noise, l1 ignores outliers, truncated keeps steps whole. That is l2 "
+        "with a cap on the cost of a jump.",
         choices=MODELS,
     )
     weight: float | None = parameter(

@@ -1,5 +1,7 @@
 """The general call: any unary and jump costs, on a chain or a forest."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
@@ -26,7 +28,7 @@ def tv_tree(
     method: Method = "auto",
     max_breakpoints: int = MAX_BREAKPOINTS,
 ) -> Floats:
-    """An exact minimiser of the sum of unary[i](x[i]) and the cost of every edge's jump.
+    """An exact minimiser of the sum of unaryᵢ(xᵢ) and the cost of every edge's jump.
 
     Parameters
     ----------
@@ -80,7 +82,7 @@ def tv_tree_energy(
     *,
     fall_weight: JumpCost | ArrayLike | None = None,
 ) -> float:
-    """What `tv_tree` minimises: Σ unary[i](values[i]) plus the cost of every edge's jump.
+    """What `tv_tree` minimises: Σ unaryᵢ(valuesᵢ) plus the cost of every edge's jump.
 
     References
     ----------

@@ -1,5 +1,7 @@
 """The cost of each node's own value."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Self
 

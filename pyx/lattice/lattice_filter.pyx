@@ -494,6 +494,10 @@ cdef class LatticeFilter:
         self.shared.size = len(self.lattices[0].slots)
         self.shared.chunk = self.lattices[0].chunk
 
+    def __reduce__(self):
+        """A copy needs pointers of its own, into its own arrays."""
+        return LatticeFilter, (self.lattices,)
+
     def channels(
         self, const float[:, ::1] source, float[:, ::1] target, bint symmetric, int threads
     ):

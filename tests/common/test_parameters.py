@@ -82,3 +82,18 @@ def test_keywords_appear_in_the_signature_and_docstring():
 
     assert list(inspect.signature(call).parameters)[:3] == ["image", "edge_weight", "steps"]
     assert "steps : a whole number of 1 or more; default 5" in call.__doc__
+
+
+def test_a_report_that_lacks_a_later_parameter_gets_its_former_value(tmp_path):
+    @dataclass(frozen=True, kw_only=True)
+    class Later(Example):
+        stage: bool = parameter(bool, True, "A new stage.", former=False)
+
+    files = {
+        "old.json": '{"parameters": {"steps": 3}}',
+        "new.json": '{"parameters": {"stage": true}}',
+        "config.toml": "steps = 3",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert [Later.resolve(tmp_path / name, {}).stage for name in files] == [False, True, True]

@@ -14,6 +14,7 @@ from proxvision._denoise.levels import bisect_levels
 from proxvision._denoise.problem import Problem
 from support.denoising import (
     along_axes,
+    check_certificate,
     differences,
     energy,
     l1_optimum,
@@ -27,16 +28,6 @@ pytestmark = pytest.mark.kernel
 
 def paper(image, **options):
     return denoise(image, config="paper", channel_axis=None, **options)
-
-
-def check_certificate(result, data, matrix, lower, upper):
-    """The optimum is known to lie from `lower` to `upper`."""
-    assert result.converged
-    measured = energy(result.image, data, matrix, result.parameters["model"])
-    assert result.energy == pytest.approx(measured, rel=3e-7)
-    assert result.lower_bound <= upper * (1 + 1e-12)
-    assert result.energy >= lower * (1 - 3e-7)
-    assert result.energy - result.lower_bound <= result.parameters["tolerance"] * result.energy
 
 
 @pytest.mark.parametrize("weight", [0.02, 0.1, 0.5])

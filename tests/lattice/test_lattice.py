@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -174,3 +177,21 @@ def test_the_total_over_a_table_is_the_dense_sum(pairwise, rng, count):
     pairs = table[classes[None, :400], classes[:400, None]]
     expected = (_matrix_of(pairwise, False) * pairs).sum()
     assert pairwise.total(classes, table) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))]
+)
+def test_a_copy_filters_alike_and_outlives_its_original(rng, duplicate):
+    values = rng.random((20, 30, 3))
+
+    def outputs(lattice):
+        methods = "binned", "exact", "divide-and-conquer"
+        return [lattice.filter(values), *(lattice.ordered_filter(values, each) for each in methods)]
+
+    original = PermutohedralLattice(rng.normal(size=(20, 30, 4)), "symmetric")
+    expected, twin = outputs(original), duplicate(original)
+    if duplicate is not copy.copy:
+        original._built.lattices[0].weights.fill(0)
+    del original
+    np.testing.assert_array_equal(outputs(twin), expected)

@@ -50,6 +50,8 @@ def test_a_stored_file_runs_with_the_values_that_it_holds(path):
         f"{JOBS['denoise']} --model truncated --nonconvex-sweeps 1",
         f"{JOBS['denoise']} --config paper",
         f"{JOBS['stereo']} --config paper --truncation inf --iterations 2",
+        f"{JOBS['denoise']} --solver primal-dual",
+        f"{JOBS['stereo']} --solver continuous --iterations 2",
         f"{JOBS['stereo']} --config fast",
         f"{JOBS['signal']} --model truncated",
     ],

@@ -1,10 +1,13 @@
-"""Both solvers, against plain dynamic programming and a linear programme."""
+"""The solvers, against plain dynamic programming and a linear programme."""
+
+import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from proxvision import JumpCost, UnaryCost, tv_tree, tv_tree_energy
+from proxvision import InputError, JumpCost, UnaryCost, stereo, tv_tree, tv_tree_energy
 from proxvision._common.result import Monitor
 from proxvision._stereo import message_passing
 from proxvision._stereo.chains import ContinuousChains, GridChains
@@ -12,7 +15,7 @@ from proxvision._stereo.lagrangian import decompose
 from proxvision._stereo.message_passing import Workspace, pass_messages
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair
-from support.stereo_scenes import chain_messages, cost_volume, random_model, scene
+from support.stereo_scenes import bad, chain_messages, cost_volume, random_model, scene
 
 pytestmark = pytest.mark.kernel
 
@@ -52,6 +55,39 @@ def test_the_grid_loses_nothing_against_the_continuous_solver(rng, truncation):
         terms = UnaryCost.sampled(disparities, row), JumpCost.truncated(weights[:49], truncation)
         least = tv_tree_energy(tv_tree(*terms), *terms)
         assert tv_tree_energy(chain, *terms) == pytest.approx(least, abs=1e-3)
+
+
+@pytest.mark.parametrize("truncation", [0, 2.5, np.inf])
+@pytest.mark.parametrize("along_rows", [True, False])
+@pytest.mark.parametrize("step", [0.05, 8, np.inf])
+def test_the_continuous_prox_is_optimal_over_all_breakpoints(rng, along_rows, truncation, step):
+    """Some minimiser takes its values from the chain's breakpoints, so search all of those."""
+    model = random_model(rng, (35, 37), 3, truncation, missing=True)
+    disparities = range(-3, 6)
+    anchor = rng.uniform(-4, 6, model.shape).astype(np.float32)
+    slope = rng.normal(0, 0.2, model.shape).astype(np.float32)
+    found = ContinuousChains(model, disparities, along_rows=along_rows).prox(anchor, slope, step)
+    assert step > 1 or np.mean(found % 1 > 0) > 0.2
+
+    arrays = found, cost_volume(model, disparities) / 2, anchor, slope
+    chains = arrays if along_rows else [each.swapaxes(0, 1) for each in arrays]
+    weights = model.across if along_rows else model.down.T
+    for values, costs, anchors, slopes, edges in zip(*chains, weights, strict=False):
+        vertices = (anchors - (step * slopes if step < np.inf else 0)).clip(-3, 5)
+        candidates = np.r_[disparities, vertices]
+
+        def unary(i, at, costs=costs, anchors=anchors, slopes=slopes, vertices=vertices):
+            knots = np.sort(np.r_[disparities, vertices[i]])
+            parabola = slopes[i] * knots + (knots - anchors[i]) ** 2 / (2 * step)
+            return np.interp(at, disparities, costs[i]) + np.interp(at, knots, parabola)
+
+        jumps = np.minimum(np.abs(candidates[:, None] - candidates), truncation)
+        least, reached = unary(0, candidates), unary(0, values[0])
+        for i in range(1, len(values)):
+            least = (least[:, None] + edges[i - 1] * jumps).min(axis=0) + unary(i, candidates)
+            jump = min(abs(float(values[i] - values[i - 1])), truncation)
+            reached += float(edges[i - 1]) * jump + unary(i, values[i])
+        assert reached == pytest.approx(least.min(), abs=1e-3)
 
 
 def both_messages(unary, weights, truncation):
@@ -114,17 +150,18 @@ def least_tv_energy(model, disparities):
     return found.fun + costs[..., 0].sum()
 
 
-def test_both_solvers_come_close_to_the_global_minimum():
+def test_every_solver_comes_close_to_the_global_minimum():
     left, right, _ = scene((20, 32), background=2, boxes=[(5, 15, 12, 24, 5)])
     noisy = right + np.random.default_rng(1).normal(0, 8, right.shape)
     model = Model.of(*view_pair(left, noisy), 11, np.inf, threads=1)
     disparities = range(8)
     least = least_tv_energy(model, disparities)
 
-    monitor = Monitor()
-    paper = decompose(model, disparities, 100, 10, monitor)
-    assert paper.energy == model.energy(paper.disparity)
-    assert least - 1e-3 <= paper.energy <= 1.01 * least < monitor.history[0].energy
+    for chains in (GridChains, ContinuousChains):
+        monitor = Monitor()
+        paper = decompose(chains, model, disparities, 100, 10, monitor)
+        assert paper.energy == model.energy(paper.disparity)
+        assert least - 1e-3 <= paper.energy <= 1.01 * least < monitor.history[0].energy
     quick = pass_messages(model, disparities, 1, 5, Workspace(model.shape, 8, 1), Monitor())
     assert least - 1e-3 <= quick.energy <= 1.01 * least
 
@@ -140,3 +177,46 @@ def test_strips_agree_with_one_volume(monkeypatch):
     assert np.mean(strips.disparity != whole.disparity) < 0.002
     assert strips.energy == pytest.approx(whole.energy, rel=1e-3)
     assert len(monitor.history) == 2
+
+
+@pytest.mark.parametrize("config", ["default", "paper"])
+def test_the_continuous_solver_matches_a_scene_as_the_grid_does(config):
+    left, right, truth = scene((40, 70), background=2, boxes=[(10, 30, 25, 50, 7)])
+    options = {"config": config, "min_disparity": 0, "max_disparity": 10}
+    grid = stereo(left, right, solver="lagrangian", **options)
+    one, three = (stereo(left, right, solver="continuous", threads=n, **options) for n in (1, 3))
+    assert one.energy == pytest.approx(grid.energy, rel=0.02)
+    assert one.energy != grid.energy
+    assert bad(one.disparity, truth) < min(bad(grid.disparity, truth) + 0.01, 0.08)
+    assert one.disparity.tobytes() == three.disparity.tobytes()
+
+
+@pytest.mark.parametrize(("shape", "ends"), [((1, 9), (0, 3)), ((9, 1), (0, 0)), ((3, 4), (2, 3))])
+def test_the_continuous_solver_takes_the_smallest_problems(rng, shape, ends):
+    left, right = rng.random((2, *shape))
+    found = stereo(
+        left,
+        right,
+        config="paper",
+        solver="continuous",
+        min_disparity=ends[0],
+        max_disparity=ends[1],
+    ).disparity
+    assert found.shape == shape and ends[0] <= found.min() <= found.max() <= ends[1]
+
+
+def test_the_continuous_solver_holds_no_cost_volume(rng):
+    model, labels = random_model(rng, (1024, 64), 7, 10), 120
+    chains = ContinuousChains(replace(model, threads=1), range(-60, 60), along_rows=True)
+    zero = np.zeros(model.shape, np.float32)
+    tracemalloc.start()
+    chains.prox(zero, zero, 10)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < zero.size * labels / 4
+
+
+def test_a_message_past_the_limit_is_an_error(rng, monkeypatch):
+    monkeypatch.setattr("proxvision._stereo.chains._MOST_BREAKPOINTS_A_LABEL", 0)
+    with pytest.raises(InputError, match="--solver lagrangian"):
+        stereo(*rng.random((2, 8, 20)), config="paper", solver="continuous")

@@ -1,6 +1,7 @@
 """Test pictures, and denoising energies and optima computed without the package."""
 
 import numpy as np
+import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -75,3 +76,13 @@ def l2_optimum(data, matrix, iterations=4000):
     divergence = transposed @ flows
     lower = divergence @ data - divergence @ divergence / 2
     return lower, energy(data - divergence, data, matrix, "l2")
+
+
+def check_certificate(result, data, matrix, lower, upper):
+    """The optimum is known to lie from `lower` to `upper`."""
+    assert result.converged
+    measured = energy(result.image, data, matrix, result.parameters["model"])
+    assert result.energy == pytest.approx(measured, rel=3e-7)
+    assert result.lower_bound <= upper * (1 + 1e-12)
+    assert result.energy >= lower * (1 - 3e-7)
+    assert result.energy - result.lower_bound <= result.parameters["tolerance"] * result.energy

@@ -92,19 +92,25 @@ def _signature(function):
     }
 
 
-def _commands():
+def commands():
+    """Each command, after its program's name and its own."""
     for program in ("densecrf", "tvdp"):
         group = import_module(f"proxvision.cli.{program}").main
-        context = click.Context(group, **group.context_settings)
+        context = click.Context(group)
         for name in group.list_commands(context):
-            command = group.get_command(context, name)
-            params = command.get_params(click.Context(command, context))
-            words = {f"needs({','.join(each.name for each in params if each.required)})"}
-            for option in (each for each in params if isinstance(each, click.Option)):
-                words.update(option.opts, option.secondary_opts)
-                choices = getattr(option.type, "choices", ())
-                words.update(f"{option.opts[-1]}={choice}" for choice in choices)
-            yield f"command {program} {name}", words
+            yield program, name, group.get_command(context, name)
+
+
+def _commands():
+    for program, name, command in commands():
+        settings = import_module(f"proxvision.cli.{program}").main.context_settings
+        params = command.get_params(click.Context(command, **settings))
+        words = {f"needs({','.join(each.name for each in params if each.required)})"}
+        for option in (each for each in params if isinstance(each, click.Option)):
+            words.update(option.opts, option.secondary_opts)
+            choices = getattr(option.type, "choices", ())
+            words.update(f"{option.opts[-1]}={choice}" for choice in choices)
+        yield f"command {program} {name}", words
 
 
 def _presets():

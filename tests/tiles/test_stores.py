@@ -14,6 +14,7 @@ from support.processes import command_line, contents
 
 # With no weight, the output is the input.
 LINE = ("tvdp", "denoise", "--weight", 0, "--tile-size", 32, "--tile-overlap", 4, "-o", "out.zarr")
+FIRST_REPORT = Path(__file__).parent.parent / "fixtures/0.1/denoise.json"
 FIRST_CHUNK = Path(".out.zarr.partial/c/0/0")
 
 
@@ -89,7 +90,13 @@ def as_version_0_1_0_left_it(source, report):
     ledger, path = Path(".out.zarr.partial/tiles.jsonl"), Path(source)
     files = [[str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns]]
     layout = [report["tiles"]["size"], report["tiles"]["overlap"], None, ["output"]]
-    job = ["0.1.0", files, report["parameters"] | {"threads": None}, layout]
+    keys = json.loads(FIRST_REPORT.read_text())["parameters"]
+    job = [
+        "0.1.0",
+        files,
+        {key: report["parameters"][key] for key in keys} | {"threads": None},
+        layout,
+    ]
     tiles = [json.loads(line)[:2] for line in ledger.read_text().splitlines()[1:]]
     ledger.write_text("\n".join(map(json.dumps, [job, *tiles])))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.arrays import Array, median, quantile
+from ..._image.noise import robust_std
 from ...pyx.denoise import block_spectra
 
 SIDE = 8
@@ -148,8 +149,8 @@ def _poisson_noise(spectra: _Spectra, black: float) -> Noise:
 def _from_differences(blocks: Array) -> float:
     """A rougher figure, for an image too small or too full of holes for whole blocks."""
     differences = np.concatenate([np.diff(blocks, 2, axis).ravel() for axis in (1, 2)])
-    differences = np.abs(differences[~np.isnan(differences)])
-    return median(differences) / (0.6745 * math.sqrt(6)) if differences.size > 8 else 0.0
+    differences = differences[~np.isnan(differences)]
+    return robust_std(differences) / math.sqrt(6) if differences.size > 8 else 0.0
 
 
 def channels_share_detail(blocks: Array) -> bool:

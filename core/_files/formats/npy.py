@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from ..._common.arrays import Array
+from ..._image.axes import ends_in_channels
 from ..header import Header, Region
 from . import FormatError, extension, require_bytes
 
@@ -26,7 +27,7 @@ _SCORE_NAMES = ("probabilities", "probs", "softmax", "logits", "scores", "unary"
 def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Header:
     """Guess the axes of a bare array: a last axis of up to 4 is channels, a longer one is X."""
     if len(shape) == 3:
-        axes = "YXS" if shape[-1] <= 4 else "ZYX"
+        axes = "YXS" if ends_in_channels(shape) else "ZYX"
     else:
         axes = {2: "YX", 4: "ZYXS"}.get(len(shape), "Q" * len(shape))
     rgb = axes.endswith("S") and shape[-1] == 3

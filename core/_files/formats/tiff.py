@@ -16,6 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from ..._common.arrays import Array
 from ..._common.errors import require, warn
+from ..._image.axes import ends_in_channels
 from ..header import Color, Header, Region, to_channels_last
 from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, tiff_metadata
 from .library_log import library_log
@@ -50,7 +51,7 @@ def read_header(path: Path) -> Header:
         shape, axes = tuple(series.shape), series.axes
         if len(parts) > 1:
             shape, axes = (len(parts), *shape), "I" + axes
-        elif axes == "QYX" and shape[2] <= 4 and min(shape[:2]) >= 16:
+        elif axes == "QYX" and ends_in_channels(shape) and min(shape[:2]) >= 16:
             # tifffile stores a picture with two channels as a page a row, unless it is told.
             axes = "YXS"
         elif tiff.is_imagej and "Z" not in axes:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError
+from ..._image.axes import MOST_COLORS, ends_in_channels
 from ..._image.sampling import at, sample, sample_positions
 from .unary_input import Doubt
 
 ChannelAxis = int | Literal["auto"] | None
 
-_MOST_COLOR_CHANNELS = 4
 _LARGEST_STRIDE = 128
 
 
@@ -114,8 +114,8 @@ def _image_views(image: Array, channel_axis: ChannelAxis) -> list[Array]:
     if channel_axis == "auto":
         if image.ndim > 3 and len(image) == 1:
             return _image_views(image[0], channel_axis)
-        if image.ndim == 3 and image.shape[-1] > _MOST_COLOR_CHANNELS:
-            few_channels = image.shape[0] <= _MOST_COLOR_CHANNELS
+        if image.ndim == 3 and not ends_in_channels(image.shape):
+            few_channels = image.shape[0] <= MOST_COLORS
             axes = [0, None, -1] if few_channels else [None, -1, 0]
         elif image.ndim == 4 and image.shape[0] < image.shape[-1]:
             axes = [0, -1]

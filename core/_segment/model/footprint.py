@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..._common.arrays import Array
-from ..._common.memory import require_memory
+from ..._common.memory import TRIFLING_BYTES, require_memory
 from ..._image.sampling import at, sample_positions
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
@@ -18,7 +18,6 @@ from ..parameters import SegmentParameters
 _BARE_BYTES, _SPATIAL_BYTES, _BILATERAL_BYTES = 28, 16, 24
 # Float32 channels a label: its costs and scores, the LP's iterates, and both for a subproblem.
 _SOLVER_CHANNELS, _LP_CHANNELS, _PART_CHANNELS = 2, 3.5, 5.5
-_TRIFLE = 1 << 26
 
 
 def pixel_bytes(parameters: SegmentParameters, channels: float = 2 * _SOLVER_CHANNELS) -> float:
@@ -30,7 +29,8 @@ def pixel_bytes(parameters: SegmentParameters, channels: float = 2 * _SOLVER_CHA
 
 def require_room(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentParameters) -> None:
     pixels = math.prod(picture.shape)
-    if pixels * (100 + 32 * len(unary.ids)) < _TRIFLE:
+    # Sampling the unary takes several times as long as asking the system.
+    if pixels * (100 + 32 * len(unary.ids)) < 4 * TRIFLING_BYTES:
         return
     cells = sample_positions(unary.grid, 4096)
     best = unary.best_at(cells)

@@ -1,0 +1,125 @@
+"""The calls' keywords, for editors and type checkers.
+
+`make generate` writes this file from each subject's ``parameters.py``. Do not edit it.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike
+
+
+class SegmentKeywords(TypedDict, total=False):
+    unary_kind: Literal["probabilities", "logits", "energies", "labels", "scribbles", "auto"] | None
+    unary_alignment: Literal["centers", "corners", "stride", "ends", "auto"] | None
+    spatial_std: float | Literal["auto"] | None
+    spatial_weight: float | Literal["auto"] | None
+    bilateral_std: float | Literal["auto"] | None
+    color_std: float | Literal["auto"] | None
+    bilateral_weight: float | Literal["auto"] | None
+    normalization: Literal["symmetric", "none"] | None
+    coarseness: float | Literal["auto"] | None
+    guide_weight: float | Literal["auto"] | None
+    color_model_weight: float | Literal["auto"] | None
+    spacing: ArrayLike | Literal["auto"] | None
+    intensity_range: float | Literal["auto"] | None
+    max_channels: int | Literal["auto"] | None
+    probability_scale: float | Literal["auto"] | None
+    void_label: int | Literal["none"] | Literal["auto"] | None
+    label_axis: int | Literal["auto"] | None
+    ordered_filter: Literal["binned", "exact", "divide-and-conquer", "auto"] | None
+    bins: int | None
+    solver: (
+        Literal["prox-lp-acc", "prox-lp-l", "prox-lp", "mean-field", "dc-neg", "qp", "sg-lp"] | None
+    )
+    iterations: int | Literal["auto"] | None
+    label_tree: str | Mapping[Any, float] | None
+    compatibility: ArrayLike | None
+    start: Literal["dc-neg", "mean-field", "qp", "unary"] | None
+    start_iterations: int | None
+    proximal_step: float | Literal["auto"] | None
+    frank_wolfe_steps: int | None
+    momentum: bool | None
+    label_threshold: float | None
+    pixel_threshold: float | None
+    max_uncertain: float | None
+    full_iterations: int | None
+    polish: int | None
+    threads: int | Literal["auto"] | None
+
+
+class DenseCRFKeywords(TypedDict, total=False):
+    ordered_filter: Literal["binned", "exact", "divide-and-conquer", "auto"] | None
+    bins: int | None
+    solver: (
+        Literal["prox-lp-acc", "prox-lp-l", "prox-lp", "mean-field", "dc-neg", "qp", "sg-lp"] | None
+    )
+    iterations: int | Literal["auto"] | None
+    label_tree: str | Mapping[Any, float] | None
+    compatibility: ArrayLike | None
+    start: Literal["dc-neg", "mean-field", "qp", "unary"] | None
+    start_iterations: int | None
+    proximal_step: float | Literal["auto"] | None
+    frank_wolfe_steps: int | None
+    momentum: bool | None
+    label_threshold: float | None
+    pixel_threshold: float | None
+    max_uncertain: float | None
+    full_iterations: int | None
+    polish: int | None
+    unary_kind: Literal["energies", "logits", "probabilities"] | None
+    threads: int | Literal["auto"] | None
+
+
+class DenoiseKeywords(TypedDict, total=False):
+    model: Literal["l2", "l1", "truncated"] | None
+    weight: float | Literal["auto"] | None
+    truncation: float | Literal["auto"] | None
+    solver: Literal["dual", "primal-dual"] | None
+    tolerance: float | None
+    max_sweeps: int | None
+    nonconvex_sweeps: int | None
+    noise: float | Literal["auto"] | None
+    edge_aware: bool | Literal["auto"] | None
+    keep_slopes: float | Literal["auto"] | None
+    diagonals: bool | None
+    color_axes: Literal["opponent", "separate", "auto"] | None
+    channel_weights: ArrayLike | Literal["auto"] | None
+    photon_noise: bool | Literal["auto"] | None
+    photon_levels: ArrayLike | Literal["auto"] | None
+    fill_impulses: bool | Literal["auto"] | None
+    impulse_levels: ArrayLike | Literal["auto"] | None
+    spacing: ArrayLike | Literal["auto"] | None
+    slices: bool | None
+    threads: int | Literal["auto"] | None
+
+
+class StereoKeywords(TypedDict, total=False):
+    min_disparity: int | Literal["auto"] | None
+    max_disparity: int | Literal["auto"] | None
+    weight: float | None
+    truncation: float | None
+    solver: Literal["message-passing", "lagrangian", "continuous"] | None
+    iterations: int | Literal["auto"] | None
+    step: float | None
+    window: int | Literal["auto"] | None
+    equalize: bool | None
+    align: bool | None
+    cross_check: bool | None
+    refine: Literal["none", "fill"] | None
+    planes: int | None
+    plane_passes: int | None
+    halve_rows: bool | None
+    min_confidence: float | None
+    focal_length: float | None
+    baseline: float | None
+    disparity_offset: float | None
+    threads: int | Literal["auto"] | None
+
+
+class SignalKeywords(TypedDict, total=False):
+    model: Literal["l2", "l1", "truncated"] | None
+    weight: float | Literal["auto"] | None
+    truncation: float | Literal["auto"] | None
+    max_breakpoints: int | None
+    threads: int | Literal["auto"] | None
