@@ -1,4 +1,4 @@
-"""Timing, peak memory, C helpers, and the Markdown page that a benchmark writes."""
+"""Timing, peak memory, C helpers, and the Markdown that a benchmark writes."""
 
 import ctypes
 import multiprocessing
@@ -72,7 +72,7 @@ def _processor() -> str:
 
 
 class Page:
-    """Prints what it is given, and saves it as Markdown. `data` is the evaluation data."""
+    """Prints what it is given, and keeps it as Markdown. `data` is the evaluation data."""
 
     def __init__(self, name: str, introduction: str, data: Path, folder: Path) -> None:
         self.data = data
@@ -92,11 +92,12 @@ class Page:
 
     def figure(self, figure: Any, name: str, caption: str) -> None:
         """Save a Matplotlib figure beside the page."""
-        file = f"{self._name}-{name}.png"
+        file = f"{self._name.replace('.', '-')}-{name}.png"
         figure.savefig(self._folder / file, dpi=90, bbox_inches="tight")
         self.text(f"![{caption}]({file})")
 
-    def save(self) -> None:
+    def finished(self) -> str:
+        """All the Markdown, ending with the command, the hardware and the versions."""
         packages = ["proxvision", "numpy", *(PEERS[each] for each in PEERS if each in sys.modules)]
         versions = ", ".join(f"{each} {metadata.version(each)}" for each in packages)
         self.text(
@@ -104,5 +105,4 @@ class Page:
             f"({available_cpus()} cores, {VECTOR_PATH}), Python {platform.python_version()}, "
             f"{versions}."
         )
-        page = "\n\n".join(self._blocks) + "\n"
-        (self._folder / f"{self._name}.md").write_text(page, encoding="utf-8")
+        return "\n\n".join(self._blocks)

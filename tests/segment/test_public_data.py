@@ -1,4 +1,4 @@
-"""The defaults on real inputs. benchmarks/segment_accuracy.py has the whole sets."""
+"""The defaults on real inputs. benchmarks/segment/accuracy.py has the whole sets."""
 
 import numpy as np
 import pytest

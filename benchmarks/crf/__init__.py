@@ -1,0 +1,3 @@
+"""Dense-CRF solver benchmarks."""
+
+SECTIONS = ("speed", "energy", "paper", "ordered_filter", "large", "compat")

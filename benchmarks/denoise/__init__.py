@@ -1,0 +1,3 @@
+"""Denoising benchmarks."""
+
+SECTIONS = ("quality", "beside_bm3d", "options", "paper", "large")

@@ -1,0 +1,3 @@
+"""Segmentation benchmarks."""
+
+SECTIONS = ("accuracy", "speed", "robustness", "scribbles")

@@ -1,0 +1,3 @@
+"""Stereo benchmarks."""
+
+SECTIONS = ("errors", "speed", "lighting", "large", "paper", "continuous")

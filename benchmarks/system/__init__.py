@@ -1,0 +1,3 @@
+"""Benchmarks of threads, batches, tiles and kernels."""
+
+SECTIONS = ("threads", "batches", "tiles", "gigapixel", "kernels")

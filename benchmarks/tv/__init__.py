@@ -1,0 +1,3 @@
+"""Chain and tree benchmarks."""
+
+SECTIONS = ("chains", "large", "methods")
