@@ -5,6 +5,7 @@ A page's `python` blocks run in order, and so do its `sh` blocks, among the samp
 """
 
 import doctest
+import json
 import os
 import re
 import shutil
@@ -162,3 +163,38 @@ def test_docstring_examples_give_what_they_show():
             runner.run(test)
     assert runner.tries > 0
     assert runner.failures == 0
+
+
+def _papers_table(kind):
+    return re.findall(rf"\| `({kind}.*)` \|$", (ROOT / "docs/papers.md").read_text("utf-8"), re.M)
+
+
+@pytest.mark.parametrize("line", _papers_table("(?:densecrf|tvdp) "))
+def test_a_papers_command_runs(line, run, samples, tmp_path, monkeypatch):
+    monkeypatch.chdir(samples)
+    short = ["--iterations", 2] * ("stereo" in line)
+    report = run(*line.split(), *short, "-o", tmp_path / "out.npy", "--report", "-").stdout
+    assert json.loads(report)["parameters"]["solver"] == line.partition("--solver ")[2].split()[0]
+
+
+@pytest.mark.parametrize("call", _papers_table("tv[1_]"))
+def test_a_papers_call_runs(call):
+    names = {"signal": [0, 0, 6, 0, 0], "unary": proxvision.UnaryCost.absolute([0, 0, 6, 0, 0])}
+    fit = eval(call, {"tv1d": proxvision.tv1d, "tv_tree": proxvision.tv_tree, "weight": 1, **names})
+    assert fit[2] <= 4
+
+
+def test_the_source_files_named_exist():
+    files = [
+        path.relative_to(ROOT).as_posix() + "/" * path.is_dir()
+        for folder in ("core", "cli", "pyx", "tests", "benchmarks")
+        for path in [ROOT / folder, *(ROOT / folder).rglob("*")]
+    ]
+    named = re.compile(r"`((?:core|cli|pyx)/[\w./]*|[\w/]+\.(?:py|pyx|pxd))`")
+    missing = [
+        f"{_name(page)}: {name}"
+        for page in PAGES
+        for name in named.findall(_prose(page))
+        if name != "setup.py" and not any(f"/{file}".endswith(f"/{name}") for file in files)
+    ]
+    assert missing == []

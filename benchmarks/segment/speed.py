@@ -1,9 +1,9 @@
 """Speed with no options.
 
 `proxvision.segment(image, unary)`, on every core, against pydensecrf, which has one thread. That
-builds both kernels, with its [tuned parameters](#accuracy-with-no-options), and runs 5 iterations on a
-unary that is enlarged beforehand. Times are means over the first five images of each set, each a
-median of 3 runs.
+builds both kernels, with its [tuned parameters](#accuracy-with-no-options), and runs 5
+iterations on a unary that is enlarged beforehand. Times are means over the first five images of
+each set, each a median of 3 runs.
 """
 
 from functools import partial

@@ -1,7 +1,7 @@
 """Ten million samples.
 
-The signals and the method are those of [the shorter chains](#tv1d-beside-its-peers). The peers are the closest
-ones at n = 100,000, since some of the others would take minutes.
+The signals and the method are those of [the shorter chains](#tv1d-beside-its-peers). The peers
+are the closest ones at n = 100,000, since some of the others would take minutes.
 """
 
 from .._chains import race_l2, race_weighted

@@ -37,7 +37,7 @@ MAY_IMPORT = {
 # Each imports only those before it, and of the modules above them only `parameters`.
 SEGMENT_FOLDERS = ["inputs", "model", "auto"]
 # What each folder of kernels may cimport, beside itself, `simd` and `threads`.
-MAY_CIMPORT = {"denoise": {"tv"}, "stereo": {"tv"}}
+MAY_CIMPORT = {"denoise": {"tv"}}
 MODULES = {
     ".".join(
         ["proxvision", *path.relative_to(ROOT).with_suffix("").parts[folder == "core" :]]

@@ -96,7 +96,7 @@ def map_coarseness(
     color_std: float,
     threads: int,
 ) -> float:
-    """For a unary without doubts: snap a small copy to the image, and see how far it moves."""
+    """For a unary without doubts: label a small copy by the guide term, and compare outlines."""
     widest = _WIDEST * picture.size
     stride = picture.stride(unary.grid)
     if stride >= widest / 2:
