@@ -85,7 +85,9 @@ class BuildKernels(build_ext):
             # Without contraction into fused multiply-adds, every CPU computes the same bits.
             common = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
             common += ["-O1", "-g", "-UNDEBUG", "-Wno-uninitialized"] if CHECKED else ["-O3", "-g0"]
-            common += ["-Wno-unused-function"]
+            common += ["-Wno-unused-function", "-Wno-attributes"]
+            # Cython marks a module's set-up with this. It runs once, and is slow to optimise.
+            common += ["-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))"]
             avx2, shared = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], ["-O1"]
         if os.environ.get("PROXVISION_OPENMP") == "0":
             common += ["-DPV_THREADS=0"]

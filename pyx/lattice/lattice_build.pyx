@@ -91,7 +91,7 @@ cdef inline void _locate(
             below = f8_and(f8_less(value, f8_load(offsets + 8 * other)), one)
             rank = f8_add(rank, below)
             f8_store(ranks + 8 * other, f8_add(f8_load(ranks + 8 * other), f8_sub(one, below)))
-        # Rounding left the channel where cells sum to zero; the extreme axes step back onto it.
+        # Rounding left the plane where cells sum to zero; the extreme axes step back onto it.
         wrap = f8_floor(f8_mul(f8_add(rank, f8_set(0.5)), f8_set(1.0 / corners)))
         f8_store(ranks + 8 * axis, f8_sub(rank, f8_mul(wrap, size)))
         f8_store(cells + 8 * axis, f8_sub(f8_load(cells + 8 * axis), wrap))

@@ -25,5 +25,4 @@ cdef extern from "simd/byte_lanes.h" nogil:
 
     # A mask is 255 in its true lanes and 0 in the others.
     b32 b32_equal(b32 a, b32 b)
-    b32 b32_and(b32 mask, b32 a)
     b32 b32_select(b32 mask, b32 yes, b32 no)

@@ -14,7 +14,7 @@ from tv.min_max_heap cimport MinMaxQueue
 
 
 cdef enum:
-    HEAP_WEIGHT = 300
+    HEAP_WEIGHT = 300  # where a heap overtakes insertion, as in core/_tv/methods.py
 
 
 cdef inline Py_ssize_t chain_scratch_size(Py_ssize_t length) noexcept nogil:
