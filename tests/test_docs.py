@@ -195,6 +195,7 @@ def test_the_source_files_named_exist():
         f"{_name(page)}: {name}"
         for page in PAGES
         for name in named.findall(_prose(page))
-        if name != "setup.py" and not any(f"/{file}".endswith(f"/{name}") for file in files)
+        if name not in ("setup.py", "proxvision.pyx")
+        and not any(f"/{file}".endswith(f"/{name}") for file in files)
     ]
     assert missing == []

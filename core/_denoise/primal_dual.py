@@ -26,6 +26,7 @@ _FIRST_STEP = 3.0
 _LEAST_STEP_SHARE = 0.01
 # The step of the proximal map that stands in for minimising over x in the dual energy.
 _LONG_STEP = 1e4
+# Sweeps after which the image is also scored without its last bits.
 _LATE = 64
 
 

@@ -110,7 +110,7 @@ class SegmentPlan(Plan):
         self, tile: Tile, parts: Sequence[Array], chosen: SegmentParameters
     ) -> SegmentResult | None:
         """None if the whole window is void."""
-        unary = self.unary.unary(parts[1], chosen)
+        unary = self.unary.recognized(parts[1], chosen)
         if unary is None:
             return None
         assert chosen.intensity_range and chosen.max_channels

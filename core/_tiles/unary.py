@@ -80,7 +80,7 @@ class UnaryReading:
             return channels[:-1]
         return channels
 
-    def unary(self, part: Array, chosen: SegmentParameters) -> ScoreMap | LabelMap | None:
+    def recognized(self, part: Array, chosen: SegmentParameters) -> ScoreMap | LabelMap | None:
         """None if all of the part is void."""
         channels, source = self.channels(part), self.source
         if self.legend is not None:
