@@ -108,6 +108,17 @@ def test_the_bound_holds_long_before_convergence(rng, sweeps):
         assert 0 < result.lower_bound <= optimum <= result.energy
 
 
+@pytest.mark.parametrize("step", [1e-3, 1, 1e4])
+def test_the_bound_holds_whatever_step_stands_in_for_the_minimum(rng, monkeypatch, step):
+    monkeypatch.setattr(primal_dual, "_LONG_STEP", step)
+    data = rng.random((1, 12, 14))
+    rows = Problem(data, [Family(data, (0, 1), np.array([0.6]), 1)], absolute=True)
+    bound = primal_dual._dual_energy(rows, np.zeros_like(data), data, (0, 1))
+    optimum = l1_optimum(data[0], differences(data.shape[1:], {(0, 1): 0.6}))
+    assert bound <= optimum
+    assert step < 1e4 or bound > 0.999 * optimum
+
+
 def test_varying_steps_beat_the_first_step_held(rng, monkeypatch):
     noisy = scene() + rng.normal(0, 0.1, scene().shape)
     cases = [(noisy, "l2", 0.1), (salt_and_pepper(noisy, 0.25, rng), "l1", 0.55)]

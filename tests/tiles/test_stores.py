@@ -90,7 +90,8 @@ def as_version_0_1_0_left_it(source, report):
     ledger, path = Path(".out.zarr.partial/tiles.jsonl"), Path(source)
     files = [[str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns]]
     layout = [report["tiles"]["size"], report["tiles"]["overlap"], None, ["output"]]
-    keys = json.loads(FIRST_REPORT.read_text())["parameters"]
+    # The keys that it had, in an order that is not today's.
+    keys = reversed(json.loads(FIRST_REPORT.read_text())["parameters"])
     job = [
         "0.1.0",
         files,
