@@ -14,7 +14,7 @@ _MEMORY_FILES = ("max", "current"), ("limit_in_bytes", "usage_in_bytes")
 _FILE_LISTS = "active_file", "inactive_file"
 # Version 1 writes no limit as a number just below 2**63.
 _NO_LIMIT = 1 << 62
-# Work of this size is over in about the time that asking the system takes.
+# Smaller needs are granted without reading the system's files.
 TRIFLING_BYTES = 1 << 24
 
 

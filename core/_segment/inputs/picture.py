@@ -88,9 +88,7 @@ class Picture:
         return np.moveaxis(features, 0, -1)
 
 
-def relative_spacing(spacing: ArrayLike | None, axes: int) -> tuple[float, ...]:
-    if spacing is None:
-        return (1.0,) * axes
+def relative_spacing(spacing: ArrayLike, axes: int) -> tuple[float, ...]:
     steps = real_array(spacing, "spacing").astype(np.float64)
     if steps.shape != (axes,) or not 0 < steps.max() <= 1e6 * steps.min() < math.inf:
         raise ParameterError(
