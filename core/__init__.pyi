@@ -13,6 +13,7 @@ from ._denoise.call import denoise as denoise
 from ._lattice.filtering import PermutohedralLattice as PermutohedralLattice
 from ._lattice.kernel import Kernel as Kernel
 from ._segment.call import segment as segment
+from ._segment.call import segment_batch as segment_batch
 from ._segment.call import segment_energy as segment_energy
 from ._segment.result import SegmentResult as SegmentResult
 from ._stereo.call import StereoResult as StereoResult

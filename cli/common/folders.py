@@ -22,7 +22,7 @@ from .dispatch import dispatch
 from .progress import progress_bar
 from .report import report_files
 from .skipping import is_done, warn_if_stale
-from .task import BatchOptions, Task, Work
+from .task import BatchOptions, Task, Work, is_annotation
 
 
 def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | None) -> None:
@@ -33,7 +33,21 @@ def run_folders(work: Work, folders: Task, options: BatchOptions, report: str | 
         folders = work.portable(folders)
     listings = _list(work, folders, report)
     tasks, unpaired = _plan(work, folders, listings, options.format)
-    _check(work, folders, listings, tasks, report, options.format)
+    read = [path for listing in listings.values() for path in listing.paths()]
+    run_tasks(work, folders, tasks, unpaired, read, options, report)
+
+
+def run_tasks(
+    work: Work,
+    folders: Task,
+    tasks: Sequence[Task],
+    unpaired: Sequence[tuple[Path, str]],
+    read: Sequence[Path],
+    options: BatchOptions,
+    report: str | None,
+) -> None:
+    """`unpaired` are inputs without a task, with why, and `read` all that must not be replaced."""
+    _check(work, folders, read, tasks, report, options.format)
     skipped = [task for task in tasks if options.skip_existing and is_done(task)]
     skipped_outputs = {str(task.outputs["output"]) for task in skipped}
     pending = [task for task in tasks if str(task.outputs["output"]) not in skipped_outputs]
@@ -104,10 +118,33 @@ def _list(work: Work, folders: Task, report: str | None) -> dict[int | str, List
     if not listings[0].files and not listings[0].faults:
         what = "tables" if work.table_extensions else "images"
         raise InputError(f"{folders.inputs[0]}: no {what} in or below this folder. Check the name.")
+    if work.annotated:
+        _take_annotations(folders, listings, named)
     for name, path in folders.side_inputs.items():
         if is_folder(path):
             listings[name] = list_folder(path, skip=outputs, extensions=None)
     return listings
+
+
+def _take_annotations(folders: Task, listings: dict[int | str, Listing], named: list[Path]) -> None:
+    """A last folder without arrays of its own holds annotations, which images need not have."""
+    last, images = len(folders.inputs) - 1, listings[0].files
+    if listings[last].files and not folders.inputs[0].samefile(folders.inputs[last]):
+        return
+    found = list_folder(folders.inputs[last], skip=named, extensions=None)
+    files = {
+        stem: kept
+        for stem, paths in found.files.items()
+        if stem in images and (kept := list(filter(is_annotation, paths)))
+    }
+    if not files:
+        return
+    if bare := sorted(images.keys() - files.keys()):
+        warn(
+            f"{len(bare)} images have no annotations and are left out, such as {images[bare[0]][0]}"
+        )
+    listings[0] = replace(listings[0], files={stem: images[stem] for stem in files})
+    listings[last] = replace(found, files=files)
 
 
 def _plan(
@@ -133,7 +170,8 @@ def _plan(
                 unpaired.append((path, faults[bad[0]]))
                 continue
             outputs = {
-                name: folder / f"{stem}{_extension(work, name, path, format)}"
+                name: folder
+                / f"{stem}{output_extension(work, name, inputs, format, folders.keywords)}"
                 for name, folder in folders.outputs.items()
             }
             side_inputs = {**folders.side_inputs, **own}
@@ -147,13 +185,19 @@ def _plan(
     return tasks, unpaired
 
 
-def _extension(work: Work, output: str, source: Path, format: str | None) -> str:
-    main = "." + format.lstrip(".") if format else None
+def output_extension(
+    work: Work, output: str, inputs: Sequence[Path], format: str | None, keywords: Mapping[str, Any]
+) -> str:
+    source, main = inputs[0], "." + format.lstrip(".") if format else None
     if work.tiled and (main or source.suffix).lower() == ".zarr":
         return ".zarr"
     if main and output == "output":
         return main
+    if work.annotated and output == "output" and is_annotation(inputs[-1]):
+        return inputs[-1].suffix
     kind = work.kinds[output]
+    if kind == "labels" and output == "output" and keywords.get("task") == "multi-label":
+        kind = "map"
     if isinstance(kind, str):
         return default_extension(kind, source)
     return source.suffix if output == "output" and source.suffix.lower() in kind else kind[0]
@@ -162,7 +206,7 @@ def _extension(work: Work, output: str, source: Path, format: str | None) -> str
 def _check(
     work: Work,
     folders: Task,
-    listings: Mapping[int | str, Listing],
+    listed: Sequence[Path],
     tasks: Sequence[Task],
     report: str | None,
     format: str | None,
@@ -179,7 +223,7 @@ def _check(
     written += [(path, task.inputs[0]) for task in tasks for path in task.outputs.values()]
     # Files without a partner are inputs all the same.
     read = {path for task in tasks for path in task.files_read()}
-    read.update(path for listing in listings.values() for path in listing.paths())
+    read.update(listed)
     check_distinct(written, read)
 
 

@@ -72,7 +72,10 @@ class Job(Work):
 
         from ..._batch.folders import is_folder
 
-        if any(map(is_folder, inputs)):
+        folders = list(map(is_folder, inputs))
+        if self.annotated and self.reads_annotations(task) and folders == [True, False]:
+            self.annotated(self, task, options, report)
+        elif any(folders):
             from .folders import run_folders
 
             run_folders(self, task, options, report)

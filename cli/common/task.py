@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     from ..._files.writing import Kind
 
 
+# Polygons and masks in text, which are no arrays.
+ANNOTATIONS = (".json", ".txt")
+
+
+def is_annotation(path: Path) -> bool:
+    return path.suffix.lower() in ANNOTATIONS
+
+
 class BatchOptions(NamedTuple):
     """How a batch is run, as opposed to what it computes."""
 
@@ -56,7 +64,8 @@ class Work:
     extensions. `memory` is a low estimate of the peak bytes, from the inputs' headers and the
     resolved parameters. `tiled` names the module of `proxvision._tiles` that does the work where
     the output is Zarr. The inputs are images, unless `table_extensions` names those of a folder's
-    tables.
+    tables. With `annotated`, the last input and the output may be annotation files, and that
+    function runs a folder whose annotations are all in one.
     """
 
     parameters: type[Parameters]
@@ -65,6 +74,10 @@ class Work:
     memory: Callable[[Sequence["Header"], Any], float] | None = None
     tiled: str | None = None
     table_extensions: tuple[str, ...] = ()
+    annotated: Callable[["Work", Task, BatchOptions, str | None], None] | None = None
+
+    def reads_annotations(self, task: Task) -> bool:
+        return self.annotated is not None and is_annotation(task.inputs[-1])
 
     def in_tiles(self, task: Task) -> bool:
         return self.tiled is not None and task.outputs["output"].suffix.lower() == ".zarr"
@@ -96,11 +109,15 @@ class Work:
         from ..._files import STANDARD_STREAM, check_format
 
         if self.in_tiles(task):
+            if self.reads_annotations(task):
+                raise ParameterError("annotations cannot be read in tiles. Write another format.")
             return
         if task.tile_size or task.tile_overlap:
             raise ParameterError("--tile-size and --tile-overlap need an output that ends in .zarr")
         for name, path in task.outputs.items():
             kind = self.kinds[name]
+            if self.annotated and name == "output" and is_annotation(path):
+                continue
             if isinstance(kind, str):
                 check_format(path, kind, like=like)
             elif path == STANDARD_STREAM and ".csv" in kind:
@@ -116,8 +133,9 @@ class Work:
         from ..._files.reading import check_size
 
         first = read_header(task.inputs[0], axes=task.axes)
-        headers = [first, *map(read_header, task.inputs[1:])]
-        for path, header in zip(task.inputs, headers, strict=True):
+        arrays = task.inputs[:-1] if self.reads_annotations(task) else task.inputs
+        headers = [first, *map(read_header, arrays[1:])]
+        for path, header in zip(arrays, headers, strict=True):
             check_size(path, header)
         self.check_formats(task, first)
         if self.kinds["output"] == "image":

@@ -25,7 +25,7 @@ Examples:
 def _run(
     image: Path, unary: Path, labels: Path, exact: bool, axes: str | None, **options: Any
 ) -> None:
-    from ..._segment.call import energy_of
+    from ..._segment.solving import energy_of
     from .label_files import in_ids_of, read_labels
     from .segment_files import read_files, recognize_files
 

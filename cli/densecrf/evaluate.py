@@ -21,34 +21,60 @@ _COLUMNS = {
 @click.argument("predicted", type=PATH)
 @click.argument("truth", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
-def command(predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool) -> None:
+@click.option(
+    "--task",
+    type=click.Choice(["auto", "semantic", "instances"]),
+    default="auto",
+    help="With instances, objects are matched by overlap, whatever their ids.  "
+    "[default: instances if most truths have many compact objects]",
+)
+def command(
+    predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool, task: str
+) -> None:
     """Score label maps against the truth.
 
     It prints pixel accuracy, IoU and boundary IoU, in percent. PREDICTED and TRUTH are two files,
     or two folders whose files are paired by stem. Counts are pooled over the images; "by image" is
     the mean of each image's own score. Scores in place of labels count by their best label.
+    Instances match where their IoU is above a half.
 
     \b
     Examples:
       densecrf evaluate labels.png truth.png
       densecrf evaluate results/ truth/ --ignore-label 128 --json
+      densecrf evaluate cells.tif true-cells.tif --task instances
     """
     from ..._batch.folders import paired_files
     from ..._common.result import Monitor
+    from ..._segment.inputs.instances import is_instance_map
+    from ..._segment.inputs.label_maps import distinct
+    from ..._segment.matching import Matches
     from ..._segment.metrics import Tally
     from .label_files import class_name, read_comparable
 
     pairs = paired_files(predicted, truth)
-    tally = Tally()
+    tally, matches, votes = Tally(), Matches(), 0
     with progress_bar() as progress:
         monitor = Monitor(progress)
         monitor.stage("scoring", len(pairs))
         for ours, theirs in pairs:
-            tally.add(*read_comparable(ours, theirs, ignore_label))
+            maps = read_comparable(ours, theirs, ignore_label, by_id=task != "instances")
+            tally.add(*maps)
+            if task != "semantic":
+                matches.add(*maps)
+                votes += task == "instances" or is_instance_map(distinct(maps[1])[1])
             monitor.step()
     scores = tally.scores()
     scores["classes"] = {class_name(label): each for label, each in scores["classes"].items()}
-    click.echo(json.dumps(scores, indent=2) if as_json else _table(scores))
+    text = _table(scores) if task != "instances" else ""
+    if 2 * votes > len(pairs):
+        scores["instances"] = found = matches.scores()
+        rows = (
+            f"{key.replace('_', ' '):<18}{each:>10.{2 * isinstance(each, float)}f}"
+            for key, each in found.items()
+        )
+        text = "\n".join([*text.splitlines(), "instances", *rows])
+    click.echo(json.dumps(scores, indent=2) if as_json else text)
 
 
 def _table(scores: dict[str, Any]) -> str:

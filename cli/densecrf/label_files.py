@@ -11,7 +11,7 @@ from ..._common.errors import InputError, ParameterError, naming, warn
 from ..._common.palette import label_palette
 from ..._files import read_scores
 from ..._image.axes import ends_in_channels
-from ..._segment.inputs.label_maps import distinct, pack_colors, usual_void
+from ..._segment.inputs.label_maps import distinct, pack_colors, void_of
 from ..._segment.inputs.layout import Fit, arrange
 from ..._segment.inputs.recognition import recognize
 from ..._segment.inputs.unary_input import LabelMap, ScoreMap
@@ -36,7 +36,7 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
         if len(shape) not in (2, 3):
             raise InputError(f"an array of {shape_text(values.shape)} is no label map")
         try:
-            arranged = arrange(np.broadcast_to(0, shape), values, None, None)
+            arranged = arrange(np.broadcast_to(0, shape), values, None, ModelParameters())
         except InputError:
             arranged = None
         if arranged is None or arranged.fit != Fit.EXACT:
@@ -51,9 +51,9 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
 
 
 def read_comparable(
-    predicted: Path, truth: Path, ignore: Sequence[str]
+    predicted: Path, truth: Path, ignore: Sequence[str], *, by_id: bool = True
 ) -> tuple[Array, Array, Array]:
-    """The two maps in the same ids, and which pixels are scored."""
+    """The two maps in the same ids, and which pixels are scored. `by_id` says that ids matter."""
     theirs, their_file = read_labels(truth)
     ours, our_file = read_labels(predicted, theirs.shape)
     if our_file.in_colors or their_file.in_colors:
@@ -62,7 +62,7 @@ def read_comparable(
     our_ids, their_ids = (set(distinct(each[scored])[0].tolist()) for each in (ours, theirs))
     if are_masks(our_ids, their_ids):
         ours, theirs = (ours != 0).view(np.uint8), (theirs != 0).view(np.uint8)
-    elif len(our_ids) > 1 and not our_ids & their_ids:
+    elif by_id and len(our_ids) > 1 and not our_ids & their_ids:
         warn(f"{predicted} and {truth} share no label; do they number their classes alike?")
     elif not ignore and their_ids == {0, 128, 255} and 128 not in our_ids:
         warn(f"{truth} has a class 128; if that marks unscored pixels, use --ignore-label 128")
@@ -87,7 +87,7 @@ def are_masks(*id_sets: Collection[int]) -> bool:
 
 
 def scored_pixels(path: Path, truth: Array, ignore: Sequence[str]) -> Array:
-    labels = ignore or [str(usual_void(distinct(truth)[0]))]
+    labels = ignore or [str(void_of(*distinct(truth)))]
     scored = ~np.isin(truth, [_label_of(each) for each in labels if each != "none"])
     if not scored.any():
         raise InputError(f"{path}: every pixel has an ignored label, so there is nothing to score")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..._common.errors import InputError, naming, warn
 from ..._files import Image, Scores, read_image, read_scores
@@ -10,6 +11,10 @@ from ..._segment.inputs.layout import ChannelAxis, TransposedError
 from ..._segment.inputs.reading import Inputs, read_inputs
 from ..._segment.inputs.unary_input import Source
 from ..._segment.parameters import SegmentParameters
+from ..common.task import is_annotation
+
+if TYPE_CHECKING:
+    from ..._files.annotations import Annotation, Document
 
 
 def source_of(scores: Scores) -> Source:
@@ -24,17 +29,29 @@ class Files:
     unary_path: Path
     axes: str | None
     image: Image
-    scores: Scores
+    scores: "Scores | tuple[Document, list[Annotation]]"
 
 
 def read_files(image: Path, unary: Path, *, axes: str | None = None) -> Files:
-    return Files(image, unary, axes, read_image(image, axes=axes), read_scores(unary))
+    pixels = read_image(image, axes=axes)
+    if is_annotation(unary):
+        from .annotations import read_objects
+
+        return Files(image, unary, axes, pixels, read_objects(image, pixels, unary))
+    return Files(image, unary, axes, pixels, read_scores(unary))
 
 
 def recognize_files(files: Files, given: SegmentParameters) -> tuple[Image, Inputs]:
     """The image, whose axes the unary may have settled, and the inputs of the model."""
     image_path, unary_path = files.image_path, files.unary_path
     image, scores = files.image, files.scores
+    if not isinstance(scores, Scores):
+        from .annotations import as_inputs
+
+        if scores[0].doubt and given.task in (None, "semantic"):
+            warn(scores[0].doubt)
+        with naming(image_path, unary_path):
+            return image, as_inputs(image, *scores, given)
     if given.label_axis is None:
         given = replace(given, label_axis=_label_axis(scores))
     bare = image.header.guessed_axes or "Q" in image.header.axes

@@ -54,6 +54,8 @@ def _run(
 
     config = options.pop("config")
     given = SegmentParameters.resolve(config, options)
+    if given.task == "multi-label":
+        raise ParameterError("tuning scores one label a pixel, so --task cannot be multi-label")
     if output.suffix.lower() != ".toml":
         raise ParameterError(f"{output}: the config's name must end in .toml")
     require("optuna", "tune")

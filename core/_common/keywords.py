@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 
 
 class SegmentKeywords(TypedDict, total=False):
-    unary_kind: Literal["probabilities", "logits", "energies", "labels", "scribbles", "auto"] | None
+    strength: float | None
+    unary_kind: (
+        Literal["probabilities", "logits", "energies", "labels", "scribbles", "similarities", "auto"] | None
+    )
+    task: Literal["semantic", "instances", "multi-label", "auto"] | None
+    background: float | Literal["none"] | Literal["auto"] | None
+    unary_fit: Literal["stretch", "pad", "letterbox", "auto"] | None
+    unary_order: Literal["same", "reversed", "auto"] | None
     unary_alignment: Literal["centers", "corners", "stride", "ends", "auto"] | None
     spatial_std: float | Literal["auto"] | None
     spatial_weight: float | Literal["auto"] | None
@@ -21,6 +28,8 @@ class SegmentKeywords(TypedDict, total=False):
     coarseness: float | Literal["auto"] | None
     guide_weight: float | Literal["auto"] | None
     color_model_weight: float | Literal["auto"] | None
+    propagation: float | Literal["auto"] | None
+    detail_weight: float | Literal["auto"] | None
     spacing: ArrayLike | Literal["auto"] | None
     intensity_range: float | Literal["auto"] | None
     max_channels: int | Literal["auto"] | None

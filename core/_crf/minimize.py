@@ -1,7 +1,7 @@
 """From a unary and kernels to a labelling, or to the energy of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -39,8 +39,12 @@ def minimize(
     parameters: SolverParameters,
     monitor: Monitor,
     label_ids: Sequence[int] | None = None,
+    amend: Callable[[NDArray[Any]], NDArray[Any]] | None = None,
 ) -> CRFResult:
-    """The result's labels are indices into the unary's. `label_ids` are the user's names."""
+    """The result's labels are indices into the unary's. `label_ids` are the user's names.
+
+    `amend` may change the labels at the end, and the energy is then that of its answer.
+    """
     solver, order = parameters.solver, pixel_order(shape)
     if parameters.compatibility is not None and solver != "mean-field":
         raise ParameterError(
@@ -68,6 +72,8 @@ def minimize(
         state.lower_bound = min(bound, state.best_energy)
     else:
         relax(state, settings)
+    if amend:
+        _amend(state, amend, unary, shape)
     return _result(state, unary, shape, settings)
 
 
@@ -134,12 +140,38 @@ def _from_unary(
     return SolverState(crf, scores, labeling, crf.energy(labeling), monitor)
 
 
+def _labels(state: SolverState, unary: Unary, shape: tuple[int, ...]) -> NDArray[Any]:
+    order = state.crf.pairwise.order
+    labels = np.empty(len(order), np.uint8 if unary.label_count <= 256 else np.uint16)
+    labels[order] = state.crf.labels.astype(labels.dtype).take(state.best[: len(order)])
+    return labels.reshape(shape)
+
+
+def _amend(
+    state: SolverState,
+    amend: Callable[[NDArray[Any]], NDArray[Any]],
+    unary: Unary,
+    shape: tuple[int, ...],
+) -> None:
+    crf, labels = state.crf, _labels(state, unary, shape)
+    amended = amend(labels)
+    if np.array_equal(amended, labels):
+        return
+    order, every = crf.pairwise.order, np.arange(unary.label_count)
+    if len(crf.labels) < len(every):
+        # The answer may use a label that the solver has dropped.
+        scores = np.zeros((len(every), state.scores.shape[1]), np.float32)
+        scores[crf.labels] = state.scores
+        costs, _ = unary.costs(every, order, crf.threads)
+        state.scores, state.crf = scores, DenseCRF(costs, crf.pairwise, Compatibility(), every)
+    state.best = np.resize(amended.reshape(-1)[order].astype(np.uint16), len(state.best))
+    state.best_energy = state.crf.energy(state.best)
+
+
 def _result(
     state: SolverState, unary: Unary, shape: tuple[int, ...], settings: SolverParameters
 ) -> CRFResult:
     crf, order, monitor = state.crf, state.crf.pairwise.order, state.monitor
-    labels = np.empty(len(order), np.uint8 if unary.label_count <= 256 else np.uint16)
-    labels[order] = crf.labels.astype(labels.dtype).take(state.best[: len(order)])
     pixels = state.uncertain
     if pixels is None:
         pixels = uncertain_pixels(state, settings.pixel_threshold, len(order))
@@ -149,7 +181,7 @@ def _result(
     # The last iteration includes ICM and the choice of the best iterate.
     history = [*monitor.history[:-1], Iteration(state.best_energy, monitor.seconds())]
     return CRFResult(
-        labels=labels.reshape(shape),
+        labels=_labels(state, unary, shape),
         uncertain=uncertain.reshape(shape),
         _soft=soft,
         parameters=settings.as_dict(),

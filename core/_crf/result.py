@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._common.result import Result
 from .._lattice.layout import Channels, Order
+
+
+class Scores(Protocol):
+    """Whatever can give the soft solution, labels last, when that is asked for."""
+
+    @property
+    def dense(self) -> NDArray[np.float32]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +53,7 @@ class CRFResult(Result):
 
     labels: NDArray[Any] = field(repr=False)
     uncertain: NDArray[np.bool_] = field(repr=False)
-    _soft: SoftSolution = field(repr=False)
+    _soft: Scores = field(repr=False)
 
     @property
     def probabilities(self) -> NDArray[np.float32]:

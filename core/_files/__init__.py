@@ -12,6 +12,7 @@ from .maps import (
     write_disparity,
     write_labels,
     write_map,
+    write_masks,
 )
 from .output import STANDARD_STREAM, atomic_write, check_distinct, check_output
 from .reading import read_header
@@ -37,4 +38,5 @@ __all__ = [
     "write_image",
     "write_labels",
     "write_map",
+    "write_masks",
 ]

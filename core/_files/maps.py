@@ -41,6 +41,14 @@ def write_labels(
     write_array(path, labels, header)
 
 
+def write_masks(path: Path, masks: Array, *, last: bool, like: Image) -> None:
+    """Write a stack of masks, which is on the first axis unless it is on the `last`."""
+    header = _header_like(masks if last else np.moveaxis(masks, 0, -1), like, masks.ndim - 1)
+    if not last:
+        header = replace(header, shape=masks.shape, axes=f"C{header.axes[:-1]}")
+    write_array(path, masks, header)
+
+
 def write_map(
     path: Path, values: Array, *, like: Image | None = None, fraction: bool = False
 ) -> None:

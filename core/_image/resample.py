@@ -17,7 +17,7 @@ def resample(image: Array, shape: Shape, placement: Placement = None) -> Array:
     # The last axis is the dearest to gather along, so it goes while the image is small.
     for axis in reversed(range(image.ndim)):
         cells, side = image.shape[axis], shape[axis]
-        if cells != side:
+        if cells != side or _is_moved(placement, axis):
             position = _in_cells(cells, side, placement[axis] if placement else None)
             before = position.astype(np.intp)
             steps = np.diff(image, axis=axis, append=image.take([-1], axis)).take(before, axis)
@@ -31,13 +31,17 @@ def nearest(image: Array, shape: Shape, placement: Placement = None) -> Array:
     """The value of the cell under each pixel's centre."""
     for axis in reversed(range(image.ndim)):
         cells, side = image.shape[axis], shape[axis]
-        if cells != side and placement:
+        if placement and (cells != side or _is_moved(placement, axis)):
             image = image.take(
                 (0.5 + _in_cells(cells, side, placement[axis])).astype(np.intp), axis
             )
         elif cells != side:
             image = image.take((2 * np.arange(side) + 1) * cells // (2 * side), axis)
     return image
+
+
+def _is_moved(placement: Placement, axis: int) -> bool:
+    return placement is not None and tuple(placement[axis]) != (0, 1)
 
 
 def _in_cells(cells: int, side: int, line: tuple[float, float] | None) -> Array:

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.arrays import Array, real_array, shape_text
-from .._common.errors import InputError
+from .._common.arrays import real_array
+from .._common.errors import InputError, naming
 from .._common.keywords import SegmentKeywords
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback
-from .._crf.minimize import labeling_energy, minimize
 from .._lattice.kernel import Kernel
 from .auto.defaults import choose
 from .inputs.layout import ChannelAxis
-from .inputs.picture import Picture
 from .inputs.reading import Inputs, read_inputs
-from .inputs.unary_input import LabelMap, ScoreMap
-from .model.costs import build_unary
-from .model.footprint import require_room
-from .model.kernels import build_kernels
+from .losses import warn_of_losses
+from .masks import solve_masks
 from .parameters import SegmentParameters
 from .result import SegmentResult
+from .solving import energy_of, solve
 
 
 @keywords_from(SegmentParameters)
@@ -46,18 +41,19 @@ def segment(
     unary and K is a spatial plus a bilateral Gaussian kernel. What is not given is chosen from the
     inputs, and comes back in the result's ``parameters``.
 
-    By default the work is done by colour and geodesic terms in φ, learned from the image, and then
-    by mean field. A few steps of PROX-LP and of iterated conditional modes follow; they change few
-    labels, and the former give the lower bound. The paper's algorithm is ``config="paper-msrc",
-    solver="prox-lp", momentum=False``.
+    By default the work is done by terms in φ that are learned from the image, as far as the unary's
+    quality calls for, and then by mean field. A few steps of PROX-LP and of iterated conditional
+    modes follow; they change few labels, and the former give the lower bound. The paper's algorithm
+    is ``config="paper-msrc", solver="prox-lp", momentum=False``.
 
     Parameters
     ----------
     image : array
         Two or three spatial axes, and at most one of channels.
     unary : array
-        Probabilities, logits or energies with the labels first or last; one sigmoid channel; or a
-        mask, a label map or scribbles. It may be smaller than the image.
+        Probabilities, logits or energies with the labels first or last; sigmoids, masks or
+        similarities, one or a stack; or a label map, an instance map or scribbles. It may be
+        smaller than the image, or padded. PyTorch tensors are taken as they are.
     config : str or path, optional
         A preset, a TOML file or an earlier run's JSON report. Keywords win over it.
     channel_axis : int, None or "auto"
@@ -88,9 +84,62 @@ def segment(
     """
     monitor = Monitor(progress)
     given = SegmentParameters.resolve(config, options)
-    inputs = read_inputs(image, unary, given, channel_axis)
-    chosen = choose(inputs.picture, inputs.unary, inputs.parameters)
-    return solve(inputs.picture, inputs.unary, chosen, monitor, kernels)
+    return refine(read_inputs(image, unary, given, channel_axis), monitor, kernels)
+
+
+@keywords_from(SegmentParameters)
+def segment_batch(
+    images: Any,
+    unaries: Any,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    channel_axis: ChannelAxis = "auto",
+    progress: ProgressCallback | None = None,
+    **options: Unpack[SegmentKeywords],
+) -> list[SegmentResult]:
+    """`segment` for each image of a batch, with automatic values of its own.
+
+    Parameters
+    ----------
+    images, unaries : arrays, tensors or lists of them
+        The first axis is the batch, as in (B, 3, H, W) and (B, L, h, w). Lists may mix sizes.
+    config, channel_axis
+        As for `segment`. Axes count within one image.
+    progress : callable, optional
+        Called with a `Progress` after each image.
+
+    Returns
+    -------
+    list of SegmentResult
+
+    References
+    ----------
+    T. Ajanthan, A. Desmaison, R. Bunel, M. Salzmann, P. H. S. Torr and M. P. Kumar, "Efficient
+    Linear Programming for Dense CRFs", CVPR 2017.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> images = np.zeros((2, 3, 64, 64), np.uint8)
+    >>> images[0, ..., 29:] = images[1, ..., 30:] = 200
+    >>> rough = np.array([[[0, 0, 0, 0, 7, 7, 7, 7]] * 8] * 2)
+    >>> [each.labels[0, 28:31].tolist() for each in proxvision.segment_batch(images, rough)]
+    [[0, 7, 7], [0, 0, 7]]
+    """
+    given = SegmentParameters.resolve(config, options)
+    try:
+        counts = len(images), len(unaries)
+    except TypeError:
+        raise InputError("images and unaries must be arrays or lists, the batch first") from None
+    if counts[0] != counts[1]:
+        raise InputError("there are {} images and {} unaries; the batch goes first".format(*counts))
+    monitor, results = Monitor(progress), []
+    monitor.stage("images", counts[0])
+    for index, (image, unary) in enumerate(zip(images, unaries, strict=True)):
+        with naming(f"image {index} of the batch"):
+            results.append(refine(read_inputs(image, unary, given, channel_axis), Monitor()))
+        monitor.step()
+    return results
 
 
 @keywords_from(SegmentParameters)
@@ -129,56 +178,13 @@ def segment_energy(
     return energy_of(inputs, real_array(labels, "labels"), exact, kernels)
 
 
-def solve(
-    picture: Picture,
-    unary: ScoreMap | LabelMap,
-    chosen: SegmentParameters,
-    monitor: Monitor,
-    kernels: Sequence[Kernel] = (),
-) -> SegmentResult:
-    """Segment with parameters that `choose` has filled in."""
-    require_room(picture, unary, chosen)
-    monitor.stage("preparing the unary")
-    costs, kept = build_unary(picture, unary, chosen)
-    ids = unary.ids[kept]
-    # The kernels get no name here, so that the solver can free their features.
-    found = minimize(
-        costs, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, ids.tolist()
-    )
-    labels = found.labels
-    if not np.array_equal(ids, np.arange(len(ids))):
-        narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))
-        labels = ids.astype(narrowest if narrowest.kind in "iu" else ids.dtype).take(labels)
-    soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(unary.ids))
-    reading = {
-        "kind": unary.kind,
-        "read_as": unary.description,
-        "layout": unary.layout,
-        "size": unary.grid,
-        "resampled": unary.grid != picture.shape,
-        "classes": unary.ids.tolist(),
-    }
-    return SegmentResult(
-        **vars(replace(found, labels=labels, _soft=soft, seconds=monitor.seconds())),
-        classes=unary.ids,
-        palette=unary.palette,
-        unary=reading,
-    )
-
-
-def energy_of(inputs: Inputs, labels: Array, exact: bool, kernels: Sequence[Kernel] = ()) -> float:
+def refine(inputs: Inputs, monitor: Monitor, kernels: Sequence[Kernel] = ()) -> SegmentResult:
+    """Choose what is open, solve, and warn of what that has removed."""
     picture, unary = inputs.picture, inputs.unary
-    if labels.shape != picture.shape:
-        raise InputError(
-            f"the labels are {shape_text(labels.shape)} and the image {shape_text(picture.shape)}: "
-            "the sizes must match"
-        )
-    present, positions = np.unique(labels, return_inverse=True)
-    if unknown := present[~np.isin(present, unary.ids)].tolist():
-        raise InputError(f"the labels include {unknown[0]}, which is not one of the unary's")
-    wanted = np.searchsorted(unary.ids, present)
     chosen = choose(picture, unary, inputs.parameters)
-    costs, kept = build_unary(picture, unary, chosen, wanted)
-    indices = np.searchsorted(kept, wanted)[positions]
-    kernels, ids = build_kernels(picture, chosen, kernels), unary.ids[kept].tolist()
-    return labeling_energy(costs, kernels, picture.shape, indices, chosen, exact, ids)
+    if chosen.task == "multi-label":
+        return solve_masks(inputs, chosen, monitor, kernels)
+    result = solve(picture, unary, chosen, monitor, kernels)
+    if chosen.task == "semantic":
+        warn_of_losses(picture, unary, chosen.unary_alignment, result.labels)
+    return result

@@ -1,9 +1,12 @@
 """Draw labels on their image."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._common.arrays import Array
 from .._common.palette import label_palette
+from .._image.regions import Patch
 from .inputs.outlines import outline
 
 _OPACITY = 0.45
@@ -13,7 +16,8 @@ def overlay_colors(classes: Array, palette: Array | None) -> Array:
     """A colour for each of the sorted ids: its own, or else one by rank. Only id 0 gets black."""
     if palette is not None and 0 <= classes[0] <= classes[-1] < len(palette):
         return palette[classes]
-    return label_palette()[(np.arange(len(classes)) + bool(classes[0])) % 256]
+    ranks = np.arange(len(classes)) + bool(classes[0])
+    return label_palette()[np.where(ranks, (ranks - 1) % 255 + 1, 0)]
 
 
 def draw_overlay(picture: Array, indices: Array, colors: Array) -> Array:
@@ -26,3 +30,11 @@ def draw_overlay(picture: Array, indices: Array, colors: Array) -> Array:
     opacity *= visible[indices]
     blend = picture * (255 - opacity[..., None]) + colors[indices] * opacity[..., None]
     return (blend // 255).astype(np.uint8)
+
+
+def draw_masks(picture: Array, masks: Sequence[Patch]) -> Array:
+    """Each in a colour of its own, and the smaller on top."""
+    indices = np.zeros(picture.shape[:-1], np.int32)
+    for index in sorted(range(len(masks)), key=lambda each: -masks[each].area):
+        indices[masks[index].box][masks[index].values] = index + 1
+    return draw_overlay(picture, indices, overlay_colors(np.arange(len(masks) + 1), None))

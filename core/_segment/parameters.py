@@ -10,7 +10,7 @@ from .._lattice.parameters import MAX_WEIGHT, NORMALIZATIONS
 # The lattice takes 64 features, and three may be positions.
 MAX_CHANNELS = 61
 ALIGNMENTS = ("centers", "corners", "stride", "ends")
-_ID = Spec(kind=int)
+_ID, _SCORE = Spec(kind=int), Spec(kind=float, minimum=-1e30, maximum=1e30)
 
 
 def _void_label(value: Any) -> int | Literal["none"]:
@@ -22,25 +22,81 @@ def _void_label(value: Any) -> int | Literal["none"]:
         raise ValueError(f"must be a whole number, none or auto, not {value!r:.60}") from None
 
 
+def _background(value: Any) -> float | Literal["none"]:
+    if isinstance(value, str) and value == "none":
+        return "none"
+    try:
+        return float(_SCORE.check("background", value))
+    except ValueError:
+        raise ValueError(f"must be a number, none or auto, not {value!r:.60}") from None
+
+
 def _bandwidth(text: str, metavar: str) -> Any:
     return parameter(float, AUTO, text, metavar=metavar, minimum=0.01, maximum=1e6)
 
 
-def _weight(text: str) -> Any:
-    return parameter(float, AUTO, text, metavar="W", minimum=0, maximum=MAX_WEIGHT)
+def _weight(text: str, **details: Any) -> Any:
+    return parameter(float, AUTO, text, metavar="W", minimum=0, maximum=MAX_WEIGHT, **details)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelParameters:
     """Those that define the energy, beside the solvers' label tree and compatibility."""
 
+    strength: float = parameter(
+        float,
+        1.0,
+        "Refine more or less than the automatic choice, which is 1. It scales the values that are "
+        "left on auto, and 0 gives the unary's own labels.",
+        metavar="S",
+        minimum=0,
+        maximum=10,
+    )
     unary_kind: str | None = parameter(
         str,
         AUTO,
         "What the unary holds; energies and scribbles must be named. Energies look like logits, "
         "and scribbles (0 is unmarked) like labels.",
-        choices=("probabilities", "logits", "energies", "labels", "scribbles"),
+        choices=("probabilities", "logits", "energies", "labels", "scribbles", "similarities"),
         group="Reading the inputs",
+    )
+    task: str | None = parameter(
+        str,
+        AUTO,
+        "One class a pixel, one object a pixel, or masks that may overlap. Instances are never "
+        "lost or split, and may be any number. Auto is instances for many compact objects.",
+        choices=("semantic", "instances", "multi-label"),
+        group="Reading the inputs",
+        former="semantic",
+    )
+    background: float | Literal["none"] | None = parameter(
+        float,
+        AUTO,
+        "For scores without a background channel: the score that a label must pass. The background "
+        "is then label 0, and the channels count from 1. Auto finds stacks of masks or sigmoids.",
+        metavar="THRESHOLD|none",
+        convert=_background,
+        group="Reading the inputs",
+        accepts='float | Literal["none"]',
+        former="none",
+    )
+    unary_fit: str | None = parameter(
+        str,
+        AUTO,
+        "Where the picture lies in the unary's grid. It fills the grid (stretch), lies at its top "
+        "left (pad, as for SAM), or is centred in it (letterbox, as for YOLO).",
+        choices=("stretch", "pad", "letterbox"),
+        group="Reading the inputs",
+        former="stretch",
+    )
+    unary_order: str | None = parameter(
+        str,
+        AUTO,
+        "The order of the unary's spatial axes, beside the image's. Auto is reversed for an array "
+        "that fits a NIfTI image only that way, as nnU-Net's (C, Z, Y, X) does.",
+        choices=("same", "reversed"),
+        group="Reading the inputs",
+        former="same",
     )
     unary_alignment: str | None = parameter(
         str,
@@ -90,6 +146,21 @@ class ModelParameters:
     color_model_weight: float | None = _weight(
         "Strength of each label's colours, learned from the unary over a wide area. Larger lets "
         "them settle more of its doubts. 0 is the choice when both kernels' weights are given."
+    )
+    propagation: float | None = parameter(
+        float,
+        AUTO,
+        "The share of the unary's say that goes to votes among pixels that look alike. Auto is 1 "
+        "for scores whose outlines ignore the image's edges, and 0 for those that follow them.",
+        metavar="SHARE",
+        minimum=0,
+        maximum=1,
+        former=0,
+    )
+    detail_weight: float | None = _weight(
+        "How many times more the unary counts around thin lines and small objects, which "
+        "smoothing would erase. 0 is the choice when both kernels' weights are given.",
+        former=0,
     )
     spacing: tuple[float, ...] | None = parameter(
         tuple,
@@ -154,6 +225,12 @@ class SegmentParameters(SolverParameters, ModelParameters):
     def weights_given(self) -> bool:
         """A user who sets both weights has a model in mind, and gets that model and no more."""
         return self.spatial_weight is not None and self.bilateral_weight is not None
+
+    @property
+    def learns(self) -> bool:
+        """Whether the costs are more than the unary's own."""
+        terms = self.guide_weight, self.color_model_weight, self.propagation, self.detail_weight
+        return any(terms)
 
     @classmethod
     def of_energy(cls) -> list[str]:

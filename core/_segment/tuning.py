@@ -13,9 +13,9 @@ from .._common.errors import InputError, ParameterError, require, warn
 from .._common.parameters import rounded
 from .._common.result import Monitor
 from .auto.defaults import choose
-from .call import solve
 from .inputs.reading import Inputs
 from .metrics import Tally
+from .solving import solve
 
 _TUNED = (
     "spatial_std",

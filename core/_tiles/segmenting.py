@@ -18,7 +18,6 @@ from .._files.maps import derived_header
 from .._files.scores import check_directions
 from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._segment.auto.defaults import choose
-from .._segment.call import solve
 from .._segment.inputs.colors import colors
 from .._segment.inputs.picture import Picture
 from .._segment.inputs.reading import read_inputs
@@ -26,6 +25,7 @@ from .._segment.inputs.unary_input import LabelMap, ScoreMap
 from .._segment.overlay import draw_overlay, overlay_colors
 from .._segment.parameters import SegmentParameters
 from .._segment.result import SegmentResult
+from .._segment.solving import solve
 from .grid import Tile, core_shape, covering_cells, extent, scaled_span
 from .plan import LazyArray, Plan, Summary, Tiling, stored_region
 from .unary import UnaryReading

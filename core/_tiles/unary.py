@@ -10,10 +10,10 @@ from .._common.errors import InputError
 from .._files.header import Header, to_channels_last
 from .._files.scores import Scores
 from .._image.mosaic import MOSAIC_PIXELS, even_block
-from .._segment.inputs.layout import arrange
+from .._segment.inputs.layout import Fit, arrange
 from .._segment.inputs.recognition import recognize
 from .._segment.inputs.unary_input import LabelMap, ScoreMap, Source
-from .._segment.parameters import SegmentParameters
+from .._segment.parameters import ModelParameters, SegmentParameters
 from .grid import cut
 from .legend import Legend, as_labels, read_legend
 from .plan import LazyArray, stored_region
@@ -112,7 +112,13 @@ def _with_label_axis(unary: Header, shape: Shape, label_axis: int | None) -> Hea
     stored = unary.shape
     # Arrays that take no memory stand in for the inputs.
     blank_image, blank_unary = (np.broadcast_to(np.uint8(0), each) for each in (shape, stored))
-    labels, *grid = arrange(blank_image, blank_unary, None, label_axis).unary.shape
+    arranged = arrange(blank_image, blank_unary, None, ModelParameters(label_axis=label_axis))
+    if arranged.fit == Fit.PADDED:
+        raise InputError(
+            f"the unary is {shape_text(stored)} and the image {shape_text(shape)}: the sizes do "
+            "not match. For tiles, the unary must have the image's size, or be a scaled copy of it."
+        )
+    labels, *grid = arranged.unary.shape
     for axis in (None, len(stored) - 1, *range(len(stored) - 1)):
         others = [i for i in range(len(stored)) if i != axis]
         batch, spatial = others[: -len(grid)], others[-len(grid) :]

@@ -1,4 +1,4 @@
-"""Choose what the user left open, from the image's contrast and the unary's roughness.
+"""Choose what the user left open, from the image's contrast and the unary's quality.
 
 docs/segment-parameters.md states these rules for users.
 """
@@ -9,18 +9,34 @@ from typing import Any
 import numpy as np
 
 from ..._common.parameters import rounded
-from ..inputs.alignment import find_alignment, placement
+from ..._image.resample import Placement
+from ..inputs.alignment import cells_of, find_alignment
 from ..inputs.picture import Picture
-from ..inputs.unary_input import LabelMap, ScoreMap
+from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
-from .roughness import fragmentation, map_coarseness, overconfidence
+from .quality import support_at, widths
+from .roughness import fragmentation, map_coarseness
 
 # The coarseness of soft scores as a share of the image's size, and that of a unary learned from
 # scribbles in the cells that it is learned on.
 _SOFT_COARSENESS, _SCRIBBLE_COARSENESS = 0.04, 3
-# Between these shares of their outlines, overconfident scores come to be overruled twice as far and
-# as hard. Networks whose outlines are good stay below the first.
-_OVERCONFIDENT = 0.08, 0.24
+# The coarseness is at most this many times the width of the unary's regions.
+_PER_WIDTH = 2
+# Between these edge supports, outlines go from ignoring the image to following it.
+_SUPPORT = 1.05, 1.2
+# Scores whose band of doubt is narrower than this share of the coarseness get less refining.
+_FULL_DOUBT = 0.45
+# Instances that are finer than this many pixels get less of the guide.
+_FULL_GUIDE = 12
+_DETAIL = 20
+_WEIGHTS = (
+    "guide_weight",
+    "color_model_weight",
+    "propagation",
+    "detail_weight",
+    "spatial_weight",
+    "bilateral_weight",
+)
 
 
 def choose(
@@ -30,51 +46,79 @@ def choose(
     chosen = replace(given, unary_alignment=given.unary_alignment or find_alignment(picture, unary))
     if chosen.color_std is None:
         chosen = _filled(chosen, color_std=max(picture.contrast / 8, 0.6 * picture.noise, 0.01))
-    distrust = _distrust(picture, unary, chosen)
-    chosen = _filled(chosen, **_weights(unary, chosen, distrust))
-    coarseness = chosen.coarseness or rounded(_coarseness(picture, unary, chosen, distrust))
+    if given.weights_given or not given.strength:
+        chosen = _filled(chosen, **dict.fromkeys(_WEIGHTS, 0))
+    cells = cells_of(unary, chosen.unary_alignment, picture.shape)
+    if unary.hard:
+        chosen = _for_hard(picture, unary, cells, chosen)
+    else:
+        assert isinstance(unary, ScoreMap)
+        chosen = _for_soft(picture, unary, cells, chosen)
+    assert chosen.coarseness
     # Narrower kernels would gain little, and have many more lattice points.
     return _filled(
         chosen,
-        coarseness=coarseness,
-        spatial_std=max(2, coarseness / 8),
-        bilateral_std=max(24, 2 * coarseness),
+        spatial_std=max(2, chosen.coarseness / 8),
+        bilateral_std=max(24, 2 * chosen.coarseness),
     )
 
 
-def _distrust(picture: Picture, unary: ScoreMap | LabelMap, given: SegmentParameters) -> float:
-    """From 1 for scores whose doubts show where they may be wrong, to 2 for those that hide it."""
-    if isinstance(unary, LabelMap) or given.weights_given or unary.hard:
-        return 1
-    assert given.color_std
-    return float(np.interp(overconfidence(picture, unary, given.color_std), _OVERCONFIDENT, (1, 2)))
-
-
-def _weights(
-    unary: ScoreMap | LabelMap, given: SegmentParameters, distrust: float
-) -> dict[str, float]:
-    names = ("guide_weight", "color_model_weight", "spatial_weight", "bilateral_weight")
-    weights: tuple[float, ...]
-    if given.weights_given:
-        weights = (0, 0, 0, 0)
-    elif unary.hard:
-        weights = (1, 0, 6, 7)
+def _for_hard(
+    picture: Picture, unary: ScoreMap | LabelMap, cells: Placement, given: SegmentParameters
+) -> SegmentParameters:
+    strength = given.strength
+    if given.coarseness:
+        coarseness = given.coarseness
+    elif unary.kind == "scribbles":
+        coarseness = _SCRIBBLE_COARSENESS * picture.reduced_cell
+    elif given.guide_weight == 0:
+        coarseness = max(picture.stride(unary.grid), _SOFT_COARSENESS * picture.size)
     else:
-        # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
-        smoothing = min(4, 1 + 5 * (fragmentation(unary, 2) - 1))
-        weights = (0, 1, 0.6 * smoothing, 1.7 * max(smoothing, distrust))
-    return dict(zip(names, weights, strict=True))
+        coarseness = max(1, max(strength, 1) * map_coarseness(picture, unary, cells, given))
+    guide, spatial, bilateral = min(strength, 1), 6 * strength, 7 * strength
+    if given.task == "instances":
+        if coarseness == 1 and unary.best().min() != NO_LABEL:
+            # The outlines are right, and even a speck is an object.
+            return _filled(given, coarseness=1, **dict.fromkeys(_WEIGHTS, 0))
+        # Objects of one kind look alike, so a wide kernel on colours only shrinks them.
+        guide, bilateral = guide * min(1, coarseness / _FULL_GUIDE), 0
+    return _filled(
+        given,
+        coarseness=coarseness,
+        guide_weight=guide,
+        color_model_weight=0,
+        propagation=0,
+        detail_weight=_DETAIL * (unary.kind != "scribbles"),
+        spatial_weight=spatial,
+        bilateral_weight=bilateral,
+    )
 
 
-def _coarseness(
-    picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentParameters, distrust: float
-) -> float:
-    if unary.kind == "scribbles":
-        return _SCRIBBLE_COARSENESS * picture.reduced_cell
-    if chosen.guide_weight and chosen.color_std and unary.hard:
-        cells = placement(chosen.unary_alignment, unary.grid, picture.shape)
-        return map_coarseness(picture, unary, cells, chosen.color_std, chosen.threads)
-    return max(picture.stride(unary.grid), distrust * _SOFT_COARSENESS * picture.size)
+def _for_soft(
+    picture: Picture, unary: ScoreMap, cells: Placement, given: SegmentParameters
+) -> SegmentParameters:
+    stride, usual = picture.stride(unary.grid), _SOFT_COARSENESS * picture.size
+    if given.weights_given:
+        return _filled(given, coarseness=max(stride, usual))
+    strength, found = given.strength, widths(picture, unary)
+    scale = given.coarseness or max(stride, min(usual, _PER_WIDTH * found.regions))
+    support = support_at(picture, unary, cells, scale, given.threads)
+    astray = float(np.interp(support, _SUPPORT, (1, 0))) * min(strength, 1)
+    astray = astray if given.propagation is None else given.propagation
+    doubt = min(1, found.doubt / (_FULL_DOUBT * max(stride, usual)))
+    # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
+    light = 0.65 * (doubt + min(4, 5 * (fragmentation(unary, 2) - 1)))
+    smoothing = strength * ((1 - astray) * light + 2 * astray)
+    return _filled(
+        given,
+        coarseness=max(1, scale * max(strength, 1) ** 0.5),
+        guide_weight=0,
+        color_model_weight=1.2 * strength * doubt * (astray < 1),
+        propagation=astray,
+        detail_weight=_DETAIL,
+        spatial_weight=smoothing,
+        bilateral_weight=smoothing,
+    )
 
 
 def _filled(parameters: SegmentParameters, **values: float) -> SegmentParameters:

@@ -1,21 +1,22 @@
-"""Measure how far a unary can be trusted: how broken up, how overconfident, and how far off."""
+"""Measure how far a unary can be trusted: how broken up it is, and how far off a mask is."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..._common.arrays import Array, Shape
 from ..._image.filters import gaussian_blur
 from ..._image.resample import Placement, nearest
-from ..._image.sampling import at
-from ..inputs.outlines import edge_strength, outline
+from ..inputs.instances import MOST_CLASSES
+from ..inputs.outlines import edge_strength, edge_support, outline
 from ..inputs.picture import Picture
-from ..inputs.unary_input import LabelMap, Region, ScoreMap
+from ..inputs.unary_input import NO_LABEL, LabelMap, Region, ScoreMap
 from ..model.geodesic import distances, even_steps
 from ..model.guide import guide_costs
-from ..model.prior import GridCosts, shares_around
+from ..model.prior import shares_around
+from ..parameters import SegmentParameters
+from .quality import widths
 
 # The coarseness of the trial, and the most that is chosen, as a share of the image's size.
 _WIDEST = 0.07
@@ -25,8 +26,10 @@ _SAMPLED_PIXELS = 1 << 14
 # Outlines with this share of the edge strength that a snap would reach are right already.
 _ON_EDGES = 0.75
 _SPECK_SIZE = 8
-# Scores turn abruptly if each side has this probability, this share of the size from the outline.
-_SURE, _ABRUPT = 0.85, 0.01
+# Outlines with this edge support need no trial. Cells are often drawn in faint and noisy images.
+_RIGHT, _INSTANCES_RIGHT = 1.1, 1.04
+# Regions up to this many pixels wide are lines, whose outlines are left where they are.
+_LINE = 5
 
 
 def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
@@ -43,43 +46,6 @@ def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
     return float(max(1, near / far)) if far else 1.0
 
 
-def overconfidence(picture: Picture, unary: ScoreMap, color_std: float) -> float:
-    """The share of the outlines at which the scores turn abruptly, where the image does not.
-
-    Scores that know their limits fade out wherever they cross a plain area.
-    """
-    length = max(2, _ABRUPT * picture.size)
-    blind = crossings = 0
-    for axis, lines in _sampled_lines(unary.grid):
-        cells = unary.grid[axis]
-        reach = round(picture.pixels(length)[axis] * cells / picture.shape[axis])
-        if reach < 1:
-            continue
-        changes = np.nonzero(np.diff(unary.best(lines), axis=axis))
-        sides = np.array(
-            [np.arange(n)[line][i] for n, line, i in zip(unary.grid, lines, changes, strict=True)]
-        )[:, None].repeat(2, axis=1)
-        sides[axis] = (sides[axis] + [[1 - reach], [reach]]).clip(0, cells - 1)
-        if sides.size:
-            blind += int(_blind_crossings(picture, unary, sides, color_std).sum())
-            crossings += sides.shape[-1]
-    return blind / max(crossings, 1)
-
-
-def _blind_crossings(picture: Picture, unary: ScoreMap, sides: Array, color_std: float) -> Array:
-    """`sides` is (axes, 2, pairs) of cells. True where they look alike, and are sure to differ."""
-    cells = sides.reshape(len(sides), -1)
-    costs = GridCosts(replace(unary, scores=at(unary.scores, tuple(cells))), threads=1)
-    odds = costs.probabilities(costs.winners).reshape(len(costs.winners), 2, -1)
-    before, after = odds.argmax(axis=0)
-    scales = np.divide(picture.shape, unary.grid)[:, None]
-    colors = at(picture.colors, tuple(((cells + 0.5) * scales).astype(np.intp)))
-    steps = np.linalg.norm(
-        np.diff(colors.astype(np.float32).reshape(len(colors), 2, -1), axis=1)[:, 0], axis=0
-    )
-    return (before != after) & (odds.max(axis=0) > _SURE).all(axis=0) & (steps < 2 * color_std)
-
-
 def _sampled_lines(grid: Shape) -> Iterator[tuple[int, Region]]:
     """For each axis, evenly spread whole lines along it."""
     every = math.ceil((math.prod(grid) / _SAMPLED_PIXELS) ** (1 / (len(grid) - 1)))
@@ -90,41 +56,76 @@ def _sampled_lines(grid: Shape) -> Iterator[tuple[int, Region]]:
 
 
 def map_coarseness(
-    picture: Picture,
-    unary: ScoreMap | LabelMap,
-    cells: Placement,
-    color_std: float,
-    threads: int,
+    picture: Picture, unary: ScoreMap | LabelMap, cells: Placement, chosen: SegmentParameters
 ) -> float:
-    """For a unary without doubts: label a small copy by the guide term, and compare outlines."""
+    """For a unary without doubts: how far its outlines are from the image's edges."""
     widest = _WIDEST * picture.size
     stride = picture.stride(unary.grid)
     if stride >= widest / 2:
         return stride
-    indices = unary.best()
-    cell = picture.reduced_cell
-    small = picture.reduced(cell, threads)
-    own = nearest(nearest(indices, picture.shape, cells) if cells else indices, small.shape)
+    instances = chosen.task == "instances" or len(unary.ids) > MOST_CLASSES
+    speckled = not instances and fragmentation(unary, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
+    width = widths(picture, unary).regions
+    blocks = _block_size(picture, unary.best()) if unary.grid == picture.shape else None
+    # A map that draws thin parts cannot be much coarser than they are wide.
+    limit = min(widest, max(stride, (width - _LINE) * (0.5 if instances else 1)))
+    labels = nearest(unary.best(), picture.shape, cells)
+    if instances and (blocks or stride > 1):
+        return blocks or stride
+    if limit <= stride or _mostly_void(labels):
+        return blocks or stride
+    support = edge_support(picture, labels, 2 * math.ceil(stride))
+    if support > (_INSTANCES_RIGHT if instances else _RIGHT) and not (speckled or blocks):
+        return stride
+    if instances:
+        # The trial is of the objects against the rest, in the middle, at their own scale.
+        side = picture.pixels(width / _WIDEST)
+        box = tuple(
+            slice(max(0, round((n - s) / 2)), round((n + s) / 2))
+            for n, s in zip(picture.shape, side, strict=True)
+        )
+        picture, labels = picture.cut(box), (labels[box] > 0).astype(np.int8)
+    if (trial := _trial(picture, labels, chosen)) is None:
+        return stride
+    shortfall, moved = trial
+    least = _FOR_SPECKS * (stride if speckled else 1)
+    return blocks or min(max(stride, shortfall * max(_PER_PIXEL_MOVED * moved, least)), limit)
+
+
+def _mostly_void(labels: Array) -> bool:
+    """Whether labels mostly meet across a void, as in a trimap: its author vouches for the rest."""
+    if labels.min() != NO_LABEL:
+        return False
+    edges = outline(labels)
+    return bool(np.mean(labels[edges] == NO_LABEL) > 0.4)
+
+
+def _trial(
+    picture: Picture, labels: Array, chosen: SegmentParameters
+) -> tuple[float, float] | None:
+    """Label a small copy by the guide term. None if that brings the outlines to no better edges.
+
+    Otherwise, the share of the edge strength that they lacked, and the pixels that they moved.
+    """
+    assert chosen.color_std
+    cell, threads = picture.reduced_cell, chosen.threads
+    small, reach = picture.reduced(cell, threads), _WIDEST * picture.size / cell
+    own = nearest(labels, small.shape)
     present = np.flatnonzero(np.bincount(own[own >= 0]))
     if len(present) < 2:
-        return stride
+        return None
     prior = shares_around(
-        small, lambda i: own == present[i], len(present), small.shape, widest / cell, None, threads
+        small, lambda i: own == present[i], len(present), small.shape, reach, None, threads
     )
-    costs = guide_costs(small, prior, widest / cell, color_std, threads)
+    costs = guide_costs(small, prior, reach, chosen.color_std, threads)
     snapped = np.argmin([gaussian_blur(channel, small.pixels(1)) for channel in costs], axis=0)
     if snapped.min() == snapped.max():
-        return stride
-
+        return None
     present_edges, better_edges = (edge_strength(small, each) for each in (own, snapped))
     if present_edges >= _ON_EDGES * better_edges:
-        return stride
+        return None
     moved = cell * distances(outline(own), even_steps(small.spacing))[outline(snapped)].mean()
-    speckled = fragmentation(unary, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
-    least = _FOR_SPECKS * (stride if speckled else 1)
-    estimate = (1 - present_edges / better_edges) * max(_PER_PIXEL_MOVED * float(moved), least)
-    blocks = _block_size(picture, indices) if unary.grid == picture.shape else None
-    return blocks or min(max(stride, estimate), widest)
+    return 1 - present_edges / better_edges, float(moved)
 
 
 def _block_size(picture: Picture, indices: Array) -> float | None:

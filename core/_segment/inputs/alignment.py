@@ -5,6 +5,7 @@ Tools disagree by up to half a cell, which is as far as the outlines of such a u
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,6 +38,19 @@ def placement(alignment: str | None, grid: Shape, shape: Shape) -> Placement:
     return None
 
 
+def centered(grid: Shape, shape: Shape) -> list[tuple[float, float]]:
+    """The placement of cells that divide the image evenly."""
+    return [((side / cells - 1) / 2, side / cells) for cells, side in zip(grid, shape, strict=True)]
+
+
+def cells_of(unary: ScoreMap | LabelMap, alignment: str | None, shape: Shape) -> Placement:
+    """The placement of this unary. Only centres and corners make sense in a padded grid."""
+    if unary.cells is None:
+        return placement(alignment, unary.grid, shape)
+    cornered = alignment in ("corners", "stride")
+    return [(first - cornered * (step - 1) / 2, step) for first, step in unary.cells]
+
+
 def _whole_stride(cells: int, side: int) -> float:
     """The roundest s for which ``[::s]`` leaves that many cells."""
     least, most = -(-side // cells), (side - 1) // (cells - 1) if cells > 1 else side
@@ -47,22 +61,25 @@ def find_alignment(picture: Picture, unary: ScoreMap | LabelMap) -> str:
     """Centres aligned, unless the image's colours clearly speak for another way."""
     usual, *others = ALIGNMENTS
     stride = max(np.divide(picture.shape, unary.grid))
-    if stride < _LEAST_STRIDE or unary.kind == "scribbles" or not picture.contrast:
+    if stride < _LEAST_STRIDE or unary.kind == "scribbles" or unary.cells or not picture.contrast:
         return usual
-    border = _Border(unary.best())
+    border = Border(unary.best())
     if border.count < _FEWEST_CELLS:
         return usual
-    fits = {name: border.fit(picture, name) for name in ALIGNMENTS}
+    grid, shape = unary.grid, picture.shape
+    fits = {
+        name: border.fit(picture, placement(name, grid, shape) or centered(grid, shape))
+        for name in ALIGNMENTS
+    }
     best = max(others, key=lambda name: fits[name].mean())
     gains = fits[best] - fits[usual]
     return best if gains.mean() > _CLEAR * gains.std() / math.sqrt(border.count) else usual
 
 
-class _Border:
+class Border:
     """Cells on the labels' outlines that have neighbours both of their own label and of another."""
 
     def __init__(self, labels: Array) -> None:
-        self._grid = labels.shape
         cells = np.argwhere(outline(labels) & (labels != NO_LABEL))
         cells = cells[:: len(cells) // _MOST_CELLS + 1].T
         steps = [each for each in itertools.product((-1, 0, 1), repeat=labels.ndim) if any(each)]
@@ -77,12 +94,8 @@ class _Border:
         same, other = same[:, kept], other[:, kept]
         self._shares = other / other.sum(axis=0) - same / same.sum(axis=0)
 
-    def fit(self, picture: Picture, alignment: str) -> Array:
+    def fit(self, picture: Picture, lines: Sequence[tuple[float, float]]) -> Array:
         """For each cell, how much more its colour differs from other labels' than from its own."""
-        centered = [
-            ((n / m - 1) / 2, n / m) for m, n in zip(self._grid, picture.shape, strict=True)
-        ]
-        lines = placement(alignment, self._grid, picture.shape) or centered
 
         def colors(cells: Array) -> Array:
             pixels = tuple(

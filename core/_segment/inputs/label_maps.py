@@ -9,6 +9,7 @@ from ..._common.arrays import Array, median
 from ..._common.errors import InputError, warn
 from ..._common.palette import label_palette
 from ..._crf.unary import MAX_LABELS
+from .instances import are_objects, is_object
 from .unary_input import NO_LABEL, LabelMap
 
 # None is automatic.
@@ -24,7 +25,7 @@ _SAME_COLOR = 48
 def distinct(values: Array) -> tuple[Array, Array]:
     """The sorted values that occur, and the index of each element among them."""
     low, high = int(values.min()), int(values.max())
-    if high - low > 1 << 16 or high >= 1 << 62:
+    if high - low > max(1 << 16, values.size // 8) or high >= 1 << 62:
         ids, inverse = np.unique(values, return_inverse=True)
         return ids.astype(np.int64 if low < 0 else np.uint64), inverse.reshape(values.shape)
     offsets = values if low == 0 and values.dtype.kind in "iu" else values.astype(np.int64) - low
@@ -44,6 +45,8 @@ def is_graded(values: Array) -> bool:
         return False
     # Ids are handed out one after another; 16-bit levels are spread over the whole range.
     if 255 < ids[-1] < 8 * len(ids) and len(ids) <= MAX_LABELS:
+        return False
+    if ids[-1] < 8 * len(ids) and are_objects(ranks, len(ids)):
         return False
     areas = np.bincount(ranks.ravel())
     border = np.zeros(values.shape, bool)
@@ -75,16 +78,18 @@ def from_ids(
     values: Array, kind: str | None, void: VoidLabel, palette: Array | None, name: str = ""
 ) -> LabelMap:
     ids, indices = distinct(values)
-    if len(ids) > MAX_LABELS:
+    if len(ids) > MAX_LABELS and (kind == "scribbles" or 2 * len(ids) > values.size):
         raise InputError(
-            f"the unary holds {len(ids):,} different ids, and the limit is {MAX_LABELS:,}. If they "
-            "are scores, use unary_kind (--unary-kind) probabilities or logits."
+            f"the unary holds {len(ids):,} different ids, and the limit is {MAX_LABELS:,}, or one "
+            "for every two pixels if they are objects. If they are scores, use unary_kind "
+            "(--unary-kind) probabilities or logits."
         )
+    narrow = np.int16 if len(ids) < 1 << 15 else np.int32
     if void is None:
-        void = 0 if kind == "scribbles" else usual_void(ids)
+        void = 0 if kind == "scribbles" else void_of(ids, indices)
     if void != "none" and void in ids.tolist():
         position = ids.tolist().index(void)
-        table = np.insert(np.arange(len(ids) - 1, dtype=np.int16), position, NO_LABEL)
+        table = np.insert(np.arange(len(ids) - 1, dtype=narrow), position, NO_LABEL)
         ids, indices = np.delete(ids, position), table[indices]
     if kind == "scribbles":
         _check_scribbles(len(ids))
@@ -98,7 +103,7 @@ def from_ids(
         else name or ("mask" if mask else "label map"),
         ids=ids,
         palette=palette,
-        indices=indices.astype(np.int16, copy=False),
+        indices=indices.astype(narrow, copy=False),
         void=None if void == "none" else void,
     )
 
@@ -139,7 +144,15 @@ def from_colors(channels: Array, kind: str | None, void: VoidLabel, *, lossy: bo
     return replace(found, description=f"{found.description} in colours", in_colors=True)
 
 
-def usual_void(ids: Array) -> int | Literal["none"]:
+def void_of(ids: Array, indices: Array) -> int | Literal["none"]:
+    """The usual void, unless it is just the last of many objects."""
+    void = _usual_void(ids)
+    if void in (255, 65535) and len(ids) > _SURELY_LEVELS and are_objects(indices, len(ids)):
+        return "none" if is_object(indices == len(ids) - 1) else void
+    return void
+
+
+def _usual_void(ids: Array) -> int | Literal["none"]:
     """255 beside two or more classes is void, unless it tops an even ladder of greys."""
     steps = np.diff(ids.astype(np.float64))
     if len(ids) <= 2 or (ids[0] == 0 and np.ptp(steps) <= 1) or ids[-2] == 254:

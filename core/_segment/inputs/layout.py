@@ -12,11 +12,13 @@ from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError
 from ..._image.axes import MOST_COLORS, ends_in_channels
 from ..._image.sampling import at, sample, sample_positions
+from ..parameters import ModelParameters
 from .unary_input import Doubt
 
 ChannelAxis = int | Literal["auto"] | None
 
 _LARGEST_STRIDE = 128
+_BATCH = "If the first axis is a batch, use segment_batch, or give one file an image."
 
 
 class TransposedError(InputError):
@@ -29,7 +31,8 @@ class Fit(IntEnum):
     EXACT = 0
     SCALED = 1
     SQUARE = 2
-    NONE = 3
+    PADDED = 3
+    NONE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +42,36 @@ class Arrangement:
     image: Array
     unary: Array
     layout: str
+    order: str = "same"
     doubt: Doubt | None = None
 
     @property
     def fit(self) -> Fit:
-        return _fit(self.unary.shape[1:], self.image.shape[1:])
+        grid, shape = self.unary.shape[1:], self.image.shape[1:]
+        fit = _fit(grid, shape)
+        # Volumes are often made smaller only within their slices. Scores fit as bands, too.
+        resized = [(cells, side) for cells, side in zip(grid, shape, strict=True) if cells != side]
+        if fit == Fit.PADDED and len(resized) == len(grid) - 1 == 2:
+            cells, sides = zip(*resized, strict=True)
+            fit = max(
+                _fit(cells, sides), Fit.SQUARE if self.unary.dtype.kind == "f" else Fit.SCALED
+            )
+        return fit
 
 
 def arrange(
-    image: Array, unary: Array, channel_axis: ChannelAxis, label_axis: int | None
+    image: Array,
+    unary: Array,
+    channel_axis: ChannelAxis,
+    given: ModelParameters,
+    *,
+    may_be_reversed: bool = False,
 ) -> Arrangement:
-    """The most convincing way to lay the unary over the image."""
+    """The most convincing way to lay the unary over the image.
+
+    Unless `given` names a fit, one that is `Fit.PADDED` has yet to be confirmed by the content.
+    """
+    label_axis = given.label_axis
     for name, array in (("image", image), ("unary", unary)):
         if array.size == 0:
             raise InputError(f"the {name} is empty: its shape is {shape_text(array.shape)}")
@@ -63,23 +85,45 @@ def arrange(
         for pixels in images
         for view, layout in _unary_views(unary, pixels.shape[1:], label_axis)
     ]
-    best = min((option.fit for option in options), default=Fit.NONE)
-    turned = [_fit(each.unary.shape[:0:-1], each.image.shape[1:]) for each in options]
+    turned = [
+        replace(each, unary=np.moveaxis(each.unary.T, -1, 0), order="reversed") for each in options
+    ]
+    best, if_turned = (min((o.fit for o in each), default=Fit.NONE) for each in (options, turned))
     sizes = f"the unary is {shape_text(unary.shape)} and the image {shape_text(image.shape)}"
-    if min(turned, default=Fit.NONE) < best and (Fit.EXACT in turned or best == Fit.NONE):
+    batch = channel_axis == "auto" and _could_be_batch(image, unary)
+    only_turned = if_turned < min(best, Fit.PADDED) and (
+        if_turned == Fit.EXACT or best >= Fit.PADDED
+    )
+    order = given.unary_order or ("reversed" if only_turned and may_be_reversed else "same")
+    if order == "reversed":
+        options, best = turned, if_turned
+    elif only_turned and not (given.unary_order and given.unary_fit) and not batch:
         raise TransposedError(
-            f"{sizes}: they fit only if one is transposed. Swap the unary's width and height."
+            f"{sizes}: they fit only if one is transposed. If the unary's axes are in the reverse "
+            "order, use unary_order (--unary-order) reversed."
         )
+    if batch and best >= Fit.PADDED:
+        raise InputError(f"{sizes}: the sizes do not match. {_BATCH}")
     if best == Fit.NONE:
         raise InputError(
-            f"{sizes}: the sizes do not match. The unary must have the image's size, be a scaled "
-            "copy of it, or be square, with its labels on the first or the last axis."
+            f"{sizes}: the sizes do not match. The unary must have the image's size, or be a "
+            "scaled or padded copy of it, with its labels on the first or the last axis."
         )
-    worst = Fit.EXACT if best == Fit.EXACT else Fit.SQUARE
+    worst = Fit.EXACT if best == Fit.EXACT else max(best, Fit.SQUARE)
+    if given.unary_fit in ("pad", "letterbox") and best != Fit.EXACT:
+        worst = Fit.PADDED
     options = sorted((each for each in options if each.fit <= worst), key=lambda each: each.fit)
     taken = _by_content(options)
     rivals = [each for each in options if each.fit == taken.fit]
+    if batch and image.shape[1] == 3:
+        reading = "the image is read as a volume, but could be a batch, which is for segment_batch"
+        return replace(taken, doubt=Doubt(reading, "channel_axis"))
     return replace(taken, doubt=_bands_or_slices(taken, rivals))
+
+
+def _could_be_batch(image: Array, unary: Array) -> bool:
+    colored = image.ndim == 4 and {1, 3} & {image.shape[1], image.shape[3]}
+    return bool(colored) and unary.ndim >= 3 and 1 < len(image) == len(unary)
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -165,9 +209,13 @@ def _unary_views(unary: Array, shape: Shape, label_axis: int | None) -> Iterator
             and -unary.ndim < label_axis < -1
         ):
             yield np.moveaxis(unary, label_axis, 0), f"labels on axis {label_axis}"
-        if unary.ndim <= 2 or unary.shape[0] != 1:
+        if unary.ndim > 2 and unary.shape[0] == 1:
+            unary, batch = unary[0], batch + "1, "
+        elif unary.ndim == len(shape) + 2 and unary.shape[1] == 1 and label_axis != -1:
+            yield unary[:, 0], f"({batch}L, 1, {space})"
             return
-        unary, batch = unary[0], batch + "1, "
+        else:
+            return
 
 
 def _fit(grid: Shape, shape: Shape) -> Fit:
@@ -183,7 +231,9 @@ def _fit(grid: Shape, shape: Shape) -> Fit:
     # Nearly the same size is far more often a crop, or another image, than a scaled copy.
     if least <= most and not all(0.9 < stride < 1.1 for stride in strides):
         return Fit.SCALED
-    return Fit.SQUARE if len(set(grid)) == 1 and grid[0] > 4 else Fit.NONE
+    if min(grid) <= 4:
+        return Fit.NONE
+    return Fit.SQUARE if len(set(grid)) == 1 else Fit.PADDED
 
 
 def _by_content(options: list[Arrangement]) -> Arrangement:
@@ -203,6 +253,10 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
         return rivals[smoothest]
     if rivals[0].fit < rivals[1].fit or normalized or roughness[0] <= 0.8 * min(roughness[1:]):
         return rivals[0]
+    # The axis that is space in one reading is labels in the other.
+    first, second = (_label_variance(each.unary) for each in rivals[:2])
+    if min(first, second) < 0.7 * max(first, second):
+        return rivals[int(second > first)]
     raise InputError(
         f"the unary could be {rivals[0].layout} or {rivals[1].layout}, and its values do not tell "
         "which. Name the axis of the labels with label_axis (--label-axis)."
@@ -226,3 +280,10 @@ def _roughness(channels: Array) -> float:
         steps = at(channels, there).astype(np.float64) - at(channels, here)
         total += float(np.abs(np.nan_to_num(steps, posinf=0, neginf=0)).mean())
     return total
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _label_variance(channels: Array) -> float:
+    """The mean squared step from one label's score to the next's."""
+    steps = np.diff(sample(channels).astype(np.float64), axis=0)
+    return float((np.nan_to_num(steps, posinf=0, neginf=0) ** 2).mean()) if steps.size else 0.0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._common.arrays import Array, Shape, median, real_array
 from ..._common.errors import ParameterError
-from ..._image.resample import coarser, shrink
+from ..._image.resample import Placement, coarser, resample, shrink
 from ..._image.sampling import at, sample, sample_positions
 from ...pyx.threads.pool import parallel_map
 
@@ -72,6 +72,17 @@ class Picture:
         sides = np.divide(self.shape, grid) * self.spacing
         colors = parallel_map(partial(shrink, grid=grid), self.colors, threads=threads)
         return type(self)(np.stack(colors), tuple((sides / sides.min()).tolist()))
+
+    def cut(self, box: tuple[slice, ...]) -> Self:
+        return type(self)(self.colors[:, *box], self.spacing)
+
+    def sampled(self, channel: Array, whole: Self, cells: Placement) -> Array:
+        """A channel whose `cells` lie on the `whole` picture, interpolated on this reduced one."""
+        if cells:
+            scales = np.divide(whole.shape, self.shape)
+            lines = zip(cells, scales, strict=True)
+            cells = [((first + 0.5) / scale - 0.5, step / scale) for (first, step), scale in lines]
+        return resample(channel, self.shape, cells)
 
     def features(self, std: float, color_std: float | None = None, threads: int = 1) -> Array:
         """(*shape, d): those of a spatial kernel, or with `color_std` of a bilateral one."""

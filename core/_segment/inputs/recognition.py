@@ -11,8 +11,8 @@ from ..._crf.unary import MAX_LABELS
 from ..._image.sampling import sample
 from ..parameters import ModelParameters
 from .doubts import scale_doubt
-from .label_maps import from_colors, from_ids, from_one_hot, is_graded
-from .score_kinds import OVERSHOOT, Reading, mostly, read_scores, vote_count
+from .label_maps import distinct, from_colors, from_ids, from_one_hot, is_graded
+from .score_kinds import OVERSHOOT, Reading, are_similarities, mostly, read_scores, vote_count
 from .unary_input import Doubt, LabelMap, ScoreMap, Source
 
 _MAPS = ("labels", "scribbles")
@@ -29,10 +29,15 @@ _CERTAIN = 1e4
 def recognize(channels: Array, given: ModelParameters, source: Source) -> ScoreMap | LabelMap:
     """Read (channels, *grid) as the user said, or else as what it looks like."""
     kind = given.unary_kind or (None if given.probability_scale is None else "probabilities")
+    # Masks that were asked for one by one are no picture's colours.
+    stack = given.task == "multi-label" or given.background not in (None, "none")
+    if stack and kind is None and len(channels) > 1 and not source.picture and _are_masks(channels):
+        kind = "probabilities"
     if source.has_alpha or (source.picture and len(channels) in (2, 4)):
         channels = _without_alpha(channels, kind)
     if (
         len(channels) == 3
+        and not (stack and not source.picture)
         and channels.dtype.kind in "ub"
         and (source.picture or kind in (None, *_MAPS))
     ):
@@ -43,6 +48,11 @@ def recognize(channels: Array, given: ModelParameters, source: Source) -> ScoreM
         raise InputError(f"the unary has {len(channels):,} labels, and the limit is {MAX_LABELS:,}")
     found = (_one_channel if len(channels) == 1 else _many_channels)(channels, kind, given, source)
     return found if found.palette is not None else replace(found, palette=_palette(found, source))
+
+
+def _are_masks(channels: Array) -> bool:
+    high = channels.max()
+    return high in (0, 1, 255) and all(((each == 0) | (each == high)).all() for each in channels)
 
 
 def _palette(found: ScoreMap | LabelMap, source: Source) -> Array | None:
@@ -90,10 +100,14 @@ def _one_channel(
     if kind is None and whole and _is_signed_ramp(values, low):
         kind = "logits"
         doubt = Doubt("the unary's whole numbers are read as logits, but could be labels")
+    if kind == "scribbles" and void is None and indexed:
+        void = _black_index(values, source.palette)
     if kind in _MAPS or (kind is None and whole and (indexed or not is_graded(values))):
         return from_ids(values, kind, void, source.palette)
 
     scale = given.probability_scale or _full_scale(values, high)
+    if kind is None and not whole and are_similarities(low, high):
+        kind = "similarities"
     if kind is None:
         bounded = low >= -OVERSHOOT and high <= 1 + OVERSHOOT
         # No network is sure of the object at every pixel, so these are not logits.
@@ -122,6 +136,7 @@ def _one_channel(
         doubts=(doubt,) if doubt else (),
         scores=scores,
         scale=scale if kind == "probabilities" else 1.0,
+        single=True,
     )
 
 
@@ -145,7 +160,9 @@ def _many_channels(
             few = _count_colors(values) <= _FEW_COLORS
             shares = sum_to_one.all() and not source.picture if few else normalized
             voters = None if source.picture else vote_count(values)
-            shares = shares or (one_hot and high == 1) or 0 < (voters or 0) <= _MOST_VOTERS
+            # Three or four masks of 0 and 1 would be colours that all look black.
+            dark = high == 1 and (one_hot or (kind is None and not source.picture))
+            shares = shares or dark or 0 < (voters or 0) <= _MOST_VOTERS
             if (len(channels) == 3 or opaque) and not (shares and (kind is None or high == 1)):
                 return from_colors(channels[:3], kind, given.void_label, lossy=source.lossy)
         if one_hot and kind is not None:
@@ -207,6 +224,13 @@ def _is_one_hot(channels: Array, high: float) -> bool:
             return False
         count += hot
     return high in (1, 255) and count.max() == 1
+
+
+def _black_index(values: Array, palette: Array | None) -> int:
+    """Black is unmarked, wherever the palette has it."""
+    assert palette is not None
+    present = [each for each in distinct(values)[0].tolist() if 0 <= each < len(palette)]
+    return next((each for each in present if not palette[each].any()), 0)
 
 
 def _is_gray_ramp(palette: Array) -> bool:

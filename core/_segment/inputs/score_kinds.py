@@ -44,6 +44,11 @@ def mostly(holds: Array) -> bool:
     return bool(holds.mean() > 0.7)
 
 
+def are_similarities(low: float, high: float) -> bool:
+    """Cosines keep clear of both 0 and 1, or pass below 0. Even a sure "no" comes near 0."""
+    return low < high < 0.5 and (low > 0.05 or -0.5 < low < -0.05) and high > 0
+
+
 def vote_count(values: Array) -> int | None:
     """The number of voters, if (channels, pixels) are whole numbers with one sum, or none cast."""
     if values.min() < 0 or not np.isfinite(values).all() or (values != np.rint(values)).any():
@@ -72,6 +77,8 @@ def read_scores(channels: Array, values: Array, normalized: bool) -> Reading:
         return Reading("probabilities")
     if high == np.inf and low > -np.inf:
         return Reading("energies", doubt=Doubt("the unary holds +inf, so it is read as energies"))
+    if channels.dtype.kind == "f" and are_similarities(low, high) and channels.max() < 0.5:
+        return Reading("similarities")
     if doubt is None and high > 0 and _lowest_stands_out(values, 4):
         doubt = _MAYBE_ENERGIES
     # A sample cannot show that nothing lies outside the range.

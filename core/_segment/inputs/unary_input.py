@@ -1,16 +1,20 @@
 """A unary once it is recognised, and what its file said about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._common.arrays import Array, Shape
 from ..._common.names import option_name
+from ..._image.regions import Pieces
+from ..._image.resample import Placement
 from ..._image.sampling import at, sample
 
 NO_LABEL = -1
+# A piece of at most so many cells is a speck.
+_SPECK = 12
 Region = tuple[slice, ...]
 
 
@@ -42,7 +46,10 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UnaryInput:
-    """`ids` are the user's values of the labels, and `palette` their colours, indexed by id."""
+    """`ids` are the user's values of the labels, and `palette` their colours, indexed by id.
+
+    `cells` says where on the image the grid lies, if it was cut from a padded one.
+    """
 
     kind: str
     description: str
@@ -51,14 +58,36 @@ class UnaryInput:
     in_colors: bool = False
     layout: str = ""
     doubts: tuple[Doubt, ...] = ()
+    cells: Placement = None
+
+    def best(self, region: Region = ()) -> Array:
+        """The index of the best label in a part of the grid."""
+        raise NotImplementedError
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """Those of the best labels."""
+        return Pieces.of(self.best())
+
+    @cached_property
+    def specks(self) -> Array:
+        """Which of the pieces are tiny."""
+        return self.pieces.areas <= min(_SPECK, self.pieces.numbers.size // 1000)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScoreMap(UnaryInput):
-    """`scores` is (labels, *grid), in any dtype; a probability of 1 is stored as `scale`."""
+    """`scores` is (labels, *grid), in any dtype; a probability of 1 is stored as `scale`.
+
+    `single` says that the user gave only the second of two channels.
+    """
 
     scores: Array
     scale: float = 1.0
+    single: bool = False
+
+    def reversed(self) -> Self:
+        return replace(self, scores=np.moveaxis(self.scores.T, -1, 0))
 
     @property
     def grid(self) -> Shape:
@@ -71,9 +100,20 @@ class ScoreMap(UnaryInput):
         return bool(((values == values.min()) | (values == values.max())).all())
 
     def best(self, region: Region = ()) -> Array:
-        """The index of the best label in a part of the grid."""
-        scores = np.moveaxis(self.scores, 0, -1)[region]
-        return scores.argmin(axis=-1) if self.kind == "energies" else scores.argmax(axis=-1)
+        return self._best[region]
+
+    @cached_property
+    def _best(self) -> Array:
+        best = np.empty(self.grid, np.int16)
+        # In blocks, as NumPy copies all that it is given to bring the labels last.
+        rows = max(1, (1 << 18) * self.grid[0] // self.scores.size)
+        for start in range(0, self.grid[0], rows):
+            block = self.scores[:, start : start + rows]
+            block = block.astype(np.float32) if block.dtype == np.float16 else block
+            best[start : start + rows] = (
+                block.argmin(0) if self.kind == "energies" else block.argmax(0)
+            )
+        return best
 
     def best_at(self, cells: tuple[Array, ...]) -> Array:
         scores = at(self.scores, cells)
@@ -87,6 +127,9 @@ class LabelMap(UnaryInput):
     indices: Array
     void: int | None = None
     hard = True
+
+    def reversed(self) -> Self:
+        return replace(self, indices=self.indices.T)
 
     @property
     def grid(self) -> Shape:

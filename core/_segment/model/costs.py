@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from ..._common.arrays import Array
 from ..._crf.unary import Unary
-from ..._image.resample import Placement, nearest
+from ..._image.resample import Placement, nearest, resample
 from ...pyx.threads.pool import parallel_map
-from ..inputs.alignment import placement
+from ..inputs.alignment import cells_of
 from ..inputs.label_maps import distinct
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
 from .color_model import color_costs
+from .detail import detail_zone
 from .guide import guide_costs
 from .prior import GridCosts, as_unary, shares_around, upsampled
+from .propagation import propagated_costs
 from .scribbles import scribble_probabilities
 
 # Added to every probability, so that the image can overrule a unary that is sure and wrong.
@@ -38,22 +41,22 @@ def build_unary(
     A label's costs do not depend on which others are wanted.
     """
     every = np.arange(len(unary.ids))
-    cells = placement(chosen.unary_alignment, unary.grid, picture.shape)
+    cells = cells_of(unary, chosen.unary_alignment, picture.shape)
     if isinstance(unary, LabelMap):
         build = _scribble_costs if unary.kind == "scribbles" else _label_costs
         return as_unary(build(picture, unary, chosen, cells), "energies"), every
-    reshaped = chosen.guide_weight or chosen.color_model_weight
-    if unary.grid == picture.shape and not reshaped:
+    reshaped = chosen.learns
+    if unary.grid == picture.shape and not (reshaped or unary.cells):
         return as_unary(unary.scores, unary.kind, unary.scale), every
 
     grid = GridCosts(unary, chosen.threads)
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
     if reshaped:
         kept = _union(grid.winners, needed)
-        prior = _prior(
-            picture, grid.probabilities(kept).__getitem__, len(kept), unary, chosen, cells
+        shares = grid.probabilities(kept)
+        costs = _learned(
+            picture, unary, shares.__getitem__, np.isin(kept, grid.winners), chosen, cells
         )
-        costs = _with_image(picture, prior, chosen)
         if unary.kind != "probabilities":
             for channel, forbidden in zip(costs, grid.forbidden(kept), strict=True):
                 channel[nearest(forbidden, picture.shape, cells)] = np.inf
@@ -74,25 +77,51 @@ def _union(labels: Array, more: Array) -> Array:
     return distinct(np.concatenate([labels, more]))[0]
 
 
-def _prior(
+def _learned(
     picture: Picture,
-    channel_of: Callable[[int], Array],
-    count: int,
     unary: ScoreMap | LabelMap,
+    channel_of: Callable[[int], Array],
+    rivals: Array,
     chosen: SegmentParameters,
     cells: Placement,
 ) -> Array:
+    """The costs with all that the image says. `rivals` marks the labels that win somewhere."""
+    assert chosen.coarseness and chosen.color_std
+    count, threads = len(rivals), chosen.threads
     # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
     softening = (chosen.coarseness or 0) if chosen.guide_weight and unary.hard else 0
-    return shares_around(picture, channel_of, count, unary.grid, softening, cells, chosen.threads)
+    prior = shares_around(picture, channel_of, count, unary.grid, softening, cells, threads)
+    costs = _with_image(picture, prior, chosen)
+    if count < 2:
+        return costs
+    zone = detail_zone(picture, unary, cells, chosen.coarseness) if chosen.detail_weight else None
+    if chosen.propagation:
+        shares = np.stack([channel_of(label) for label in range(count)], dtype=np.float32)
+        scales = chosen.coarseness, chosen.color_std, threads
+        voted = propagated_costs(picture, shares, rivals, cells, *scales)
+        share = np.float32(chosen.propagation) * (True if zone is None else ~zone)
+
+        def blend(cost: Array, vote: Array) -> None:
+            cost += share * (resample(vote, picture.shape) - cost)
+
+        parallel_map(blend, costs, voted, threads=threads)
+    if zone is not None and zone.any():
+        # Raising the stakes is the same as lowering the pairwise weights there.
+        least = reduce(
+            np.minimum, (cost for cost, rival in zip(costs, rivals, strict=True) if rival)
+        )
+        stakes = np.float32(chosen.detail_weight) * zone
+        parallel_map(
+            lambda cost: np.add(cost, stakes * (cost - least), out=cost), costs, threads=threads
+        )
+    return costs
 
 
 def _label_costs(
     picture: Picture, unary: LabelMap, chosen: SegmentParameters, cells: Placement
 ) -> Array:
-    count = len(unary.ids)
-    prior = _prior(picture, lambda label: unary.indices == label, count, unary, chosen, cells)
-    return _with_image(picture, prior, chosen)
+    every = np.ones(len(unary.ids), bool)
+    return _learned(picture, unary, lambda label: unary.indices == label, every, chosen, cells)
 
 
 def _scribble_costs(

@@ -39,8 +39,7 @@ def require_room(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentPa
     lasting = int(np.count_nonzero(np.bincount(solid) > 4))
     labels = len(unary.ids if isinstance(unary, LabelMap) else set(best.tolist()))
 
-    learns = bool(chosen.guide_weight or chosen.color_model_weight)
-    copied = learns or unary.grid != picture.shape or isinstance(unary, LabelMap)
+    copied = chosen.learns or unary.grid != picture.shape or isinstance(unary, LabelMap)
     channels: float = (_SOLVER_CHANNELS + copied) * labels
     if chosen.solver == "prox-lp":
         channels += _LP_CHANNELS * labels

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,6 +53,12 @@ class GridCosts:
         odds: Array = np.exp(np.subtract(costs.min(axis=0), costs, out=costs), out=costs)
         odds /= sum(odds[row] for row in np.searchsorted(labels, self.winners))
         return odds
+
+
+def best_probabilities(unary: ScoreMap, scores: Array) -> Array:
+    """The best label's probability in each column of `scores`, which are some of the unary's."""
+    costs = GridCosts(replace(unary, scores=scores), threads=1)
+    return np.asarray(costs.probabilities(costs.winners).max(axis=0))
 
 
 def upsampled(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._common.arrays import real_array
-from ..._common.errors import InputError, ParameterError
+from ..._common.errors import InputError, ParameterError, warn
 
 __all__ = [
     "compute_unary",
@@ -34,6 +34,11 @@ def unary_from_labels(
     first = int(bool(zero_unsure))
     if values.dtype.kind == "f" or values.min() < 0 or values.max() >= n_labels + first:
         raise InputError(f"labels must be integers from 0 to {n_labels + first - 1}")
+    if zero_unsure and values.min() == 0 and values.max() == 1:
+        warn(
+            "with zero_unsure=True, 0 prefers no label, so this 0/1 mask names only one class and "
+            "every pixel will get it; pass zero_unsure=False"
+        )
     costs = np.full((n_labels, n_labels + first), -math.log((1 - gt_prob) / (n_labels - 1)))
     costs[:, :first] = math.log(n_labels)
     np.fill_diagonal(costs[:, first:], -math.log(gt_prob))
