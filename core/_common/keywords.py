@@ -12,7 +12,10 @@ from numpy.typing import ArrayLike
 class SegmentKeywords(TypedDict, total=False):
     strength: float | None
     unary_kind: (
-        Literal["probabilities", "logits", "energies", "labels", "scribbles", "similarities", "auto"] | None
+        Literal[
+            "probabilities", "logits", "energies", "labels", "scribbles", "similarities", "auto"
+        ]
+        | None
     )
     task: Literal["semantic", "instances", "multi-label", "auto"] | None
     background: float | Literal["none"] | Literal["auto"] | None

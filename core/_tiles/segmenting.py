@@ -10,6 +10,7 @@ import numpy as np
 
 from .._common.arrays import Array, Shape
 from .._common.errors import InputError, ParameterError, naming
+from .._common.names import option_name
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
 from .._files.header import Header, Region
@@ -18,10 +19,12 @@ from .._files.maps import derived_header
 from .._files.scores import check_directions
 from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._segment.auto.defaults import choose
+from .._segment.inputs.background import Conversion
 from .._segment.inputs.colors import colors
 from .._segment.inputs.picture import Picture
 from .._segment.inputs.reading import read_inputs
 from .._segment.inputs.unary_input import LabelMap, ScoreMap
+from .._segment.model.propagation import REACH
 from .._segment.overlay import draw_overlay, overlay_colors
 from .._segment.parameters import SegmentParameters
 from .._segment.result import SegmentResult
@@ -36,6 +39,12 @@ _SCORES_A_TILE = 2**25
 _SCORES_A_MOSAIC = 2**26
 # In standard deviations of the wider kernel. Messages are passed on beyond one kernel's reach.
 _OVERLAP = 4
+_NOT_IN_TILES = (
+    ("task", "multi-label"),
+    ("unary_fit", "pad"),
+    ("unary_fit", "letterbox"),
+    ("unary_order", "reversed"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +54,7 @@ class SegmentPlan(Plan):
     name: Path
     image: Header
     unary: UnaryReading
+    conversion: Conversion
     spacing: tuple[float, ...]
     chosen: SegmentParameters
     classes: Array
@@ -121,7 +131,7 @@ class SegmentPlan(Plan):
             self.spacing,
             tuple(part.start for part in tile.window),
         )
-        return solve(picture, unary, chosen, Monitor())
+        return solve(picture, self.conversion(unary), chosen, Monitor())
 
     def _overlay(self, image: Image, labels: Array) -> Array:
         palette = self.outputs["output"].palette
@@ -146,6 +156,10 @@ def make_plan(
             f"{unary.name}: scribbles speak for the whole image, and most tiles would see none. "
             "Segment a smaller copy, and give its labels as the unary."
         )
+    for name, value in _NOT_IN_TILES:
+        if getattr(given, name) == value:
+            raise ParameterError(f"--{option_name(name)} {value} does not work in tiles")
+    given = replace(given, unary_fit="stretch")
     shape = image.header.spatial_shape
     with naming(image.name, unary.name):
         check_directions(image.header, unary.header)
@@ -157,7 +171,9 @@ def make_plan(
         channels = reading.channels(scores)
         layout = sample.channel_axis, sample.spacing, reading.source
         inputs = read_inputs(sample.pixels, channels, replace(given, label_axis=0), *layout)
-        reading, classes = reading.settled(unary, channels, inputs.unary, given)
+        reading, classes = reading.settled(unary, channels, inputs.original, given)
+    if isinstance(classes, ScoreMap):
+        classes = inputs.unary
     chosen = choose(inputs.picture, inputs.unary, inputs.parameters)
     if isinstance(classes, LabelMap):
         chosen = replace(chosen, void_label="none" if classes.void is None else classes.void)
@@ -172,7 +188,8 @@ def make_plan(
 
     assert chosen.spatial_std and chosen.bilateral_std and chosen.coarseness
     learned = chosen.guide_weight or chosen.color_model_weight
-    reach = max(chosen.spatial_std, chosen.bilateral_std, 2 * chosen.coarseness * bool(learned))
+    reach = chosen.coarseness * (REACH if chosen.propagation else 2 * bool(learned))
+    reach = max(reach, chosen.spatial_std, chosen.bilateral_std)
     most_pixels = min(_PIXELS_A_TILE, _SCORES_A_TILE // reading.header.channels)
     return SegmentPlan(
         core=core_shape(shape, tiling.size, most_pixels),
@@ -182,6 +199,7 @@ def make_plan(
         name=image.name,
         image=image.header,
         unary=reading,
+        conversion=inputs.conversion,
         spacing=inputs.picture.spacing,
         chosen=chosen,
         classes=classes.ids,

@@ -49,7 +49,7 @@ class UnaryReading:
     ) -> tuple[Self, ScoreMap | LabelMap]:
         """The reading for all tiles, and its classes, from what was `found` in the mosaic."""
         if isinstance(found, ScoreMap):
-            return replace(self, gray=len(channels) == 3 and len(found.ids) == 2), found
+            return replace(self, gray=len(channels) == 3 and found.single), found
         gray = len(channels) == 3 and bool((channels == channels[0]).all())
         if not (found.in_colors or self.source.lossy or (gray and channels.dtype == np.uint8)):
             return replace(self, gray=gray, guessed=given.unary_kind is None), found

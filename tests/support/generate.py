@@ -40,10 +40,18 @@ def keywords():
         name = declared.__name__.replace("Parameters", "Keywords")
         lines.append(f"\n\nclass {name}(TypedDict, total=False):\n")
         for keyword, spec in declared.specs().items():
-            line = f"    {keyword}: {spec.annotation()}\n"
-            wrapped = f"    {keyword}: (\n        {spec.annotation()}\n    )\n"
-            lines.append(line if len(line) <= 101 else wrapped)
+            lines.append(_field(keyword, spec.annotation()))
     return "".join(lines)
+
+
+def _field(keyword, annotation):
+    """Wrapped as ruff would."""
+    if len(line := f"    {keyword}: {annotation}\n") <= 101:
+        return line
+    if len(annotation) > 92:
+        words = annotation.removeprefix("Literal[").removesuffix("] | None")
+        annotation = f"Literal[\n            {words}\n        ]\n        | None"
+    return f"    {keyword}: (\n        {annotation}\n    )\n"
 
 
 GENERATED = {"core/_common/keywords.py": keywords, "docs/api.md": reference}

@@ -14,7 +14,7 @@ from ..inputs.alignment import cells_of, find_alignment
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
-from .quality import support_at, widths
+from .quality import fidelity, widths
 from .roughness import fragmentation, map_coarseness
 
 # The coarseness of soft scores as a share of the image's size, and that of a unary learned from
@@ -22,8 +22,9 @@ from .roughness import fragmentation, map_coarseness
 _SOFT_COARSENESS, _SCRIBBLE_COARSENESS = 0.04, 3
 # The coarseness is at most this many times the width of the unary's regions.
 _PER_WIDTH = 2
-# Between these edge supports, outlines go from ignoring the image to following it.
-_SUPPORT = 1.05, 1.2
+# Between these edge supports, outlines go from ignoring the image to following it. Between these
+# shares of the edge strength, they go from having better edges nearby to having none.
+_SUPPORT, _REACHED = (1.12, 1.27), (0.72, 0.87)
 # Scores whose band of doubt is narrower than this share of the coarseness get less refining.
 _FULL_DOUBT = 0.45
 # Instances that are finer than this many pixels get less of the guide.
@@ -102,9 +103,13 @@ def _for_soft(
         return _filled(given, coarseness=max(stride, usual))
     strength, found = given.strength, widths(picture, unary)
     scale = given.coarseness or max(stride, min(usual, _PER_WIDTH * found.regions))
-    support = support_at(picture, unary, cells, scale, given.threads)
-    astray = float(np.interp(support, _SUPPORT, (1, 0))) * min(strength, 1)
-    astray = astray if given.propagation is None else given.propagation
+    astray = given.propagation
+    if astray is None:
+        outlines = fidelity(picture, unary, cells, scale, given)
+        astray = min(strength, 1) * float(
+            np.interp(outlines.support, _SUPPORT, (1, 0))
+            * np.interp(outlines.reached, _REACHED, (1, 0))
+        )
     doubt = min(1, found.doubt / (_FULL_DOUBT * max(stride, usual)))
     # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
     light = 0.65 * (doubt + min(4, 5 * (fragmentation(unary, 2) - 1)))

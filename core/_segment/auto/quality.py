@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._image.resample import Placement, nearest
+from ..._image.resample import Placement
 from ..._image.sampling import sample
-from ..inputs.outlines import edge_support
+from ...pyx.threads.pool import parallel_map
+from ..inputs.outlines import edge_strength, edge_support
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
+from ..model.appearance import perceived
+from ..model.domain_transform import DomainTransform
 from ..model.prior import GridCosts, best_probabilities
+from ..model.propagation import CELL, PATH_REACH, logs_on
+from ..parameters import SegmentParameters
 
-# Outlines are compared with the image on a grid this much finer than the coarseness, from this many
-# of its cells away.
-_CELLS, _BESIDE = 8, 3
+# Outlines are compared with the image from this many cells of the working grid away.
+_BESIDE = 3
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,41 @@ def widths(picture: Picture, unary: ScoreMap | LabelMap) -> Widths:
     )
 
 
-def support_at(
-    picture: Picture, unary: ScoreMap, cells: Placement, coarseness: float, threads: int
-) -> float:
-    """The edge support of the unary's outlines, at the scale on which they would be moved."""
-    small = picture.reduced(coarseness / _CELLS, threads)
-    if all(np.greater_equal(unary.grid, small.shape)):
-        best = nearest(unary.best(), small.shape)
-    else:
-        costs = GridCosts(unary, threads)
-        logs = np.log(costs.probabilities(costs.winners) + np.float32(1e-6))
-        best = np.argmax([small.sampled(each, picture, cells) for each in logs], axis=0)
-    return edge_support(small, best, _BESIDE)
+@dataclass(frozen=True)
+class Fidelity:
+    """How well outlines follow the image, at the scale on which they would be moved.
+
+    `support` is their `edge_support`. `reached` is the strength of the edges on them, as a share of
+    that after one vote along paths: near 1, the image has no better edges to offer.
+    """
+
+    support: float
+    reached: float
+
+
+def fidelity(
+    picture: Picture,
+    unary: ScoreMap,
+    cells: Placement,
+    coarseness: float,
+    chosen: SegmentParameters,
+) -> Fidelity:
+    assert chosen.color_std
+    threads = chosen.threads
+    small = perceived(picture.reduced(CELL * coarseness, threads), chosen.color_std, threads)
+    costs = GridCosts(unary, threads)
+    channels = costs.probabilities(costs.winners)
+    logs = np.stack(
+        parallel_map(lambda p: logs_on(p, small, picture, cells), channels, threads=threads)
+    )
+    best = logs.argmax(axis=0)
+    if best.min() == best.max():
+        return Fidelity(math.inf, 1)
+    shares = np.exp(logs - logs.max(axis=0))
+    paths = DomainTransform(small, PATH_REACH * coarseness * small.size / picture.size)
+    voted = np.argmax(
+        parallel_map(paths.filter, shares / shares.sum(axis=0), threads=threads), axis=0
+    )
+    better = edge_strength(small, voted) if voted.min() < voted.max() else 0
+    reached = edge_strength(small, best) / better if better else 1
+    return Fidelity(edge_support(small, best, _BESIDE), reached)

@@ -12,6 +12,7 @@ from ..inputs.instances import MOST_CLASSES
 from ..inputs.outlines import edge_strength, edge_support, outline
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, Region, ScoreMap
+from ..model.detail import lines
 from ..model.geodesic import distances, even_steps
 from ..model.guide import guide_costs
 from ..model.prior import shares_around
@@ -28,8 +29,6 @@ _ON_EDGES = 0.75
 _SPECK_SIZE = 8
 # Outlines with this edge support need no trial. Cells are often drawn in faint and noisy images.
 _RIGHT, _INSTANCES_RIGHT = 1.1, 1.04
-# Regions up to this many pixels wide are lines, whose outlines are left where they are.
-_LINE = 5
 
 
 def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
@@ -65,21 +64,25 @@ def map_coarseness(
         return stride
     instances = chosen.task == "instances" or len(unary.ids) > MOST_CLASSES
     speckled = not instances and fragmentation(unary, math.ceil(1 + _SPECK_SIZE / stride)) > 1.5
-    width = widths(picture, unary).regions
     blocks = _block_size(picture, unary.best()) if unary.grid == picture.shape else None
-    # A map that draws thin parts cannot be much coarser than they are wide.
-    limit = min(widest, max(stride, (width - _LINE) * (0.5 if instances else 1)))
-    labels = nearest(unary.best(), picture.shape, cells)
     if instances and (blocks or stride > 1):
         return blocks or stride
-    if limit <= stride or _mostly_void(labels):
+    labels = nearest(unary.best(), picture.shape, cells)
+    if _mostly_void(labels):
         return blocks or stride
-    support = edge_support(picture, labels, 2 * math.ceil(stride))
+    support = edge_support(picture, labels, 2 * math.ceil(stride), weakest=not instances)
     if support > (_INSTANCES_RIGHT if instances else _RIGHT) and not (speckled or blocks):
         return stride
+    # A map that draws lines cannot be much coarser than they are wide.
+    if not blocks and not instances and _mostly_lines(picture, unary):
+        return stride
     if instances:
+        width = widths(picture, unary).regions
+        widest = min(widest, width / 2)
+        if widest <= stride:
+            return stride
         # The trial is of the objects against the rest, in the middle, at their own scale.
-        side = picture.pixels(width / _WIDEST)
+        side = picture.pixels(min(width, picture.size) / _WIDEST)
         box = tuple(
             slice(max(0, round((n - s) / 2)), round((n + s) / 2))
             for n, s in zip(picture.shape, side, strict=True)
@@ -89,7 +92,13 @@ def map_coarseness(
         return stride
     shortfall, moved = trial
     least = _FOR_SPECKS * (stride if speckled else 1)
-    return blocks or min(max(stride, shortfall * max(_PER_PIXEL_MOVED * moved, least)), limit)
+    return blocks or min(max(stride, shortfall * max(_PER_PIXEL_MOVED * moved, least)), widest)
+
+
+def _mostly_lines(picture: Picture, unary: ScoreMap | LabelMap) -> bool:
+    """Half of an outline lies on either side."""
+    edges = outline(unary.best()) & ~unary.specks[unary.pieces.numbers]
+    return bool(np.count_nonzero(edges & lines(picture, unary, 1)) > 0.25 * np.count_nonzero(edges))
 
 
 def _mostly_void(labels: Array) -> bool:

@@ -11,6 +11,7 @@ from ..._common.palette import label_palette
 from ..._common.parameters import rounded
 from ..._crf.unary import MAX_LABELS
 from ..._image.sampling import sample
+from .score_kinds import mostly
 from .unary_input import Doubt, LabelMap, ScoreMap
 
 _SAMPLED_SCORES = 1 << 20
@@ -133,6 +134,13 @@ def find_background(unary: ScoreMap | LabelMap) -> tuple[float | Literal["none"]
     unclaimed = best < threshold
     if unary.kind == "probabilities":
         sums = values.sum(axis=0) / unary.scale
+        usual = median(sums)
+        if (
+            0.1 < usual < 0.9
+            and mostly(np.abs(sums / usual - 1) < 0.02)
+            and best.min() < best.max()
+        ):
+            sums /= usual
         whole = np.abs(sums - 1) < 0.02 + len(values) / 510
         # A softmax with holes in it is no stack of sigmoids.
         if (

@@ -32,13 +32,14 @@ def edge_strength(picture: Picture, indices: Array) -> float:
     return float(np.concatenate(steps).mean(dtype=np.float64))
 
 
-def edge_support(picture: Picture, indices: Array, reach: int) -> float:
+def edge_support(picture: Picture, indices: Array, reach: int, *, weakest: bool = False) -> float:
     """How much stronger the image's edges are on the outlines than one to three `reach` away.
 
-    It is about 1 for outlines that know nothing of the image, and near 2 for true ones.
+    It is about 1 for outlines that know nothing of the image, and near 2 for true ones. With
+    `weakest`, it is that along the worst of the main axes, as a map may be shifted along only one.
     """
     distances = np.unique(np.rint(reach * np.array([1, 5 / 3, 7 / 3, 3])).astype(np.intp))
-    on = beside = 0.0
+    sums = []
     for axis, side in enumerate(indices.shape):
         changes = np.diff(indices, axis=axis) != 0
         links = np.flatnonzero(changes)
@@ -55,5 +56,7 @@ def edge_support(picture: Picture, indices: Array, reach: int) -> float:
         )
         # The root keeps a few strong edges from speaking for all of the outline.
         steps = np.sqrt(np.linalg.norm(after - before, axis=0)).sum(axis=0, dtype=np.float64)
-        on, beside = on + every * steps[0], beside + every * steps[1:].mean()
-    return float(on / beside) if beside else math.inf if on else 1.0
+        sums.append((len(links), every * steps[0], every * steps[1:].mean()))
+    total = np.sum(sums or [(0, 0, 0)], axis=0)
+    parts = [each for each in sums if each[0] > 0.1 * total[0]] if weakest and sums else [total]
+    return min(float(on / beside) if beside else math.inf if on else 1.0 for _, on, beside in parts)

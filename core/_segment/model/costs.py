@@ -91,10 +91,13 @@ def _learned(
     # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
     softening = (chosen.coarseness or 0) if chosen.guide_weight and unary.hard else 0
     prior = shares_around(picture, channel_of, count, unary.grid, softening, cells, threads)
-    costs = _with_image(picture, prior, chosen)
     if count < 2:
-        return costs
+        return _with_image(picture, prior, chosen)
     zone = detail_zone(picture, unary, cells, chosen.coarseness) if chosen.detail_weight else None
+    if zone is not None and softening > 1.5 * picture.stride(unary.grid) and zone.any():
+        for label, channel in enumerate(prior):
+            np.copyto(channel, resample(channel_of(label), picture.shape, cells), where=zone)
+    costs = _with_image(picture, prior, chosen)
     if chosen.propagation:
         shares = np.stack([channel_of(label) for label in range(count)], dtype=np.float32)
         scales = chosen.coarseness, chosen.color_std, threads

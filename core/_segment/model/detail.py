@@ -38,8 +38,7 @@ def detail_zone(
     if unary.hard and coarseness <= 1:
         return nearest(~specks & (unary.best() != NO_LABEL), picture.shape, cells)
     sides = np.divide(picture.shape, unary.grid) * picture.spacing
-    if specks.mean() < _CROWDED:
-        kept |= _lines(unary, sides, max(_WIDEST, _WIDEST_SHARE * coarseness)) & ~specks
+    kept |= lines(picture, unary, coarseness) & ~specks
     if kept.any():
         kept = dilated(kept, np.ceil(min(coarseness / 2, _WIDEST / 2) / sides).astype(int).tolist())
     return nearest(kept & ~specks, picture.shape, cells)
@@ -56,8 +55,12 @@ def _on_edges(picture: Picture, mask: Array, cells: Placement) -> bool:
     )
 
 
-def _lines(unary: ScoreMap | LabelMap, sides: Array, widest: float) -> Array:
-    if sides.min() > widest:
+def lines(picture: Picture, unary: ScoreMap | LabelMap, coarseness: float) -> Array:
+    """The cells of thin parts that are too long to be chance."""
+    sides = np.divide(picture.shape, unary.grid) * picture.spacing
+    widest = max(_WIDEST, _WIDEST_SHARE * coarseness)
+    crowded = unary.pieces.areas[unary.specks].sum() > _CROWDED * unary.pieces.numbers.size
+    if sides.min() > widest or crowded:
         return np.zeros(unary.grid, bool)
     best = unary.best()
     widths = thickness(best, sides.tolist())
