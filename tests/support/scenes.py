@@ -32,3 +32,35 @@ def coarse(labels, stride=8):
 def errors(labels, truth):
     assert labels.shape == truth.shape
     return int(np.count_nonzero(labels != truth))
+
+
+def cells(shape=(96, 128), pitch=16, seed=0):
+    """A grey image of round nuclei, many of which touch, and a map with an id for each."""
+    rng = np.random.default_rng(seed)
+    spots = np.argwhere(np.ones(np.floor_divide(shape, pitch)))
+    centers = (spots + 0.5 + rng.uniform(-0.12, 0.12, spots.shape)) * pitch
+    seeds = np.zeros(shape, np.int32)
+    seeds[tuple(centers.astype(int).T)] = np.arange(1, len(spots) + 1)
+    distances, nearest = ndimage.distance_transform_edt(seeds == 0, return_indices=True)
+    ids = seeds[tuple(nearest)]
+    ids[distances > pitch * rng.uniform(0.3, 0.5, len(spots) + 1)[ids]] = 0
+    levels = np.r_[20, rng.uniform(90, 220, len(spots))]
+    return np.uint8((levels[ids] + rng.normal(0, 4, shape)).clip(0, 255)), ids
+
+
+def signed_depth(mask):
+    """Logits whose outline is the mask's."""
+    return ndimage.distance_transform_edt(mask) - ndimage.distance_transform_edt(mask == 0)
+
+
+def iou(found, truth):
+    assert found.shape == truth.shape
+    return 100 * np.count_nonzero((found > 0) & (truth > 0)) / np.count_nonzero(found | truth)
+
+
+def rough_outline(mask, corners=8):
+    """A convex mask as a hasty polygon of (x, y), a little too small and off to one side."""
+    points = np.argwhere(mask)[:, ::-1] + 0.5
+    angles = 2 * np.pi * (np.arange(corners) + 0.5) / corners
+    extremes = points[(points @ [np.cos(angles), np.sin(angles)]).argmax(axis=0)]
+    return (0.95 * extremes + 0.05 * points.mean(axis=0) + 2).round(1)
