@@ -1,6 +1,7 @@
 """``densecrf tune``: find the parameters that suit a set of images."""
 
 import json
+import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -125,8 +126,12 @@ def _config_values(
     values = {name: each for name, each in given.as_dict().items() if each != usual[name]}
     values.pop("threads", None)
     if tuning.values:
-        # With both weights in the config, this would no longer be chosen as it was in the search.
-        values["max_channels"] = max(each.inputs.parameters.max_channels or 0 for each in examples)
+        # With both weights in the config, these would not be chosen as they were in the search.
+        read = [each.inputs.parameters for each in examples]
+        values["max_channels"] = max(each.max_channels or 0 for each in read)
+        for name, plain in (("background", "none"), ("task", "semantic")):
+            if (usual := statistics.mode(getattr(each, name) for each in read)) != plain:
+                values[name] = usual
     return values | tuning.values
 
 

@@ -46,6 +46,9 @@ def write_masks(path: Path, masks: Array, *, last: bool, like: Image) -> None:
     header = _header_like(masks if last else np.moveaxis(masks, 0, -1), like, masks.ndim - 1)
     if not last:
         header = replace(header, shape=masks.shape, axes=f"C{header.axes[:-1]}")
+        if formats.extension(path) in (".tif", ".tiff") and header.axes in ("CYX", "CZYX"):
+            # A TIFF's own axes are kept, which gives each mask its pages.
+            header = replace(header, format="tiff")
     write_array(path, masks, header)
 
 

@@ -26,9 +26,11 @@ _TUNED = (
     "guide_weight",
     "color_model_weight",
 )
+# Giving both kernels' weights turns these off, so they are held at their usual automatic values.
+_HELD = ("propagation", "detail_weight")
 # Each is searched from its automatic value divided by this, to that value times this.
 _SPAN = 6.0
-_NO_CRF = {name: 0.0 for name in _TUNED if name.endswith("weight")}
+_NO_CRF = {name: 0.0 for name in (*_TUNED, *_HELD) if not name.endswith("std")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,9 @@ def tune(
     searching = [each for index, each in enumerate(examples) if index not in held_out]
     checking = [examples[index] for index in held_out]
     start = _automatic_values(searching)
+    held = {name: start.pop(name) for name in _HELD if name in start}
+    if not start:
+        raise ParameterError("every parameter of the kernels is given, so there is none to tune")
     scores = {
         name: (_mean_iou(searching, values), _mean_iou(checking, values))
         for name, values in (("no_crf", _NO_CRF), ("defaults", {}))
@@ -85,7 +90,7 @@ def tune(
     best = scores["defaults"][0]
     for _ in range(trials):
         trial = study.ask()
-        values = {}
+        values = dict(held)
         for name, middle in start.items():
             low = max(middle / _SPAN, min(middle, 0.01))
             values[name] = rounded(trial.suggest_float(name, low, middle * _SPAN, log=True))
@@ -104,11 +109,9 @@ def _automatic_values(examples: Sequence[Example]) -> dict[str, float]:
     choices = [choose(each.picture, each.unary, each.parameters) for each in inputs]
     medians = {
         name: statistics.median_high(getattr(each, name) for each in choices)
-        for name in _TUNED
+        for name in (*_TUNED, *_HELD)
         if getattr(inputs[0].parameters, name) is None
     }
-    if not any(medians.values()):
-        raise ParameterError("every parameter of the kernels is given, so there is none to tune")
     return {name: value for name, value in medians.items() if value}
 
 

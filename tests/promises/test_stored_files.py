@@ -10,7 +10,8 @@ import pytest
 import proxvision
 from support.example_runs import JOBS, solve, write_inputs
 
-STORED = sorted((Path(__file__).parent.parent / "fixtures").glob("*/*.*"))
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+STORED = sorted(FIXTURES.glob("*/*.*"))
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +39,17 @@ def test_a_stored_file_runs_with_the_values_that_it_holds(path):
     assert {key: report["parameters"][key] for key in expected} == expected
 
 
+@pytest.mark.filterwarnings("ignore:refining removed")
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/runs/segment-*.json")), ids=lambda path: path.stem
+)
+def test_a_stored_report_gives_the_labels_that_its_release_gave(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        found = proxvision.segment(stored["image"], stored["unary"], config=path)
+        np.testing.assert_array_equal(found.labels, stored["labels"])
+    assert found.energy == pytest.approx(json.loads(path.read_text())["energy"], rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "line",
     [
@@ -45,6 +57,7 @@ def test_a_stored_file_runs_with_the_values_that_it_holds(path):
         f"{JOBS['segment']} --config paper-msrc",
         f"{JOBS['segment']} --solver mean-field --spacing 2,1 --label-tree 1,2=0.5",
         "densecrf segment images/1.png mask.npy",
+        f"{JOBS['segment']} --strength 2 --background 0.3 --task instances",
         "densecrf segment images/1.png mask.npy --unary-kind scribbles",
         f"{JOBS['denoise']} --model l1",
         f"{JOBS['denoise']} --model truncated --nonconvex-sweeps 1",

@@ -299,4 +299,4 @@ def test_a_damaged_file_is_named_with_its_fault(refine, name, content, message):
 def test_run_lengths_name_their_extra(refine, monkeypatch):
     monkeypatch.setitem(sys.modules, "pycocotools.mask", None)
     said = refine(save("u.json", with_runs([HEIGHT * WIDTH])), "out.png", status=1)
-    assert "proxvision[coco]" in said
+    assert "pip install pycocotools" in said

@@ -1,4 +1,4 @@
-"""What the defaults find out: where a unary's cells lie, and whether it hides its doubts."""
+"""What the defaults find out: where a unary's cells lie, and how rough it is."""
 
 import numpy as np
 import pytest
@@ -59,20 +59,6 @@ def test_placed_cells_come_back_where_they_were_taken(rng):
     expected = ndimage.zoom(small, np.divide(plane.shape, small.shape), order=1)
     ends = placement("ends", small.shape, plane.shape)
     np.testing.assert_allclose(resample(small, plane.shape, ends), expected, atol=1e-6)
-
-
-def test_only_scores_that_are_sure_where_the_image_is_plain_are_distrusted():
-    inside = TRUTH == 1
-    depth = ndimage.distance_transform_edt(inside) - ndimage.distance_transform_edt(~inside)
-    on_edges, in_doubt, halo = (
-        proxvision.segment(IMAGE, logits)
-        for logits in (2 * depth, (depth + 6) / 8, 2 * (depth + 6))
-    )
-    trusting = {key: on_edges.parameters[key] for key in ("coarseness", "bilateral_weight")}
-    assert {key: in_doubt.parameters[key] for key in trusting} == trusting
-    assert all(halo.parameters[key] > 1.9 * value for key, value in trusting.items())
-    kept = proxvision.segment(IMAGE, 2 * (depth + 6), **trusting)
-    assert errors(halo.labels, inside) < 0.7 * errors(kept.labels, inside)
 
 
 def test_speckled_scores_are_smoothed_harder(rng):

@@ -42,7 +42,7 @@ def test_without_evidence_the_option_is_named_and_works():
     with pytest.raises(InputError, match="--unary-fit"):
         segment(blank, padded(8, 8))
     found = segment(blank, padded(8, 8), unary_fit="letterbox", strength=0)
-    assert errors(found.labels, TRUTH) <= 100
+    np.testing.assert_array_equal(found.labels, segment(blank, padded(0, 0), strength=0).labels)
 
 
 @pytest.mark.parametrize("axis", [0, -1])

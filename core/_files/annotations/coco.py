@@ -18,6 +18,7 @@ from .polygons import filled, points_of, traced
 
 # Each run is up to six characters of five bits, of which all but the last are marked to go on.
 _COMPRESSED = re.compile(r"(?:[P-o]{0,5}[0-O])+")
+_LARGEST_ID = 1 << 30
 
 
 class Coco(Document):
@@ -40,6 +41,8 @@ class Coco(Document):
             if len({str(image["id"]) for image in self.images}) < len(self.images):
                 raise InputError("two of the COCO file's images have the same id")
             self.names = [_name(image) for image in self.images]
+        if max(map(abs, self._names), default=0) >= _LARGEST_ID:
+            raise InputError(f"a category's id must be below {_LARGEST_ID:,}")
         # 0 is the background of a label map.
         self._shift = max(0, 1 - min(self._names, default=1))
 

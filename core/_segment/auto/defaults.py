@@ -15,7 +15,7 @@ from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
 from .quality import fidelity, widths
-from .roughness import fragmentation, map_coarseness
+from .roughness import fragmentation, map_coarseness, mostly_lines
 
 # The coarseness of soft scores as a share of the image's size, and that of a unary learned from
 # scribbles in the cells that it is learned on.
@@ -24,12 +24,14 @@ _SOFT_COARSENESS, _SCRIBBLE_COARSENESS = 0.04, 3
 _PER_WIDTH = 2
 # Between these edge supports, outlines go from ignoring the image to following it. Between these
 # shares of the edge strength, they go from having better edges nearby to having none.
-_SUPPORT, _REACHED = (1.12, 1.27), (0.72, 0.87)
+_SUPPORT, _REACHED = (1.12, 1.27), (0.7, 0.82)
 # Scores whose band of doubt is narrower than this share of the coarseness get less refining.
 _FULL_DOUBT = 0.45
-# Instances that are finer than this many pixels get less of the guide.
+# Instances and lines that are finer than this many pixels get less of the guide.
 _FULL_GUIDE = 12
-_DETAIL = 20
+# The spatial and the bilateral kernel's weight, on soft scores and on the votes that replace them.
+_SMOOTHING, _SMOOTHING_OF_VOTES = (1.2, 0.4), (3, 2.5)
+_COLOR_MODEL, _DETAIL = 1.2, 20
 _WEIGHTS = (
     "guide_weight",
     "color_model_weight",
@@ -82,7 +84,10 @@ def _for_hard(
             # The outlines are right, and even a speck is an object.
             return _filled(given, coarseness=1, **dict.fromkeys(_WEIGHTS, 0))
         # Objects of one kind look alike, so a wide kernel on colours only shrinks them.
-        guide, bilateral = guide * min(1, coarseness / _FULL_GUIDE), 0
+        bilateral = 0
+    if guide and 1 < coarseness < _FULL_GUIDE and unary.kind != "scribbles":
+        narrow = given.task == "instances" or mostly_lines(picture, unary)
+        guide *= coarseness / _FULL_GUIDE if narrow else 1
     return _filled(
         given,
         coarseness=coarseness,
@@ -112,17 +117,20 @@ def _for_soft(
         )
     doubt = min(1, found.doubt / (_FULL_DOUBT * max(stride, usual)))
     # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
-    light = 0.65 * (doubt + min(4, 5 * (fragmentation(unary, 2) - 1)))
-    smoothing = strength * ((1 - astray) * light + 2 * astray)
+    light = doubt + min(4, 5 * (fragmentation(unary, 2) - 1))
+    spatial, bilateral = (
+        strength * ((1 - astray) * light * own + astray * voted)
+        for own, voted in zip(_SMOOTHING, _SMOOTHING_OF_VOTES, strict=True)
+    )
     return _filled(
         given,
         coarseness=max(1, scale * max(strength, 1) ** 0.5),
         guide_weight=0,
-        color_model_weight=1.2 * strength * doubt * (astray < 1),
+        color_model_weight=_COLOR_MODEL * strength * doubt * (astray < 1),
         propagation=astray,
         detail_weight=_DETAIL,
-        spatial_weight=smoothing,
-        bilateral_weight=smoothing,
+        spatial_weight=spatial,
+        bilateral_weight=bilateral,
     )
 
 

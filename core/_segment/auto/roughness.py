@@ -74,7 +74,7 @@ def map_coarseness(
     if support > (_INSTANCES_RIGHT if instances else _RIGHT) and not (speckled or blocks):
         return stride
     # A map that draws lines cannot be much coarser than they are wide.
-    if not blocks and not instances and _mostly_lines(picture, unary):
+    if not blocks and not instances and mostly_lines(picture, unary):
         return stride
     if instances:
         width = widths(picture, unary).regions
@@ -95,7 +95,7 @@ def map_coarseness(
     return blocks or min(max(stride, shortfall * max(_PER_PIXEL_MOVED * moved, least)), widest)
 
 
-def _mostly_lines(picture: Picture, unary: ScoreMap | LabelMap) -> bool:
+def mostly_lines(picture: Picture, unary: ScoreMap | LabelMap) -> bool:
     """Half of an outline lies on either side."""
     edges = outline(unary.best()) & ~unary.specks[unary.pieces.numbers]
     return bool(np.count_nonzero(edges & lines(picture, unary, 1)) > 0.25 * np.count_nonzero(edges))

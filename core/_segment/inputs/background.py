@@ -159,9 +159,12 @@ def find_background(unary: ScoreMap | LabelMap) -> tuple[float | Literal["none"]
         second, first = np.sort(values[:, unclaimed], axis=0)[-2:]
         with np.errstate(invalid="ignore"):
             lead = median(np.nan_to_num((first - second) / -first, nan=np.inf))
-        if lead > 1 or median(first) > -2 or (second == first).all():
+        # A background that merely scores low is high nowhere, unlike a mask that fades outwards.
+        fading = (values.max(axis=1) > 1)[values[:, unclaimed].argmax(axis=0)].mean() > 0.9
+        fading &= unclaimed.mean() > _SURELY_UNCLAIMED
+        if lead > (3 if fading else 1) or median(first) > -2 or (second == first).all():
             return "none", None
-        clear = lead < 0.6
+        clear = fading or lead < 0.6
     if unclaimed.mean() < _UNCLAIMED or _has_own_background(unary, threshold):
         return "none", None
     if not clear:

@@ -96,7 +96,10 @@ def _learned(
     zone = detail_zone(picture, unary, cells, chosen.coarseness) if chosen.detail_weight else None
     if zone is not None and softening > 1.5 * picture.stride(unary.grid) and zone.any():
         for label, channel in enumerate(prior):
-            np.copyto(channel, resample(channel_of(label), picture.shape, cells), where=zone)
+            # What the blur would erase stays sharp. The rest stays soft enough to be moved.
+            sharp = resample(channel_of(label), picture.shape, cells)
+            erased = (sharp > 0.5) != (channel > 0.5)
+            np.copyto(channel, np.where(erased, sharp, (channel + sharp) / 2), where=zone)
     costs = _with_image(picture, prior, chosen)
     if chosen.propagation:
         shares = np.stack([channel_of(label) for label in range(count)], dtype=np.float32)

@@ -19,7 +19,7 @@ _WIDEST, _WIDEST_SHARE = 10, 0.75
 _SHORTEST, _SLENDER = 8, 4
 # A network's slivers between two other classes have a lower mean probability than this.
 _CONFIDENT = 0.65
-# With more of the cells in specks than this, they join into lines by chance.
+# With more of the cells in specks or short scraps than this, they join into lines by chance.
 _CROWDED = 0.03
 # Small pieces whose outlines have this edge support are objects.
 _ON_EDGES = 1.1
@@ -73,7 +73,9 @@ def lines(picture: Picture, unary: ScoreMap | LabelMap, coarseness: float) -> Ar
     widths = np.maximum(np.bincount(numbers, widths[where]) / areas / sides.min(), 1)
     lengths = areas * (sides / sides.min()).prod() / widths ** (thin.ndim - 1)
     real = lengths >= np.maximum(_SHORTEST, _SLENDER * widths)
-    if not unary.hard and real.any():
+    if areas[~real].sum() > max(_CROWDED * thin.size, 4 * areas[real].sum()):
+        return np.zeros(unary.grid, bool)
+    if not unary.hard and len(unary.ids) > 2 and real.any():
         assert isinstance(unary, ScoreMap)
         sureness = best_probabilities(unary, at(unary.scores, where))
         real &= np.bincount(numbers, sureness) >= _CONFIDENT * areas

@@ -25,6 +25,9 @@ _ROUNDS = 5
 _OWN, _BY_LOOKS, _BY_PATH, _AREA = map(np.float32, (0.16, 1.2, 1.4, -1.0))
 # A pixel that leads by this many logits has a whole vote in the first round.
 _SURE = np.float32(8)
+# Cells on an edge have mixed colours, and look like neither side. The result is blurred over this
+# many cells, which leaves them to the kernels at full size.
+_MIXED = 1.4
 _RARE, _LEAST_LOG, _FLOOR = map(np.float32, (0.02, -12, 1e-8))
 
 
@@ -66,7 +69,11 @@ def propagated_costs(
         say = shares[rivals].max(axis=0)
     for channel, own in zip(scores, start, strict=True):
         channel += _AREA * np.log(gaussian_blur(own, small.pixels(_AREA_REACH * unit)) + _RARE)
-    return scores[rivals].max(axis=0) - scores
+
+    def cost(channel: Array) -> Array:
+        return -np.log(gaussian_blur(channel, small.pixels(_MIXED)) + _RARE)
+
+    return np.stack(parallel_map(cost, _softmax(scores, rivals), threads=threads))
 
 
 def logs_on(channel: Array, small: Picture, picture: Picture, cells: Placement) -> Array:
