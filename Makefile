@@ -13,7 +13,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
-.PHONY: demo picture generate test peers lint bench fuzz sanitize dist clean
+.PHONY: demo picture generate test peers torch lint bench fuzz sanitize dist clean
 .PHONY: check-wheel check-git check-clang check-lowest check-platforms
 
 demo: $(VENV)/installed
@@ -36,6 +36,10 @@ test: $(VENV)/installed $(VENV)/extra-test
 # The tests that compare with another package skip until this has run.
 peers: $(VENV)/peers
 
+# The tests of tensors skip until this has run. Point pip at PyTorch's CPU index to spare gigabytes.
+torch: | $(BIN)/python
+	$(PIP) --no-compile torch==2.13.0
+
 lint: $(VENV)/installed $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -50,7 +54,7 @@ bench: $(VENV)/installed $(VENV)/extra-test $(VENV)/peers
 # Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
 FUZZ_SECONDS ?= 60
 fuzz: $(VENV)/installed $(VENV)/extra-fuzz
-	for parser in unary netpbm calibration table; do \
+	for parser in unary netpbm calibration annotations table; do \
 		$(BIN)/python tests/fuzz/fuzz_parsers.py $$parser build/fuzz \
 			-max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done

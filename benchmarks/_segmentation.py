@@ -76,6 +76,18 @@ def sod(data: Path, network: str) -> Iterator[Case]:
         yield Case(name, image, output, (truth > 0).astype(np.uint8))
 
 
+def vessels(data: Path) -> Iterator[Case]:
+    """The unary is a U-Net's 8-bit output."""
+    for name, image, output, truth in _files(data, "thin/vessels", "scores", "truth"):
+        yield Case(name, image, output, (truth > 0).astype(np.uint8))
+
+
+def cracks(data: Path, degrade: Callable[[Array], Array] = np.asarray) -> Iterator[Case]:
+    for name, image, truth in _files(data, "thin/cracks", "truth"):
+        mask = (truth > 0).astype(np.uint8)
+        yield Case(name, image, degrade(mask), mask)
+
+
 def msrc(data: Path) -> Iterator[Case]:
     for name, image, scores, colors in _files(data, "msrc", "unaries", "truth"):
         truth = np.full(image.shape[:2], UNSCORED, np.uint8)

@@ -20,9 +20,7 @@ MSRC = (1, 7.47, 35.9, 11.2, 4.03)
 
 
 def ours(case: Case, **options: Any) -> Array:
-    # A shape such as (21, 27, 36) fits the image with the labels first or last, and is refused.
-    layout = {"label_axis": 0} if _is_logits(case) else {}
-    return proxvision.segment(case.image, case.unary, **layout, **options).labels
+    return proxvision.segment(case.image, case.unary, **options).labels
 
 
 def _is_logits(case: Case) -> bool:

@@ -1,3 +1,3 @@
 """Segmentation benchmarks."""
 
-SECTIONS = ("accuracy", "speed", "robustness", "scribbles")
+SECTIONS = ("accuracy", "speed", "fine", "instances", "robustness", "scribbles")

@@ -1,7 +1,7 @@
 """Accuracy with no options.
 
 `proxvision.segment(image, unary)` against the unary alone, and against 5 iterations of pydensecrf.
-Only the logits' label axis is named. Scores are in percent.
+Scores are in percent.
 
 A *coarse* unary is the truth made 16 times smaller by nearest neighbour, a stand-in for a network's
 output. The others are real outputs: two saliency networks' on SOD, and on VOC the logits at stride
@@ -15,8 +15,8 @@ that a coarse search against the truth found for that kind of input; for MSRC it
 al.'s cross-validated choice. Except for logits, its unary has a fifth of its probability
 spread evenly.
 
-Our constants were explored mostly on every second image of the coarse, SOD and MSRC sets; the other
-half, shown apart, was looked at too and is no blind test. The logits played no part in that.
+Our constants were chosen on the smaller set of logits and on every second image of the other sets.
+The other half is shown apart. It was looked at too, and is no blind test.
 
 Data: GrabCut by Rother, Kolmogorov and Blake; PASCAL VOC by Everingham et al., with DINOv2 by Oquab
 et al.; SOD by Movahedi and Elder, with Amulet by Zhang et al. and PiCANet by Liu et al.; MSRC by
@@ -36,7 +36,7 @@ from .._segmentation_sets import Inputs, input_sets
 
 # The options that stop the default call after each stage.
 STAGES: dict[str, dict[str, Any]] = {
-    "+ colour and geodesic terms": {"start": "unary", "iterations": 0, "polish": 0},
+    "+ learned terms": {"start": "unary", "iterations": 0, "polish": 0},
     "+ mean field": {"iterations": 0, "polish": 0},
     "+ LP": {"polish": 0},
     "+ ICM": {},
@@ -51,7 +51,7 @@ def run(page: Page) -> None:
         cases = list(inputs.cases)
         labels = {case: _labelings(case, inputs) for case in cases}
         whole = {key: _scores(inputs, cases, labels, key) for key in labels[cases[0]]}
-        half = [_scores(inputs, cases[1::2], labels, key) for key in (_ALONE, _DEFAULT)]
+        half = [_scores(inputs, cases[1::2], labels, key) for key in (_ALONE, _TUNED, _DEFAULT)]
         moved = [np.mean(each[_LP] != each[_MEAN_FIELD]) for each in labels.values()]
         for title in inputs.measures:
             start = [f"{inputs.name} ({len(cases)})", title]
@@ -62,13 +62,14 @@ def run(page: Page) -> None:
             stages.append([*start, *steps, f"{np.mean(moved):.2%}, {max(moved):.2%}"])
 
     page.text("## Against pydensecrf")
-    last = ["proxvision", "Other half: alone, proxvision", "Tuned parameters"]
+    last = ["proxvision", "Other half: alone, tuned, proxvision", "Tuned parameters"]
     page.table(["Input", "Score", _ALONE, _USUAL, _TUNED, *last], peers)
     page.text(
         "## What each stage adds\n\n"
         "The default call, stopped after each stage; the last is its result. The first adds the\n"
-        "[terms that the unary learns from the image](../segment-parameters.md#the-rules), of\n"
-        "which only masks get the geodesic one. ICM is iterated conditional modes."
+        "[terms that the unary learns from the image](../segment-parameters.md#the-terms): for\n"
+        "masks the guide, and for scores the votes or the colour model. ICM is iterated\n"
+        "conditional modes."
     )
     page.table(["Input", "Score", _ALONE, *STAGES, "Labels the LP changes: mean, most"], stages)
 

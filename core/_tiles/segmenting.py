@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from .._common.arrays import Array, Shape
-from .._common.errors import InputError, ParameterError, naming
+from .._common.errors import InputError, ParameterError, naming, warn
 from .._common.names import option_name
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
@@ -21,6 +21,7 @@ from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._segment.auto.defaults import choose
 from .._segment.inputs.background import Conversion
 from .._segment.inputs.colors import colors
+from .._segment.inputs.layout import Fit, fit_of
 from .._segment.inputs.picture import Picture
 from .._segment.inputs.reading import read_inputs
 from .._segment.inputs.unary_input import LabelMap, ScoreMap
@@ -159,11 +160,16 @@ def make_plan(
     for name, value in _NOT_IN_TILES:
         if getattr(given, name) == value:
             raise ParameterError(f"--{option_name(name)} {value} does not work in tiles")
-    given = replace(given, unary_fit="stretch")
     shape = image.header.spatial_shape
     with naming(image.name, unary.name):
         check_directions(image.header, unary.header)
         reading = UnaryReading.of(unary, shape, given.label_axis)
+    if not given.unary_fit and fit_of(reading.header.spatial_shape, shape) == Fit.SQUARE:
+        warn(
+            f"{unary.name}: the picture is taken to be stretched over this square grid. Crop any "
+            "padding first; --unary-fit stretch says that there is none."
+        )
+    given = replace(given, unary_fit="stretch")
     pixels, cells = _mosaic_spans(shape, reading.header)
     sample = as_image(image.name, *image.mosaic(pixels))
     scores, _ = replace(unary, header=reading.header).mosaic(cells)

@@ -74,6 +74,11 @@ def test_arrays_are_copied_when_given(rng):
     np.testing.assert_array_equal(models[0].inference(2), models[1].inference(2))
 
 
+def test_a_0_1_mask_with_0_unsure_draws_a_warning():
+    with pytest.warns(UserWarning, match="zero_unsure"):
+        utils.unary_from_labels([0, 0, 1, 1], 2, 0.8)
+
+
 def test_helpers():
     np.testing.assert_allclose(
         np.exp(-utils.unary_from_labels([0, 1, 3], 3, 0.8)),

@@ -17,6 +17,7 @@ import numpy as np
 
 with atheris.instrument_imports(include=["proxvision"]):
     from proxvision import InputError
+    from proxvision._files.annotations import read_document
     from proxvision._files.calibration import read_calibration
     from proxvision._files.formats import FormatError, netpbm, unary
     from proxvision._files.tables.reading import read_table
@@ -56,6 +57,16 @@ def read_every_column(path):
             assert len(table.numbers(index)) == len(table.columns[0])
 
 
+def draw_every_object(path):
+    """The name's extension picks the dialect."""
+    named = path.with_suffix(".json" if path.read_bytes()[:1] in b"[{" else ".txt")
+    if not named.is_symlink():
+        named.symlink_to(path.name)
+    document = read_document(named)
+    for each in document.objects(Path("a.png"), (6, 8)):
+        document.outline(each.entry, each.mask, (6, 8))
+
+
 PROJECTIONS = b"P2: 700 0 600 45 0 700 170 0 0 0 1 0\nP3: 700 0 600 -340 0 700 170 2 0 0 1 0\n"
 Q_MATRIX = b"1, 0, 0, -320, 0, 1, 0, -240, 0, 0, 0, 700, 0, 0, 1e1, 0."
 
@@ -86,6 +97,16 @@ TARGETS = {
             PROJECTIONS,
             Q_MATRIX,
             b"%YAML:1.0\nQ: !!opencv-matrix\n  rows: 4\n  data: [" + Q_MATRIX + b"]\n",
+        ],
+    ),
+    "annotations": (
+        text_reader(draw_every_object),
+        [
+            b"0 0.1 0.1 0.9 0.2 0.5 0.9 0.75\n3 0.5 0.5 0.4 0.4\n",
+            b'[{"image_id":1,"category_id":2,"segmentation":[[1,1,7,1,4,5]],"bbox":[1,1,6,4]}]',
+            b'[{"segmentation":{"size":[6,8],"counts":[9,3,36]}},{"bbox":[1,1,3,3]}]',
+            b'[{"segmentation":{"size":[6,8],"counts":"93T1"}}]',
+            b'{"shapes":[{"label":"a","points":[[1,1],[5,4]],"shape_type":"circle"}]}',
         ],
     ),
     "table": (

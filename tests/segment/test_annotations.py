@@ -101,7 +101,9 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def refine(run):
     def call(unary, output, *options, image="image.png", status=0):
-        return run("densecrf", "segment", image, unary, "-o", output, *options, status=status).stderr
+        return run(
+            "densecrf", "segment", image, unary, "-o", output, *options, status=status
+        ).stderr
 
     return call
 
@@ -118,7 +120,7 @@ def test_each_format_gives_a_label_map(refine):
         ("c.txt", yolo(), [0, 1, 5]),
     ]:
         assert not refine(save(name, content), "out.png")
-        assert errors(load("out.png"), np.array(ids)[TRUTH]) <= 60
+        assert errors(load("out.png"), np.array(ids)[TRUTH]) < 0.004 * TRUTH.size
     refine("a.json", "out.png", "--task", "instances")
     assert errors(load("out.png"), TRUTH) <= 200
 
@@ -215,14 +217,19 @@ def test_one_command_refines_a_data_set(refine, data_set, jobs):
         assert_refined("out.json", image)
     changed = ("area", "bbox", "segmentation")
     assert without(load("out.json"), *changed) == without(coco(NAMES), *changed)
-    assert {each.name for each in Path().iterdir()} == {"image.png", "photos", "all.json", "out.json"}
+    assert {each.name for each in Path().iterdir()} == {
+        "image.png",
+        "photos",
+        "all.json",
+        "out.json",
+    }
 
 
 def test_a_data_set_becomes_a_folder(refine, data_set):
     refine(data_set, "maps", image="photos")
     refine(data_set, "texts", "--format", "txt", image="photos")
     for stem in ("a", "deep/a", "b"):
-        assert errors(load(f"maps/{stem}.png"), 10 * TRUTH) <= 60
+        assert errors(load(f"maps/{stem}.png"), 10 * TRUTH) < 0.004 * TRUTH.size
         lines = Path(f"texts/{stem}.txt").read_text().splitlines()
         assert [line.split()[0] for line in lines] == ["9", "19"]
 

@@ -130,6 +130,20 @@ def test_tune_writes_a_config_that_reproduces_its_score(run, evaluate):
 
 
 @pytest.mark.usefixtures("noisy_set")
+def test_a_tuned_config_reads_a_stack_as_the_search_did(run, evaluate):
+    for path in Path("unaries").iterdir():
+        np.save(path, np.moveaxis(np.load(path)[..., 1:] > 3, -1, 0))
+    line = ["images", "unaries", "truth", "-o", "c.toml", "--trials", 8, "--report", "-"]
+    report = json.loads(run("densecrf", "tune", *line).stdout)
+    assert report["parameters"]["background"] == 0.5
+    [stem] = (Path(each).stem for each in report["held_out"])
+    inputs = f"images/{stem}.png", f"unaries/{stem}.npy"
+    run("densecrf", "segment", *inputs, "-o", "out.png", "--config", "c.toml")
+    found = evaluate("out.png", f"truth/{stem}.png")
+    assert found["mean_iou"] == report["mean_iou"]["tuned"]["held_out"]
+
+
+@pytest.mark.usefixtures("noisy_set")
 def test_tune_refuses_what_it_cannot_do(run):
     single = ["images/0.png", "unaries/0.npy", "truth/0.png"]
     folders = ["images", "unaries", "truth"]

@@ -95,7 +95,9 @@ def test_the_energy_and_the_scores_are_those_of_the_labels():
     rough = coarse(IDS, 4)
     found = segment(IMAGE, rough)
     assert segment_energy(IMAGE, rough, found.labels) == pytest.approx(found.energy, rel=1e-5)
-    assert found.lower_bound <= found.energy < segment_energy(IMAGE, rough, nearest(rough, (96, 128)))
+    assert (
+        found.lower_bound <= found.energy < segment_energy(IMAGE, rough, nearest(rough, (96, 128)))
+    )
     assert segment_energy(IMAGE, rough, found.labels[::-1]) == np.inf
     np.testing.assert_allclose(found.probabilities.sum(axis=-1), 1, atol=1e-4)
     assert errors(found.classes[found.probabilities.argmax(axis=-1)], found.labels) < 40

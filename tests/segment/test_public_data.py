@@ -75,7 +75,9 @@ def test_vessels_gain_and_cracks_survive(data):
     ]
     assert np.mean(gains) > 0
     cracks = list(items(data, "thin/cracks", "truth"))[1::4]
-    assert np.mean([iou(segment(image, mask).labels > 0, mask > 0) for image, mask in cracks]) > 99.5
+    assert (
+        np.mean([iou(segment(image, mask).labels > 0, mask > 0) for image, mask in cracks]) > 99.5
+    )
 
 
 @pytest.mark.parametrize("name", ["nuclei", "volume"])

@@ -14,13 +14,15 @@ Y, X = np.indices((96, 128))
 OUTLINE = 64 + 5 * np.sin(Y / 5)
 WAVY = np.uint8(X > OUTLINE)
 STRAIGHT = coarse(np.uint8(X > 64), 16)
+FACE = astronaut()[:256:2, 100:356:2]
 
 
 @pytest.fixture(scope="module")
 def portrait():
-    """The default call on a photograph, with a soft disc for the face."""
+    """The default solver on a photograph, with a soft disc for the face and much left to do."""
     y, x = np.indices((128, 128))
-    return partial(segment, astronaut()[:256:2, 100:356:2], 3 - np.hypot(y - 60, x - 62) / 10)
+    model = {"color_model_weight": 1, "spatial_weight": 0.6, "bilateral_weight": 1.7}
+    return partial(segment, FACE, 3 - np.hypot(y - 60, x - 62) / 10, **model)
 
 
 def test_mean_field_the_lp_and_icm_each_lower_the_energy(portrait):
@@ -31,6 +33,15 @@ def test_mean_field_the_lp_and_icm_each_lower_the_energy(portrait):
     assert unary - mean_field > 0.3 * gap
     assert mean_field - lp > 0.1 * gap
     assert lp - result.energy > 0.002 * gap
+
+
+def test_each_of_them_still_does_after_the_votes(rng):
+    skin = (FACE[..., 0] - 20.0 - FACE[..., 1]) / 10 + rng.normal(0, 3, FACE.shape[:2])
+    stops = {"start": "unary", "iterations": 0, "polish": 0}, {"iterations": 0, "polish": 0}
+    results = [segment(FACE, skin, **each) for each in (*stops, {"polish": 0}, {})]
+    assert results[-1].parameters["propagation"] == 1
+    gains = -np.diff([each.energy for each in results])
+    assert gains.min() > 0.005 * (results[0].energy - results[-1].lower_bound)
 
 
 def test_the_lp_closes_most_of_the_gap_to_the_unarys_own_bound(portrait):

@@ -16,6 +16,7 @@ import zarr
 import proxvision
 from proxvision._common.palette import label_palette
 from proxvision._files import read_image, read_scores, write_image, write_labels
+from support import scenes
 from support.processes import contents
 
 EXACT = {"config": "paper", "tolerance": 1e-6}
@@ -186,6 +187,8 @@ UNARIES = {
     "uneven stride": lambda truth, logits: logits[3::7, 3::7],
     "sigmoid": lambda truth, logits: (255 / (1 + np.exp(logits[..., 0] - 1.5))).astype(np.uint8),
     "coarse ids": lambda truth, logits: np.array([-5, 7, 300])[truth[4::8, 4::8]],
+    "stack of masks": lambda truth, logits: np.stack([truth == 1, truth == 2])[:, 2::4, 2::4],
+    "halo": lambda truth, logits: scenes.signed_depth(truth)[2::4, 2::4] / 2 + 2,
 }
 
 
@@ -207,6 +210,25 @@ def test_tiles_place_a_unary_at_its_cells_corners_or_refuse(scene):
     assert (tiled.array.compute() != whole.labels).mean() < 0.002
     with pytest.raises(proxvision.ParameterError, match="centers or corners"):
         proxvision.segment_tiled(*arrays, unary_alignment="ends")
+
+
+@pytest.mark.parametrize("pitch", [16, 4])
+def test_tiles_keep_every_instance(pitch):
+    image, ids = scenes.cells((288, 320), pitch)
+    rough = scenes.coarse(ids, pitch // 4)
+    tiled = proxvision.segment_tiled(image, rough, tile_size=128).array.compute()
+    np.testing.assert_array_equal(np.unique(tiled), np.unique(ids))
+    assert (tiled != proxvision.segment(image, rough).labels).mean() < 0.002
+
+
+def test_tiles_take_no_padding(scene):
+    truth, image, _ = scene
+    square = np.pad(truth, ((0, 32), (0, 0)))[2::4, 2::4]
+    with pytest.warns(proxvision.ProxvisionWarning, match="stretched.*--unary-fit"):
+        proxvision.segment_tiled(image, square)
+    for options in ({"unary_fit": "pad"}, {"task": "multi-label"}):
+        with pytest.raises(proxvision.ParameterError, match="does not work in tiles"):
+            proxvision.segment_tiled(image, square, **options)
 
 
 def test_a_tile_that_is_all_void(scene):

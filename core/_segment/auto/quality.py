@@ -55,7 +55,7 @@ class Fidelity:
     """How well outlines follow the image, at the scale on which they would be moved.
 
     `support` is their `edge_support`. `reached` is the strength of the edges on them, as a share of
-    that after one vote along paths: near 1, the image has no better edges to offer.
+    that after two votes along paths: near 1, the image has no better edges to offer.
     """
 
     support: float
@@ -82,9 +82,10 @@ def fidelity(
         return Fidelity(math.inf, 1)
     shares = np.exp(logs - logs.max(axis=0))
     paths = DomainTransform(small, PATH_REACH * coarseness * small.size / picture.size)
-    voted = np.argmax(
-        parallel_map(paths.filter, shares / shares.sum(axis=0), threads=threads), axis=0
-    )
+    for _ in range(2):
+        shares = np.square(parallel_map(paths.filter, shares / shares.sum(axis=0), threads=threads))
+        shares += np.float32(1e-8)
+    voted = shares.argmax(axis=0)
     better = edge_strength(small, voted) if voted.min() < voted.max() else 0
     reached = edge_strength(small, best) / better if better else 1
     return Fidelity(edge_support(small, best, _BESIDE), reached)

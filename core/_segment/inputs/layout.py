@@ -48,13 +48,13 @@ class Arrangement:
     @property
     def fit(self) -> Fit:
         grid, shape = self.unary.shape[1:], self.image.shape[1:]
-        fit = _fit(grid, shape)
+        fit = fit_of(grid, shape)
         # Volumes are often made smaller only within their slices. Scores fit as bands, too.
         resized = [(cells, side) for cells, side in zip(grid, shape, strict=True) if cells != side]
         if fit == Fit.PADDED and len(resized) == len(grid) - 1 == 2:
             cells, sides = zip(*resized, strict=True)
             fit = max(
-                _fit(cells, sides), Fit.SQUARE if self.unary.dtype.kind == "f" else Fit.SCALED
+                fit_of(cells, sides), Fit.SQUARE if self.unary.dtype.kind == "f" else Fit.SCALED
             )
         return fit
 
@@ -218,7 +218,7 @@ def _unary_views(unary: Array, shape: Shape, label_axis: int | None) -> Iterator
             return
 
 
-def _fit(grid: Shape, shape: Shape) -> Fit:
+def fit_of(grid: Shape, shape: Shape) -> Fit:
     if grid == shape:
         return Fit.EXACT
     strides = [side / cells for cells, side in zip(grid, shape, strict=True)]

@@ -58,6 +58,7 @@ def propagated_costs(
     looks = Picture(np.concatenate([seen.colors, texture(small, color_std)[None]]), small.spacing)
     lattice = PermutohedralLattice(looks.features(REACH * unit, 1, threads), "none", threads)
     paths = DomainTransform(seen, PATH_REACH * unit)
+    first = None
     for _ in range(_ROUNDS):
         votes = np.maximum(shares * (say * np.sqrt(say)), _FLOOR)
         by_looks = np.moveaxis(lattice.filter(np.moveaxis(votes, 0, -1)), -1, 0)
@@ -65,8 +66,11 @@ def propagated_costs(
         scores = _OWN * logs
         for weight, sums in ((_BY_LOOKS, np.ascontiguousarray(by_looks)), (_BY_PATH, by_path)):
             scores += weight * np.log(sums / sums[rivals].sum(axis=0) + _RARE)
+        first = scores if first is None else first
         shares = _softmax(scores, rivals)
         say = shares[rivals].max(axis=0)
+    # Later rounds clean up, but also let a sure background flood an unsure object.
+    scores = (first + scores) / 2
     for channel, own in zip(scores, start, strict=True):
         channel += _AREA * np.log(gaussian_blur(own, small.pixels(_AREA_REACH * unit)) + _RARE)
 
