@@ -49,7 +49,7 @@ def _harm(found: Array, given: Array) -> list[int]:
 
 
 def _repeated(data: Path, times: int, stride: int) -> tuple[list[object], float]:
-    image, truth = _read(data, "nuclei")
+    image, truth = (each[::2, ::2] for each in _read(data, "nuclei"))
     rough = truth[stride // 2 :: stride, stride // 2 :: stride].astype(np.int32)
     offsets = np.arange(times**2, dtype=np.int32).reshape(times, times) * (int(truth.max()) + 1)
     rough = np.block([[np.where(rough, rough + each, 0) for each in row] for row in offsets])
@@ -76,12 +76,12 @@ def run(page: Page) -> None:
     page.table(["Image", "Stride", "In blocks", "Linear", "proxvision", "Lost", "Split"], rows)
 
     page.text(
-        "## Many cells\n\nThe nuclei repeated side by side, with new ids. Memory is the peak of the "
-        "whole process."
+        "## Many cells\n\nThe nuclei at half the size, repeated side by side with new ids. Memory\n"
+        "is the peak of the whole process."
     )
     rows = []
-    for stride in (1, 4):
-        for times in (2, 5, 10):
+    for stride in (1, 2):
+        for times in (2, 6, 20):
             (row, megapixels), peak = in_fresh_process(_repeated, page.data, times, stride)
             rows.append([*row, f"{peak:,.0f}", f"{peak / megapixels:.0f}"])
     costs = ["Seconds", "a megapixel", "MiB", "a megapixel"]

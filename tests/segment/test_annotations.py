@@ -122,7 +122,7 @@ def test_each_format_gives_a_label_map(refine):
         assert not refine(save(name, content), "out.png")
         assert errors(load("out.png"), np.array(ids)[TRUTH]) < 0.004 * TRUTH.size
     refine("a.json", "out.png", "--task", "instances")
-    assert errors(load("out.png"), TRUTH) <= 200
+    assert errors(load("out.png"), TRUTH) < 0.01 * TRUTH.size
 
 
 def test_names_that_no_list_numbers_draw_a_warning(refine):

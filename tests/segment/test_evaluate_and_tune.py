@@ -131,9 +131,11 @@ def test_tune_writes_a_config_that_reproduces_its_score(run, evaluate):
 
 @pytest.mark.usefixtures("noisy_set")
 def test_a_tuned_config_reads_a_stack_as_the_search_did(run, evaluate):
+    truth = scene((36, 52))[1]
     for path in Path("unaries").iterdir():
-        np.save(path, np.moveaxis(np.load(path)[..., 1:] > 3, -1, 0))
-    line = ["images", "unaries", "truth", "-o", "c.toml", "--trials", 8, "--report", "-"]
+        logits = np.load(path)[..., 1:] + 4 * np.eye(3)[truth][..., 1:] - 4
+        np.save(path, np.moveaxis(1 / (1 + np.exp(-logits)), -1, 0))
+    line = ["images", "unaries", "truth", "-o", "c.toml", "--trials", 12, "--report", "-"]
     report = json.loads(run("densecrf", "tune", *line).stdout)
     assert report["parameters"]["background"] == 0.5
     [stem] = (Path(each).stem for each in report["held_out"])

@@ -1,5 +1,7 @@
 """Small files under the names that the manual's commands use. A new name gets a line here."""
 
+import json
+
 import nibabel
 import numpy as np
 import tifffile
@@ -20,6 +22,8 @@ def _write(path, content):
         path.write_text(content)
     elif path.suffix == ".npy":
         np.save(path, content)
+    elif path.suffix == ".npz":
+        np.savez(path, probabilities=content)
     elif path.suffix == ".tif":
         tifffile.imwrite(path, content, photometric="rgb" if content.ndim == 3 else None)
     elif path.suffix == ".gz":
@@ -48,6 +52,16 @@ def write_samples(folder):
     rows = np.arange(len(trace))
     camera = "[100 0 80; 0 100 48; 0 0 1]"
 
+    nuclei, ids = scenes.cells((48, 64))
+    stack = np.stack([scenes.signed_depth(truth == each) for each in (1, 2)])
+    outline = scenes.rough_outline(truth == 1)
+    coco = {
+        "images": [{"id": stem, "file_name": f"{stem}.jpg"} for stem in "abc"],
+        "annotations": [
+            {"image_id": stem, "segmentation": [outline.ravel().tolist()]} for stem in "abc"
+        ],
+    }
+
     # A `*` stands for three files.
     files = {
         "photo.jpg new.jpg photos/*.jpg": photo,
@@ -59,6 +73,15 @@ def write_samples(folder):
         "strokes.png": strokes,
         "scan.nii.gz": np.dstack([photo[..., 0]] * 8),
         "rough.nii.gz": np.dstack([np.roll(truth, 1, axis=1)] * 8),
+        "nnunet.npz": np.stack([np.dstack([truth == each] * 8).T for each in range(3)]) * 0.9,
+        "nuclei.tif": nuclei,
+        "true-cells.tif": ids,
+        "cellpose.tif": np.roll(ids, 1, axis=1),
+        "sam.npy": stack[:, None],
+        "yolo.npy": np.pad(stack, ((0, 0), (8, 8), (0, 0)), constant_values=-9)[:, ::2, ::2],
+        "cosines.npy": 0.22 + 0.05 * np.tanh(stack[:, 2::4, 2::4] / 4),
+        "coco.json": json.dumps(coco),
+        "polygons/*.txt": " ".join(map(str, [0, *(outline / (56, 40)).ravel()])),
         "tensor.npy": np.moveaxis(photo, -1, 0),
         "bands.npy": np.tile(photo, 4),
         "left.png im0.png left/*.png": left,

@@ -28,7 +28,7 @@ _SAMPLED_PIXELS = 1 << 14
 _ON_EDGES = 0.75
 _SPECK_SIZE = 8
 # Outlines with this edge support need no trial. Cells are often drawn in faint and noisy images.
-_RIGHT, _INSTANCES_RIGHT = 1.1, 1.04
+_RIGHT, _SMALL_RIGHT = 1.1, 1.04
 
 
 def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
@@ -37,9 +37,9 @@ def fragmentation(unary: ScoreMap | LabelMap, lag: int) -> float:
     Between wide regions, the chance of another label grows in step with the distance.
     """
     near = far = 0.0
-    for axis, lines in _sampled_lines(unary.grid):
+    for axis, region in _sampled_lines(unary.grid):
         if unary.grid[axis] > 2 * lag:
-            best = np.moveaxis(unary.best(lines), axis, 0)
+            best = np.moveaxis(unary.best(region), axis, 0)
             near += np.mean(best[1:] != best[:-1])
             far += np.mean(best[lag:] != best[:-lag]) / lag
     return float(max(1, near / far)) if far else 1.0
@@ -49,9 +49,9 @@ def _sampled_lines(grid: Shape) -> Iterator[tuple[int, Region]]:
     """For each axis, evenly spread whole lines along it."""
     every = math.ceil((math.prod(grid) / _SAMPLED_PIXELS) ** (1 / (len(grid) - 1)))
     for axis in range(len(grid)):
-        lines = [slice(min(every, n) // 2, None, every) for n in grid]
-        lines[axis] = slice(None)
-        yield axis, tuple(lines)
+        region = [slice(min(every, n) // 2, None, every) for n in grid]
+        region[axis] = slice(None)
+        yield axis, tuple(region)
 
 
 def map_coarseness(
@@ -70,14 +70,15 @@ def map_coarseness(
     labels = nearest(unary.best(), picture.shape, cells)
     if _mostly_void(labels):
         return blocks or stride
-    support = edge_support(picture, labels, 2 * math.ceil(stride), weakest=not instances)
-    if support > (_INSTANCES_RIGHT if instances else _RIGHT) and not (speckled or blocks):
+    width = widths(picture, unary).regions if instances else math.inf
+    small = width / 2 < widest
+    support = edge_support(picture, labels, 2 * math.ceil(stride), weakest=not small)
+    if support > (_SMALL_RIGHT if small else _RIGHT) and not (speckled or blocks):
         return stride
     # A map that draws lines cannot be much coarser than they are wide.
     if not blocks and not instances and mostly_lines(picture, unary):
         return stride
     if instances:
-        width = widths(picture, unary).regions
         widest = min(widest, width / 2)
         if widest <= stride:
             return stride

@@ -91,10 +91,12 @@ class Conversion:
                 shares *= channels[index] >= channels.max(axis=0)
             scores[1 + index] = scores[0] * shares
             scores[0] -= scores[1 + index]
+        stack = f"a stack of {'masks' if unary.hard else unary.kind}"
+        what = unary.description if unary.single else stack
         return replace(
             unary,
             kind="probabilities",
-            description=f"{unary.description}, with a background below {self.threshold:g}",
+            description=f"{what}, with a background below {self.threshold:g}",
             ids=np.arange(len(scores)),
             palette=unary.palette if unary.single else label_palette(),
             scores=scores,

@@ -18,7 +18,7 @@ def perceived(picture: Picture, color_std: float, threads: int) -> Picture:
     """As in CIELAB, a cube root makes steps in the shadows count more."""
     seen = sample(picture.colors)
     black = np.float32(quantile(seen, 0.001))
-    middle = np.float32(max(float(seen.mean(dtype=np.float64)) - black, color_std))
+    middle = np.float32(max(float(seen.mean(dtype=np.float64) - black), color_std))
 
     def lightness(channel: Array) -> Array:
         root = np.cbrt(np.maximum(channel - black, 0) / middle + np.float32(0.06))
