@@ -113,7 +113,7 @@ def test_the_outlines_are_rough():
 
 
 def test_each_format_gives_a_label_map(refine):
-    save("labels.txt", "__ignore__\n_background_\ncat\nÖl\ndisc\n")
+    save("labels.txt", "__ignore__\n_background_\ncat\nO\u0308l\ndisc\n")
     for name, content, ids in [
         ("a.json", coco(), [0, 10, 20]),
         ("b.json", labelme(), [0, 3, 2]),

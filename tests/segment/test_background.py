@@ -142,6 +142,7 @@ def test_masks_are_written_as_a_stack(run, name, read):
         (expit(LOGITS), {"background": 2}, ParameterError, "between 0 and 1"),
         (LOGITS, {"background": "high"}, ParameterError, "a number, none or auto"),
         (LOGITS, {"background": "none", "task": "multi-label"}, ParameterError, "need a back"),
+        (np.where(MASKS, 0.3, -np.inf), {"unary_kind": "similarities"}, InputError, "infinity"),
         (np.where(LOGITS == 0.5, np.nan, LOGITS), {}, InputError, "NaN"),
         (np.where(LOGITS == 0.5, np.nan, LOGITS), {"task": "multi-label"}, InputError, "NaN"),
     ],

@@ -46,9 +46,10 @@ def test_without_evidence_the_option_is_named_and_works():
 
 
 @pytest.mark.parametrize("axis", [0, -1])
-def test_21_labels_on_a_grid_that_fits_either_way(axis, rng):
+@pytest.mark.parametrize("noise", [0.1, 1.5, 2])
+def test_21_labels_on_a_grid_that_fits_either_way(axis, noise, rng):
     image, truth = scene((375, 500))
-    logits = rng.normal(0, 1.5, (21, 27, 36))
+    logits = rng.normal(0, noise, (21, 27, 36))
     logits[[0, 8, 15]] += [8 * shrink(np.float32(truth == each), (27, 36)) for each in range(3)]
     labels = segment(image, np.moveaxis(logits, 0, axis)).labels
     assert errors(labels, np.array([0, 8, 15])[truth]) < 0.01 * truth.size

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import os
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -45,10 +46,10 @@ class LabelMe(Document):
                 for each in self._content["shapes"]
                 if each.get("shape_type") not in _WITHOUT_AREA
             ]
-            labels = self._numbers({str(each["label"]) for each in entries})
+            labels = self._numbers({_composed(each["label"]) for each in entries})
         found = []
         for entry in entries:
-            name, kind = str(entry["label"]), entry.get("shape_type") or "polygon"
+            name, kind = _composed(entry["label"]), entry.get("shape_type") or "polygon"
             with well_formed(f"the {kind} {name!r}"):
                 mask = _drawn(entry, kind, shape)
             if mask.values.size:
@@ -62,7 +63,7 @@ class LabelMe(Document):
         for listing in (self._folder / "labels.txt", self._folder.absolute().parent / "labels.txt"):
             if listing.is_file():
                 with naming(listing):
-                    lines = [each.strip() for each in read_text(listing).splitlines()]
+                    lines = [_composed(each.strip()) for each in read_text(listing).splitlines()]
                 listed = [each for each in dict.fromkeys(lines) if each and each not in fixed]
                 if set(own) <= set(listed):
                     return fixed | {name: number for number, name in enumerate(listed, 1)}
@@ -88,6 +89,11 @@ class LabelMe(Document):
 
     def text(self) -> str:
         return json.dumps(self._content, ensure_ascii=False, indent=2) + "\n"
+
+
+def _composed(name: object) -> str:
+    """An accent may be typed apart from its letter, and the name is still the same."""
+    return unicodedata.normalize("NFC", str(name))
 
 
 def _drawn(entry: Any, kind: str, shape: Shape) -> Patch:

@@ -205,6 +205,8 @@ def _has_own_background(unary: ScoreMap, threshold: float) -> bool:
 
 def _sampled(unary: ScoreMap) -> Array:
     channels = channels_of(unary)
+    if unary.kind == "similarities" and not np.isfinite(channels).all():
+        raise InputError("the similarities hold NaN or infinity. Replace it with a low score.")
     count = int(np.clip(_SAMPLED_SCORES // len(channels), 1024, 8192))
     return sample(channels, count).astype(np.float32)
 
@@ -215,7 +217,7 @@ def _otsu(values: Array) -> float:
         np.float64
     )
     if ranked[0] == ranked[-1]:
-        return float(np.nextafter(np.float32(ranked[-1]), np.float32(np.inf))) * 1.01
+        return float(ranked[0] + 0.01 * (abs(ranked[0]) or 1))
     below = np.arange(1, len(ranked))
     sums = np.cumsum(ranked - ranked.mean())[:-1]
     split = int(np.argmax(sums**2 / (below * (len(ranked) - below)))) + 1

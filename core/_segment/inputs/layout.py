@@ -254,9 +254,10 @@ def _by_content(options: list[Arrangement]) -> Arrangement:
     if rivals[0].fit < rivals[1].fit or normalized or roughness[0] <= 0.8 * min(roughness[1:]):
         return rivals[0]
     # The axis that is space in one reading is labels in the other.
-    first, second = (_disorder(each.unary) for each in rivals[:2])
-    if min(first, second) < 0.85 * max(first, second):
-        return rivals[int(second > first)]
+    measures = zip(*(_disorder(each.unary) for each in rivals[:2]), (0.85, 0.7), strict=True)
+    for first, second, margin in measures:
+        if min(first, second) < margin * max(first, second):
+            return rivals[int(second > first)]
     raise InputError(
         f"the unary could be {rivals[0].layout} or {rivals[1].layout}, and its values do not tell "
         "which. Name the axis of the labels with label_axis (--label-axis)."
@@ -283,12 +284,14 @@ def _roughness(channels: Array) -> float:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _disorder(channels: Array) -> float:
-    """The mean squared step to the next channel, over that to farther ones.
+def _disorder(channels: Array) -> tuple[float, float]:
+    """The mean squared step to the next channel: over that to farther ones, and as it is.
 
-    It is about 1 along labels, which come in no order, and less along an axis of space.
+    The first is about 1 along labels, which come in no order, and less along an axis of space.
+    Noise can hide that.
     """
     values = np.nan_to_num(sample(channels).astype(np.float64), posinf=0, neginf=0)
     lags = [lag for lag in (1, 3, 4, 5, 6) if lag < len(values)]
     steps = [float(np.mean((values[lag:] - values[:-lag]) ** 2)) for lag in lags]
-    return steps[0] * len(steps[1:]) / sum(steps[1:]) if sum(steps[1:]) else 1.0
+    near, far = sum(steps[:1]), sum(steps[1:])
+    return near * len(steps[1:]) / far if far else 1.0, near
