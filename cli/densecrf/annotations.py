@@ -12,12 +12,12 @@ from ..._common.palette import label_palette
 from ..._common.result import Monitor, Result
 from ..._files import Image
 from ..._files.annotations import Annotation, Document, dialect_for, read_document, write_document
-from ..._image.regions import Patch, Pieces, bounds, box_of
+from ..._image.regions import Patch, Pieces, bounds, box_of, painted
 from ..._segment.auto.defaults import choose
 from ..._segment.inputs.label_maps import distinct, from_ids
 from ..._segment.inputs.layout import Fit
 from ..._segment.inputs.reading import Inputs, read_picture, understood
-from ..._segment.masks import labels_last, refine_masks
+from ..._segment.masks import patches_of, refine_masks
 from ..._segment.parameters import SegmentParameters
 from ..._segment.result import SegmentResult
 
@@ -38,12 +38,9 @@ def as_inputs(
     image: Image, document: Document, objects: Sequence[Annotation], given: SegmentParameters
 ) -> Inputs:
     """The objects drawn as a label map, the smaller on top: by class, or else by number."""
-    by_class = given.task in (None, "semantic")
-    labels = np.zeros(image.spatial_shape, np.int32)
-    areas = [each.mask.area for each in objects]
-    for index in np.argsort(areas, kind="stable")[::-1].tolist():
-        each = objects[index]
-        labels[each.mask.box][each.mask.values] = each.label if by_class else index + 1
+    labels = painted([each.mask for each in objects], image.spatial_shape)
+    if given.task in (None, "semantic"):
+        labels = np.array([0, *(each.label for each in objects)], np.int32)[labels]
     unary = from_ids(labels, "labels", "none", None, f"{document.format} annotations")
     bands = np.moveaxis(image.pixels.reshape(*image.spatial_shape, -1), -1, 0)
     picture, given = read_picture(bands, given, image.spacing)
@@ -98,10 +95,9 @@ def objects_of(result: SegmentResult) -> Iterator[Annotation]:
     """Each mask or instance, or each piece of a class. 0 is the background."""
     labels, task = result.labels, result.parameters["task"]
     if task == "multi-label":
-        masks = np.moveaxis(labels, -1, 0) if labels_last(result.unary["layout"]) else labels
-        for number, mask in enumerate(masks, 1):
-            if mask.any():
-                yield Annotation(number, str(number), Patch((0, 0), mask > 0).trimmed())
+        for number, mask in enumerate(patches_of(result), 1):
+            if mask.values.size:
+                yield Annotation(number, str(number), mask)
         return
     ids, indices = distinct(labels)
     if ids[0] < 0:

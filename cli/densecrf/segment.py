@@ -102,8 +102,7 @@ def _write(task: Task, image: "Image", result: "SegmentResult") -> None:
     import numpy as np
 
     from ..._files import display_rgb, formats, write_image, write_labels, write_map, write_masks
-    from ..._image.regions import Patch
-    from ..._segment.masks import labels_last
+    from ..._segment.masks import labels_last, patches_of
     from ..._segment.overlay import draw_masks, draw_overlay, overlay_colors
 
     stacked, last = result.parameters["task"] == "multi-label", labels_last(result.unary["layout"])
@@ -114,9 +113,7 @@ def _write(task: Task, image: "Image", result: "SegmentResult") -> None:
     if path := task.outputs.get("uncertainty"):
         write_labels(path, result.uncertain * np.uint8(255), like=image)
     if (path := task.outputs.get("overlay")) and stacked:
-        masks = np.moveaxis(result.labels, -1, 0) if last else result.labels
-        patches = [Patch((0,) * each.ndim, each > 0).trimmed() for each in masks]
-        write_image(path, draw_masks(display_rgb(image), patches))
+        write_image(path, draw_masks(display_rgb(image), patches_of(result)))
     elif path:
         indices = np.searchsorted(result.classes, result.labels)
         colors = overlay_colors(result.classes, result.palette)

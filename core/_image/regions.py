@@ -77,6 +77,14 @@ class Patch:
         return values
 
 
+def painted(masks: Sequence[Patch], shape: Shape) -> Array:
+    """Each mask's number from 1, the smaller on top, and 0 between them."""
+    numbers = np.zeros(shape, np.int32)
+    for index in np.argsort([each.area for each in masks], kind="stable")[::-1].tolist():
+        numbers[masks[index].box][masks[index].values] = index + 1
+    return numbers
+
+
 def counts(numbers: Array, count: int) -> Array:
     """`np.bincount` in blocks, as that makes a 64-bit copy."""
     flat, total, block = numbers.ravel(), np.zeros(count, np.int64), max(1 << 20, count)

@@ -166,6 +166,12 @@ def labels_last(layout: str) -> bool:
     return layout.endswith(", L)")
 
 
+def patches_of(result: SegmentResult) -> list[Patch]:
+    """The masks of a multi-label result."""
+    masks = np.moveaxis(result.labels, -1 if labels_last(result.unary["layout"]) else 0, 0)
+    return [Patch((0,) * each.ndim, each > 0).trimmed() for each in masks]
+
+
 def _require_stack(count: int, shape: Shape, dtype: type[np.generic]) -> None:
     require_memory(
         np.dtype(dtype).itemsize * count * math.prod(shape),

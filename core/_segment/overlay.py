@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.arrays import Array
 from .._common.palette import label_palette
-from .._image.regions import Patch
+from .._image.regions import Patch, painted
 from .inputs.outlines import outline
 
 _OPACITY = 0.45
@@ -34,7 +34,5 @@ def draw_overlay(picture: Array, indices: Array, colors: Array) -> Array:
 
 def draw_masks(picture: Array, masks: Sequence[Patch]) -> Array:
     """Each in a colour of its own, and the smaller on top."""
-    indices = np.zeros(picture.shape[:-1], np.int32)
-    for index in sorted(range(len(masks)), key=lambda each: -masks[each].area):
-        indices[masks[index].box][masks[index].values] = index + 1
+    indices = painted(masks, picture.shape[:-1])
     return draw_overlay(picture, indices, overlay_colors(np.arange(len(masks) + 1), None))

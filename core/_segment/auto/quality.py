@@ -33,7 +33,7 @@ def widths(picture: Picture, unary: ScoreMap | LabelMap) -> Widths:
     """Each is an area over the length of the outlines. Specks and void do not count."""
     pieces = unary.pieces
     solid = ~unary.specks & (pieces.labels != NO_LABEL)
-    sides = np.divide(picture.shape, unary.grid) * picture.spacing
+    sides = picture.cell_sides(unary.grid)
     length = 0.0
     for axis, side in enumerate(sides):
         along = np.moveaxis(pieces.numbers, axis, 0)

@@ -82,13 +82,14 @@ class Conversion:
                 f"the unary has {len(channels):,} masks, and the limit is {MAX_LABELS - 1:,}"
             )
         scores = np.ones((1 + len(channels), *unary.grid), np.float32)
+        highest = channels.max(axis=0) if unary.kind == "similarities" else None
         for index in self.order:
             shares = self.shares(unary, channels[index])
             if np.isnan(shares.min()):
                 raise InputError("the unary holds NaN. Replace it with a score of the background.")
-            if unary.kind == "similarities":
-                # They share one scale, so the highest wins, and not the smallest region.
-                shares *= channels[index] >= channels.max(axis=0)
+            if highest is not None:
+                # Similarities share one scale, so the highest wins, and not the smallest region.
+                shares *= channels[index] >= highest
             scores[1 + index] = scores[0] * shares
             scores[0] -= scores[1 + index]
         stack = f"a stack of {'masks' if unary.hard else unary.kind}"

@@ -56,6 +56,10 @@ class Picture:
         """A length in the finest pixels, in those of each axis."""
         return [length / step for step in self.spacing]
 
+    def cell_sides(self, grid: Shape) -> Array:
+        """Those of a cell of another grid, in the finest pixels."""
+        return np.asarray(np.divide(self.shape, grid) * self.spacing)
+
     def stride(self, grid: Shape) -> float:
         """The longest side of a cell of another grid, along the axes where that is coarser."""
         axes = zip(self.shape, grid, self.spacing, strict=True)
@@ -69,7 +73,7 @@ class Picture:
     def reduced(self, cell: float, threads: int = 1) -> Self:
         """A float32 copy whose pixels are the means over cells about that wide."""
         grid = coarser(self.shape, self.pixels(cell))
-        sides = np.divide(self.shape, grid) * self.spacing
+        sides = self.cell_sides(grid)
         colors = parallel_map(partial(shrink, grid=grid), self.colors, threads=threads)
         return type(self)(np.stack(colors), tuple((sides / sides.min()).tolist()))
 

@@ -126,15 +126,18 @@ def _background(
         return given.background, None
     if given.task == "multi-label":
         return natural_threshold(unary), None
-    # Those who bring a whole model, or name the labels in one, number them as the channels are.
-    named = given.weights_given or given.label_tree or given.compatibility is not None
-    return ("none", None) if named and not unary.single else find_background(unary)
+    return ("none", None) if _names_classes(given) and not unary.single else find_background(unary)
+
+
+def _names_classes(given: SegmentParameters) -> bool:
+    """Those who bring a whole model, or name the labels in one, number them as the channels are."""
+    return bool(given.weights_given or given.label_tree or given.compatibility is not None)
 
 
 def _task(unary: ScoreMap | LabelMap, given: SegmentParameters, stacked: bool) -> str:
     if len(unary.ids) > MAX_LABELS:
         return "instances"
-    if given.weights_given or given.label_tree or given.compatibility is not None:
+    if _names_classes(given):
         return "semantic"
     return "instances" if are_instances(unary, stacked=stacked) else "semantic"
 

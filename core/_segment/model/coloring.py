@@ -38,7 +38,7 @@ class Coloring:
         pieces = unary.pieces
         if background is None and NO_LABEL in pieces.labels:
             pieces = Pieces.of(_without_void(unary.best()))
-        sides = np.divide(picture.shape, unary.grid) * picture.spacing
+        sides = picture.cell_sides(unary.grid)
         radii = [math.ceil(_REACH * coarseness / side) for side in sides]
         colors = _colors(pieces, background, [2 * each for each in radii])
         indices = colors[pieces.numbers]

@@ -37,7 +37,7 @@ def detail_zone(
         kept = np.zeros_like(specks)
     if unary.hard and coarseness <= 1:
         return nearest(~specks & (unary.best() != NO_LABEL), picture.shape, cells)
-    sides = np.divide(picture.shape, unary.grid) * picture.spacing
+    sides = picture.cell_sides(unary.grid)
     kept |= lines(picture, unary, coarseness) & ~specks
     if kept.any():
         kept = dilated(kept, np.ceil(min(coarseness / 2, _WIDEST / 2) / sides).astype(int).tolist())
@@ -57,7 +57,7 @@ def _on_edges(picture: Picture, mask: Array, cells: Placement) -> bool:
 
 def lines(picture: Picture, unary: ScoreMap | LabelMap, coarseness: float) -> Array:
     """The cells of thin parts that are too long to be chance."""
-    sides = np.divide(picture.shape, unary.grid) * picture.spacing
+    sides = picture.cell_sides(unary.grid)
     widest = max(_WIDEST, _WIDEST_SHARE * coarseness)
     crowded = unary.pieces.areas[unary.specks].sum() > _CROWDED * unary.pieces.numbers.size
     if sides.min() > widest or crowded:
