@@ -14,6 +14,7 @@ from ..._batch.outcome import Outcome
 from ..._common.errors import InputError, ParameterError, warn
 from ..._common.memory import available_memory, require_memory
 from ..._common.names import option_name
+from ..._common.parameters import AUTO
 from ..._common.result import Progress, ProgressCallback, json_ready
 from ..._common.threads import available_cpus, thread_count
 from ..._common.version import VERSION
@@ -189,7 +190,7 @@ def _first_identity(work: Work, task: Task, plan: Plan, paths: Sequence[Path]) -
     parameters = {
         name: value
         for name, value in plan.parameters.items()
-        if specs[name].former is None or specs[name].former != value
+        if specs[name].former != (AUTO if value is None else value)
     }
     files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
     layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]

@@ -15,14 +15,20 @@ if TYPE_CHECKING:
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
     from ..._denoise.call import denoise
-    from ..._files import read_image, read_mask, write_image
+    from ..._files import read_mask, write_image
+    from ..._files.image import as_image, is_tagged_bayer, with_true_alpha
+    from ..._files.reading import read_array
 
-    image = read_image(task.inputs[0], axes=task.axes)
+    path, given = task.inputs[0], JOB.resolve(task.keywords)
+    assert isinstance(given, DenoiseParameters)
+    data, header = read_array(path, axes=task.axes)
+    image = as_image(path, data, with_true_alpha(path, data, header, given.takes_channels))
+    del data
     mask = read_mask(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
-    keywords = dict(task.keywords)
-    if image.volume and JOB.resolve(keywords).as_dict()["spacing"] is None:
+    keywords = {**task.keywords, "bayer": given.knowing(bayer=is_tagged_bayer(path, header)).bayer}
+    if image.volume and given.spacing is None:
         keywords["spacing"] = image.spacing
-    with naming(task.inputs[0]):
+    with naming(path):
         result = denoise(
             image.pixels,
             mask=mask,
@@ -45,17 +51,19 @@ JOB = Job(
     name="denoise",
     help="""Remove the noise from an image or a volume.
 
-    The noise is measured and the weight chosen for you. The output keeps the input's type, range,
+    The noise is measured for you, a camera's or a scanner's too. The output keeps the input's type, range,
     alpha and metadata. NaN pixels are filled.
 
     Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
     chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
-    --config paper gives the paper's models with these same solvers, and --solver primal-dual
+    With no --weight, that is the pilot of a Wiener filter, which --config accurate also runs on
+    groups of similar patches. --config paper gives the paper's models with these same solvers, and --solver primal-dual
     the paper's algorithm.
 
     \b
     Examples:
       tvdp denoise noisy.tif -o clean.tif
+      tvdp denoise photo.jpg -o photo.png --config accurate --strength 1.3
       tvdp denoise speckled.png -o clean.png --model l1
       tvdp denoise noisy.png -o clean.png --config paper --weight 0.1 --report -
       tvdp denoise scans/ -o denoised/
@@ -66,8 +74,8 @@ JOB = Job(
     common=[
         "output",
         "model",
+        "strength",
         "weight",
-        "noise",
         "mask",
         "slices",
         "config",

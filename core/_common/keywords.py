@@ -85,13 +85,17 @@ class DenseCRFKeywords(TypedDict, total=False):
 
 class DenoiseKeywords(TypedDict, total=False):
     model: Literal["l2", "l1", "truncated"] | None
+    strength: float | None
     weight: float | Literal["auto"] | None
     truncation: float | Literal["auto"] | None
+    wiener: Literal["none", "dct", "grouped", "auto"] | None
     solver: Literal["dual", "primal-dual"] | None
     tolerance: float | None
     max_sweeps: int | None
     nonconvex_sweeps: int | None
     noise: float | Literal["auto"] | None
+    noise_kind: Literal["white", "correlated", "jpeg", "auto"] | None
+    noise_spectrum: ArrayLike | Literal["auto"] | None
     edge_aware: bool | Literal["auto"] | None
     keep_slopes: float | Literal["auto"] | None
     diagonals: bool | None
@@ -99,10 +103,15 @@ class DenoiseKeywords(TypedDict, total=False):
     channel_weights: ArrayLike | Literal["auto"] | None
     photon_noise: bool | Literal["auto"] | None
     photon_levels: ArrayLike | Literal["auto"] | None
+    noise_curve: ArrayLike | Literal["auto"] | None
+    bayer: bool | Literal["auto"] | None
     fill_impulses: bool | Literal["auto"] | None
     impulse_levels: ArrayLike | Literal["auto"] | None
+    hot_pixels: float | Literal["auto"] | None
+    fill_values: bool | Literal["auto"] | None
     spacing: ArrayLike | Literal["auto"] | None
     slices: bool | None
+    slice_correlation: float | Literal["auto"] | None
     threads: int | Literal["auto"] | None
 
 

@@ -39,7 +39,7 @@ class Spec:
 
     `group` is its heading in ``--help``. `accepts` is the type that `convert` takes, as source
     text. `former` is for a parameter that came after a release: the value that gives what that
-    release did, which a report without the key gets.
+    release did, which a report without the key gets. It is `AUTO` if the value played no part.
     """
 
     kind: type
@@ -131,6 +131,20 @@ def several(minimum: float, maximum: float) -> dict[str, Any]:
             if items:
                 return tuple(spec.check("", each) for each in items)
         raise ValueError(f"expected numbers from {minimum:g} to {maximum:g}, not {value!r:.60}")
+
+    return {"convert": convert, "accepts": "ArrayLike"}
+
+
+def rows_of(minimum: float, maximum: float) -> dict[str, Any]:
+    """The details of a parameter that is rows of `several`; in text, semicolons part the rows."""
+    row = several(minimum, maximum)["convert"]
+
+    def convert(value: Any) -> tuple[tuple[float, ...], ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        rows = value.split(";") if isinstance(value, str) else [value]
+        if isinstance(value, list | tuple) and value and hasattr(value[0], "__len__"):
+            rows = list(value)
+        return tuple(map(row, rows))
 
     return {"convert": convert, "accepts": "ArrayLike"}
 

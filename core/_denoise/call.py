@@ -2,35 +2,43 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
 from .._common.keywords import DenoiseKeywords
 from .._common.memory import require_memory
-from .._common.parameters import AUTO, keywords_from
+from .._common.parameters import AUTO, keywords_from, rounded
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
+from .._image.bayer import join_sites
 from ..pyx.denoise.grid_sweep import SCRATCH
 from . import convex, primal_dual
 from .auto.choices import choose, make_model
+from .auto.outcome import mention_little_change
+from .auto.outliers import without_fill_values
+from .auto.pilot import noise_variances
 from .chains import Bundles, Direction
-from .missing import drop_impulses, interpolate
+from .missing import drop_impulses, find_hot_pixels, interpolate
 from .model import Model
 from .normalized import NormalizedImage, to_opponent
 from .parameters import DenoiseParameters
 from .problem import Solution, Solver
 from .truncated import Truncated
+from .wiener import Wiener
 
 # Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
 _LARGEST_WORKING_WEIGHT = 1e15
 # The least gap that float32 reaches, for l2 of complete data.
 LEAST_FLOAT32_GAP = 1e-6
+# Fainter noise is lost in the rounding of the Wiener stage, in working units.
+_LEAST_FLOAT32_NOISE = 1e-6
 _SMALL_IMAGE = 1024
 _SOLVERS: dict[str, Solver] = {"dual": convex.minimize, "primal-dual": primal_dual.minimize}
 
@@ -45,16 +53,20 @@ class DenoiseResult(Result):
     sweeps : int
         The passes over all chains. An iteration is a round of them, after which the energy is
         measured.
+    removed : float
+        The root mean square of the change to the known pixels, on the weight's scale.
     parameters, energy, lower_bound, iterations, converged, history, seconds
-        As in the report, which `report()` returns. The energy is that of the image before
-        rounding. `lower_bound` is None for the truncated model, which is not convex.
+        As in the report, which `report()` returns. All but the first and last describe the stage of
+        total variation, before the Wiener stage and before rounding. `lower_bound` is None for the
+        truncated model, which is not convex.
     """
 
     image: NDArray[Any] = field(repr=False)
     sweeps: int
+    removed: float = 0.0
 
     def report(self) -> dict[str, Any]:
-        return {**super().report(), "sweeps": self.sweeps}
+        return {**super().report(), "sweeps": self.sweeps, "removed": self.removed}
 
 
 @keywords_from(DenoiseParameters)
@@ -123,11 +135,15 @@ def denoise(
     array([[0.25, 0.25, 0.75, 0.75]])
     """
     monitor = Monitor(progress)
-    given = DenoiseParameters.resolve(config, options)
+    given = DenoiseParameters.resolve(config, options).with_fill_values_settled()
     normalized = NormalizedImage(image, mask, channel_axis, slice_axis, alpha)
+    normalized = without_fill_values(normalized, given)
     factors = None if edge_weights is None else _edge_factors(normalized, edge_weights)
     monitor.stage("measuring the noise")
-    return solve(normalized, choose(normalized, given, factors is not None), monitor, factors)
+    chosen = choose(normalized, given, factors is not None)
+    result = solve(normalized, chosen, monitor, factors)
+    mention_little_change(normalized, given, chosen, result.removed)
+    return result
 
 
 def solve(
@@ -136,20 +152,20 @@ def solve(
     monitor: Monitor,
     factors: dict[Direction, Array] | None = None,
     sweeps: int | None = None,
+    corner: Sequence[int] | None = None,
 ) -> DenoiseResult:
     """Denoise with parameters that `choose` has filled in.
 
-    For the l2 model on complete data, `sweeps` takes the place of the test of the gap.
+    For the l2 model on complete data, `sweeps` takes the place of the test of the gap. `corner` is
+    where a tile lies in the whole image.
     """
     monitor.stage("denoising")
     if chosen.weight == 0:
         monitor.step(0.0)
         solution = Solution(normalized.source.copy(), 0.0, 0.0, 0, True)
     else:
-        solution = _minimize(
-            normalized, chosen, make_model(normalized, chosen, factors), monitor, sweeps
-        )
-        solution = replace(solution, image=normalized.write(solution.image))
+        origin = [corner[axis] if corner else 0 for axis in normalized.axis_order]
+        solution = _restore(normalized, chosen, monitor, factors, sweeps, origin)
     if not solution.converged:
         warn(
             f"stopped after {solution.sweeps} sweeps, short of the tolerance; "
@@ -162,6 +178,7 @@ def solve(
     return DenoiseResult(
         image=solution.image,
         sweeps=solution.sweeps,
+        removed=rounded(normalized.change(solution.image)),
         parameters=chosen.as_dict(),
         energy=energy(solution.energy),
         lower_bound=None if solution.lower_bound is None else energy(solution.lower_bound),
@@ -172,6 +189,73 @@ def solve(
     )
 
 
+def _restore(
+    normalized: NormalizedImage,
+    chosen: DenoiseParameters,
+    monitor: Monitor,
+    factors: dict[Direction, Array] | None,
+    sweeps: int | None,
+    origin: Sequence[int],
+) -> Solution:
+    """Total variation and the Wiener stage. The image is in the input's form."""
+    channels = normalized.sites(origin) if chosen.bayer else normalized
+    model = make_model(channels, chosen, factors)
+    solution = _minimize(channels, chosen, model, monitor, sweeps)
+    image = solution.image
+    if chosen.wiener != "none":
+        start = [*origin[:-2], *(each // 2 for each in origin[-2:])] if chosen.bayer else origin
+        image = _filter(channels, chosen, model, image, start, monitor)
+    if model.opponent:
+        to_opponent(image, inverse=True)
+    if chosen.bayer:
+        image = join_sites(image, normalized.shape, origin)[None]
+    return replace(solution, image=normalized.write(image))
+
+
+def _read(
+    normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: DTypeLike
+) -> Array:
+    """The working values, without outliers."""
+    data = normalized.read(dtype)
+    if chosen.fill_impulses and chosen.impulse_levels:
+        levels = [normalized.working_level(each) for each in chosen.impulse_levels]
+        drop_impulses(data, levels, model.stencil, model.threads)
+    if chosen.hot_pixels is not None and chosen.hot_pixels < math.inf:
+        np.put(data, *find_hot_pixels(data, min(chosen.hot_pixels / normalized.scale, 4)))
+    if model.opponent:
+        to_opponent(data)
+    return data
+
+
+def _filter(
+    normalized: NormalizedImage,
+    chosen: DenoiseParameters,
+    model: Model,
+    pilot: Array,
+    origin: Sequence[int],
+    monitor: Monitor,
+) -> Array:
+    """The Wiener stage, in working units. It may overwrite the pilot."""
+    variances = noise_variances(normalized, chosen)
+    if variances.max() < _LEAST_FLOAT32_NOISE**2:
+        return pilot
+    pilot = pilot.astype(np.float32, copy=False)
+    noisy = _read(normalized, chosen, model, np.float32)
+    if chosen.fill_impulses or not normalized.complete:
+        np.copyto(noisy, pilot, where=np.isnan(noisy))
+    wiener = Wiener(
+        variances=variances,
+        deviation=model.relative_noise(pilot),
+        opponent=model.opponent,
+        across_slices=model.stencil.across_slices,
+        slice_correlation=chosen.slice_correlation or 0.0,
+        origin=origin,
+        threads=model.threads,
+    )
+    image = wiener.sliding(noisy, pilot, monitor)
+    return wiener.grouped(noisy, image, monitor) if chosen.wiener == "grouped" else image
+
+
 def _minimize(
     normalized: NormalizedImage,
     chosen: DenoiseParameters,
@@ -179,7 +263,7 @@ def _minimize(
     monitor: Monitor,
     sweeps: int | None,
 ) -> Solution:
-    """Minimise in working units."""
+    """Minimise in working units, on the model's axes."""
     assert chosen.weight is not None and chosen.channel_weights is not None
     weight = min(
         chosen.weight / (1 if model.absolute else normalized.scale), _LARGEST_WORKING_WEIGHT
@@ -188,16 +272,7 @@ def _minimize(
     dtype = _precision(normalized, chosen, weight)
     _check_memory(normalized, model, chosen.solver, dtype)
 
-    def read() -> Array:
-        data = normalized.read(dtype)
-        if chosen.fill_impulses and chosen.impulse_levels:
-            levels = [normalized.working_level(each) for each in chosen.impulse_levels]
-            drop_impulses(data, levels, model.stencil, model.threads)
-        if model.opponent:
-            to_opponent(data)
-        return data
-
-    data, start, solver = read(), None, _SOLVERS[chosen.solver]
+    data, start, solver = _read(normalized, chosen, model, dtype), None, _SOLVERS[chosen.solver]
     if chosen.fill_impulses or not normalized.complete:
         start = interpolate(data, model.stencil, model.threads)
     if chosen.truncation is not None:
@@ -215,13 +290,11 @@ def _minimize(
         else:
             solution = solver(problem, chosen.tolerance, chosen.max_sweeps, monitor, start)
         if model.keep_slopes:
-            shading = read()
+            shading = _read(normalized, chosen, model, dtype)
             shading -= data
             if holes is not None:
                 shading[np.isnan(data)] = holes
             solution.image[...] += shading
-    if model.opponent:
-        to_opponent(solution.image, inverse=True)
     return solution
 
 

@@ -1,4 +1,4 @@
-"""Pixels without data: finding impulses, and a first guess at what belongs there."""
+"""Pixels without data: finding impulses and hot pixels, and a first guess at what belongs there."""
 
 from collections.abc import Iterable
 
@@ -8,6 +8,9 @@ from .._common.arrays import Array
 from .chains import blur
 from .model import Stencil
 
+# A lens spreads any point of light, so no detail stands out by this many times its neighbours' range.
+_LONE = 6.0
+
 
 def drop_impulses(data: Array, levels: Iterable[float], stencil: Stencil, threads: int) -> None:
     """Set the pixels at these levels to NaN, except where a whole area is saturated."""
@@ -15,6 +18,37 @@ def drop_impulses(data: Array, levels: Iterable[float], stencil: Stencil, thread
         impulses = np.abs(data - min(max(level, -2.0), 2.0)) < 1e-6
         density = blur(impulses.astype(np.float32), stencil.widths(2.0), threads, passes=2)
         data[impulses & (density < 0.6)] = np.nan
+
+
+def find_hot_pixels(data: Array, step: float) -> tuple[Array, Array]:
+    """The flat indices of lone pixels that stand out by `step`, and their neighbours' medians.
+
+    Neighbours lie in the last two axes. One of them may be an outlier too.
+    """
+    planes = data.reshape(-1, *data.shape[1:][-2:]) if data.ndim > 2 else data[:, None]
+    height, width = planes.shape[1:]
+    suspects = np.zeros(planes.shape, bool)
+    for plane, marks in zip(planes, suspects, strict=True):
+        for values, found in ((plane, marks), (plane.T, marks.T)):
+            steps = np.abs(np.diff(values, axis=0)) > step
+            found[1:] |= steps
+            found[:-1] |= steps
+    places = np.flatnonzero(suspects)
+    index, row, column = np.unravel_index(places, planes.shape)
+
+    def beside(at: Array, move: int, side: int) -> Array:
+        """At the border, the pixel on the other side."""
+        return np.where((at + move < 0) | (at + move >= side), at - move, at + move).clip(
+            0, side - 1
+        )
+
+    moves = [(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right]
+    around = np.sort(
+        [planes[index, beside(row, y, height), beside(column, x, width)] for y, x in moves], axis=0
+    )
+    own, low, high = planes[index, row, column], around[1], around[-2]
+    lone = np.maximum(own - high, low - own) > np.maximum(step, _LONE * (high - low))
+    return places[lone], around[3, lone]
 
 
 def interpolate(data: Array, stencil: Stencil, threads: int) -> Array | None:

@@ -28,8 +28,10 @@ _OWN_STEP = 0.08
 _MOST_GAIN = 4.0
 _FAINT_ACTIVITY = 0.02
 _LUMA_GUIDE = 0.5
-_POISSON_BLUR = 1.2
-_POISSON_FACTORS = (1 / 8, 16.0)
+_BRIGHTNESS_BLUR = 1.2
+_CHUNK = 1 << 16
+# The least and the greatest factor on the noise, where it changes with brightness.
+NOISE_FACTORS = (1 / 8, 16.0)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Stencil:
             directions[(*[0] * (count - 2), 1, step)] = share * finest / math.hypot(*spacing[-2:])
         return cls(directions, axes)
 
+    @property
+    def across_slices(self) -> bool:
+        """Whether the third last axis has chains."""
+        return any(axis[-3:] == (1, 0, 0) for axis in self.axes)
+
     def widths(self, pixels: float) -> dict[Direction, float]:
         """A blur of the same length along every axis."""
         return {direction: pixels * share for direction, share in self.axes.items()}
@@ -70,7 +77,8 @@ class Model:
     """Everything but the data and the weights, in working units.
 
     `poisson_levels` is (black, level) for each channel, or for the first alone where it is the
-    brightness of `opponent` axes. `edge_factors` are the user's, by direction.
+    brightness of `opponent` axes. `noise_curves` likewise has rows of (brightness, factor).
+    `edge_factors` are the user's, by direction.
     """
 
     stencil: Stencil
@@ -80,6 +88,7 @@ class Model:
     edge_aware: bool = False
     keep_slopes: float = 0.0
     poisson_levels: Array | None = None
+    noise_curves: Sequence[Array] | None = None
     edge_factors: dict[Direction, Array] | None = None
 
     def build(
@@ -91,13 +100,14 @@ class Model:
         only the departure from it. `start` is the data with its missing pixels filled.
         """
         known = data if start is None else start
+        noise = self.relative_noise(known)
         if not (self.edge_aware or self.keep_slopes):
-            return Problem(data, self._families(known, weights), self.absolute), None
-        first_pass = Problem(known, self._families(known, _PILOT_SHARE * weights))
+            return Problem(data, self._families(known, weights, noise), self.absolute), None
+        first_pass = Problem(known, self._families(known, _PILOT_SHARE * weights, noise))
         pilot = approximate(first_pass, _PILOT_STEPS)
         del first_pass
         blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
-        families = self._families(known, weights, pilot if self.edge_aware else None)
+        families = self._families(known, weights, noise, pilot if self.edge_aware else None)
         if not self.keep_slopes:
             return Problem(data, families), None
         pilot *= self.keep_slopes
@@ -107,23 +117,31 @@ class Model:
         return Problem(data, families), pilot
 
     def relative_noise(self, image: Array) -> Array | None:
-        """The standard deviation of Poisson noise at each pixel, over the one at the level."""
+        """The factor on the noise's standard deviation at each pixel, if it has one."""
+        if self.noise_curves is not None:
+            factors = self._brightness(image[: len(self.noise_curves)])
+            for values, curve in zip(factors, self.noise_curves, strict=True):
+                for part in np.array_split(values.ravel(), 1 + values.size // _CHUNK):
+                    part[...] = np.interp(part, *curve.T)
+            return factors
         if self.poisson_levels is None:
             return None
         black, level = self.poisson_levels.T.reshape(2, -1, *[1] * (image.ndim - 1))
         slope = np.divide(1, level - black, out=np.zeros_like(level), where=level > black)
-        ratio = blur(
-            image[: len(level)].copy(), self.stencil.widths(_POISSON_BLUR), self.threads, 2
-        )
+        ratio = self._brightness(image[: len(level)])
         ratio -= level.astype(ratio.dtype)
         ratio *= np.minimum(slope, 1e12).astype(ratio.dtype)
         ratio += 1
-        return np.sqrt(ratio.clip(*np.square(_POISSON_FACTORS).tolist(), out=ratio), out=ratio)
+        return np.sqrt(ratio.clip(*np.square(NOISE_FACTORS).tolist(), out=ratio), out=ratio)
 
-    def _families(self, image: Array, weights: Array, pilot: Array | None = None) -> list[Family]:
-        noise = self.relative_noise(image)
+    def _brightness(self, image: Array) -> Array:
+        return blur(image.copy(), self.stencil.widths(_BRIGHTNESS_BLUR), self.threads, 2)
+
+    def _families(
+        self, image: Array, weights: Array, noise: Array | None, pilot: Array | None = None
+    ) -> list[Family]:
         factors: Iterable[Array | None]
-        ceiling: float | None = _MOST_GAIN if noise is None else _POISSON_FACTORS[1]
+        ceiling: float | None = _MOST_GAIN if noise is None else NOISE_FACTORS[1]
         if self.edge_factors is not None:
             given = [self.edge_factors[each] for each in self.stencil.directions]
             factors = (each.astype(image.dtype, order="C") for each in given)

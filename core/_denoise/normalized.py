@@ -12,6 +12,7 @@ from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, ParameterError, warn
 from .._common.parameters import AUTO
 from .._image.axes import axes_doubt, ends_in_channels
+from .._image.bayer import split_sites
 from .._image.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
 
 MAX_SPATIAL_AXES = 4
@@ -125,15 +126,33 @@ class NormalizedImage:
         self.channels = channels - self._has_alpha
         self.pixels = self._arrange(source)
         self.shape: tuple[int, ...] = self.pixels.shape
-        self._missing = self._find_missing(image, mask)
-        self.complete = self._missing is None
+        self._zero, self._span = value_range(source.dtype)
+        self._given_center = center
+        self._kept: Array | None = None
+        self._set_missing(self._find_missing(image, mask))
 
+    def _set_missing(self, missing: Array | None) -> None:
+        self.missing = missing
+        self.complete = missing is None
         self.low, self.high = self._known_range()
-        self.center, self.unit = _frame(float(self.low), float(self.high), center)
-        self._zero, span = value_range(source.dtype)
+        self.center, self.unit = _frame(float(self.low), float(self.high), self._given_center)
         # One working unit, on the weight's scale.
-        self.scale = self.unit / span
-        self._span = span
+        self.scale = self.unit / self._span
+
+    def without(self, marks: Array, *, keep: bool) -> "NormalizedImage":
+        """The image with these pixels missing too. With `keep`, `write` leaves them as they were."""
+        rest = copy.copy(self)
+        rest._kept = marks if keep else None
+        rest._set_missing(marks if self.missing is None else marks | self.missing)
+        return rest
+
+    def sites(self, origin: Sequence[int]) -> "NormalizedImage":
+        """The four sites of a Bayer mosaic as channels, for reading only."""
+        sites = copy.copy(self)
+        sites.pixels = split_sites(self.pixels[0], origin)
+        sites.missing = None if self.missing is None else split_sites(self.missing[0], origin)
+        sites.channels, sites.shape = 4, sites.pixels.shape
+        return sites
 
     def _arrange(self, array: Array) -> Array:
         axis = self._channel_axis
@@ -165,7 +184,7 @@ class NormalizedImage:
         return np.broadcast_to(missing, self.shape) if missing.any() else None
 
     def _known_range(self) -> tuple[Any, Any]:
-        known = self.pixels if self._missing is None else self.pixels[~self._missing]
+        known = self.pixels if self.missing is None else self.pixels[~self.missing]
         low, high = known.min(), known.max()
         if not (math.isfinite(low) and math.isfinite(high)):
             raise InputError(
@@ -173,7 +192,7 @@ class NormalizedImage:
             )
         return low, high
 
-    def mosaic(self) -> "NormalizedImage":
+    def mosaic(self, period: int) -> "NormalizedImage":
         """What a tiled run sees of a large image when it chooses, so that both choose alike."""
         shape = self.shape[1:]
         # With missing pixels, the patches might hold none that is known.
@@ -181,7 +200,9 @@ class NormalizedImage:
             return self
         part = copy.copy(self)
         part.pixels = assemble(
-            mosaic_spans(shape), lambda region: self.pixels[:, *region], range(1, len(self.shape))
+            mosaic_spans(shape, period=period),
+            lambda region: self.pixels[:, *region],
+            range(1, len(self.shape)),
         )
         part.shape = part.pixels.shape
         return part
@@ -217,7 +238,7 @@ class NormalizedImage:
     def read(self, dtype: Any) -> Array:
         out = np.empty(self.shape, dtype)
         for part in _chunks(self.shape):
-            missing = None if self._missing is None else self._missing[part]
+            missing = None if self.missing is None else self.missing[part]
             self._convert(self.pixels[part], missing, out[part])
         return out
 
@@ -231,8 +252,21 @@ class NormalizedImage:
 
         pixels = pick(self.pixels)
         out = np.empty(pixels.shape, np.float32)
-        self._convert(pixels, None if self._missing is None else pick(self._missing), out)
+        self._convert(pixels, None if self.missing is None else pick(self.missing), out)
         return out
+
+    def change(self, result: Array) -> float:
+        """The root mean square of a result less the input, over known pixels, on the weight's scale."""
+        pixels, total, count = self._arrange(result), 0.0, 0
+        for part in _chunks(self.shape):
+            missing = None if self.missing is None else self.missing[part]
+            before, after = (np.empty(pixels[part].shape, np.float32) for _ in range(2))
+            self._convert(self.pixels[part], missing, before)
+            self._convert(pixels[part], missing, after)
+            squares = np.square(after - before, out=after)
+            known = squares if missing is None else squares[~missing]
+            total, count = total + float(known.sum()), count + known.size
+        return math.sqrt(total / count) * self.scale
 
     def write(self, values: Array) -> Array:
         """Working values as an array of the input's shape, type and range, with its alpha."""
@@ -254,4 +288,6 @@ class NormalizedImage:
             if result.dtype.kind != "f":
                 np.rint(chunk, out=chunk)
             out[part] = chunk.clip(low, high, out=chunk)
+        if self._kept is not None:
+            np.copyto(out, self.pixels, where=self._kept)
         return result

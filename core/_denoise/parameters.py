@@ -1,9 +1,10 @@
 """The parameters of `denoise`."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
-from .._common.parameters import AUTO, Parameters, parameter, several
+from .._common.parameters import AUTO, Parameters, parameter, rows_of, several
 
 LARGEST = 1e300
 
@@ -18,11 +19,22 @@ class DenoiseParameters(Parameters):
         "l2 for Gaussian or Poisson noise, l1 for salt and pepper, truncated for full contrast.",
         choices=("l2", "l1", "truncated"),
     )
+    strength: float = parameter(
+        float,
+        1.0,
+        "Remove more or less than the automatic choice, which is 1. It scales the values that are "
+        "left on auto, and above 1 takes doubtful grain for noise.",
+        metavar="S",
+        minimum=0,
+        maximum=10,
+        former=1.0,
+    )
     weight: float | None = parameter(
         float,
         AUTO,
-        "Larger smooths more, and 0 returns the input. For l2 it is near the noise's standard "
-        "deviation, with an integer type's range as 1; for l1 it has no unit: try 0.5 to 1.",
+        "Total variation alone, with this weight; 0 returns the input. For l2 it is near the "
+        "noise's standard deviation, with an integer type's range as 1; for l1 it has no unit: "
+        "try 0.5 to 1.",
         metavar="W",
         minimum=0,
         maximum=LARGEST,
@@ -35,6 +47,14 @@ class DenoiseParameters(Parameters):
         metavar="C",
         minimum=0,
         infinite=True,
+    )
+    wiener: str | None = parameter(
+        str,
+        AUTO,
+        "For l2, a Wiener filter whose pilot is the result of total variation: on a sliding DCT, "
+        "or then also on groups of similar patches. Auto is dct, unless a weight is given.",
+        choices=("none", "dct", "grouped"),
+        former="none",
     )
     solver: str = parameter(
         str,
@@ -84,6 +104,25 @@ class DenoiseParameters(Parameters):
         maximum=LARGEST,
         group="Noise",
     )
+    noise_kind: str | None = parameter(
+        str,
+        AUTO,
+        "For the Wiener stage. correlated takes the grain of the plainest areas for noise, as a "
+        "camera's is; white takes it for texture; jpeg removes the artefacts of compression.",
+        choices=("white", "correlated", "jpeg"),
+        group="Noise",
+        former=AUTO,
+    )
+    noise_spectrum: tuple[tuple[float, ...], ...] | None = parameter(
+        list,
+        AUTO,
+        "The standard deviation that the Wiener stage allows for, on the weight's scale: one "
+        "number, or 64 for the cosines of an 8 x 8 block. One such row, or one for each channel.",
+        metavar="STD,...;...",
+        group="Noise",
+        former=AUTO,
+        **rows_of(0, LARGEST),
+    )
     edge_aware: bool | None = parameter(
         bool,
         AUTO,
@@ -119,8 +158,8 @@ class DenoiseParameters(Parameters):
     photon_noise: bool | None = parameter(
         bool,
         AUTO,
-        "Allow for Poisson (photon) noise, by smoothing bright parts more than dark ones. "
-        "Auto is on for l2 where the noise grows with brightness.",
+        "Allow for noise that changes with brightness, as Poisson (photon) noise does. "
+        "Auto is on for l2 where it is seen to.",
         group="Noise",
     )
     photon_levels: tuple[float, ...] | None = parameter(
@@ -131,6 +170,24 @@ class DenoiseParameters(Parameters):
         metavar="BLACK,LEVEL",
         group="Noise",
         **several(-LARGEST, LARGEST),
+    )
+    noise_curve: tuple[tuple[float, ...], ...] | None = parameter(
+        list,
+        AUTO,
+        "In place of the photon levels: rising brightnesses on the weight's scale, each with the "
+        "factor on the noise there. One such row, or one for each channel.",
+        metavar="LEVEL,FACTOR,...;...",
+        group="Noise",
+        former=AUTO,
+        **rows_of(-LARGEST, LARGEST),
+    )
+    bayer: bool | None = parameter(
+        bool,
+        AUTO,
+        "The image is a camera's Bayer mosaic, whose four sites are denoised apart. "
+        "Auto looks for one if the Wiener stage runs, and otherwise only warns.",
+        group="Noise",
+        former=False,
     )
     fill_impulses: bool | None = parameter(
         bool,
@@ -147,6 +204,25 @@ class DenoiseParameters(Parameters):
         group="Noise",
         **several(-LARGEST, LARGEST),
     )
+    hot_pixels: float | None = parameter(
+        float,
+        AUTO,
+        "Replace a lone pixel that stands out from plain surroundings by more than this, on the "
+        "weight's scale. Auto measures it for l1 with an automatic weight, and is otherwise inf.",
+        metavar="STEP",
+        minimum=0,
+        infinite=True,
+        group="Noise",
+        former=math.inf,
+    )
+    fill_values: bool | None = parameter(
+        bool,
+        AUTO,
+        "Set aside values that lie absurdly far from all others, such as 1e9 for no data. "
+        "Auto is on unless a weight is given.",
+        group="Noise",
+        former=False,
+    )
     spacing: tuple[float, ...] | None = parameter(
         tuple,
         AUTO,
@@ -159,3 +235,35 @@ class DenoiseParameters(Parameters):
     slices: bool = parameter(
         bool, False, "Denoise each slice of a volume on its own.", group="Volumes"
     )
+    slice_correlation: float | None = parameter(
+        float,
+        AUTO,
+        "For the Wiener stage, the correlation of the noise between neighbouring slices.",
+        metavar="R",
+        minimum=0,
+        maximum=0.95,
+        group="Volumes",
+        former=AUTO,
+    )
+
+    @property
+    def wants_wiener(self) -> bool:
+        """Whether the Wiener stage runs, if the image is large enough for it."""
+        wanted = self.weight is None if self.wiener is None else self.wiener != "none"
+        return wanted and self.model == "l2"
+
+    def takes_channels(self, count: int) -> bool:
+        """Whether this run is free to denoise that many channels, or is told to."""
+        return (
+            self.wants_wiener
+            if self.channel_weights is None
+            else len(self.channel_weights) == count
+        )
+
+    def knowing(self, *, bayer: bool) -> Self:
+        """With what a file says of itself, where that would otherwise be looked for."""
+        known = bayer and self.bayer is None and self.wants_wiener
+        return replace(self, bayer=True) if known else self
+
+    def with_fill_values_settled(self) -> Self:
+        return replace(self, fill_values=self.weight is None) if self.fill_values is None else self

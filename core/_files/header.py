@@ -37,6 +37,8 @@ class Header:
     # Where zero is white, the value that is black.
     black: int | None = None
     lossy: bool = False
+    # For a camera's mosaic of colours, the rows and columns after which it repeats.
+    filter_period: tuple[int, ...] | None = None
     # The EXIF code of the turn that sets the stored array upright.
     orientation: int = 1
     # The distance between samples by axis letter, in `unit`; without a unit only ratios count.

@@ -1,15 +1,17 @@
 """Images and volumes: spatial axes first, channels last, alpha apart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from .._common.arrays import Array, shape_text
-from .._common.errors import InputError
+from .._common.errors import InputError, warn
+from .._image.axes import looks_alike
 from . import formats
 from .header import Color, Header, from_channels_last, to_channels_last
-from .reading import MAX_CHANNELS, read_array
+from .reading import FREE_AXES, MAX_CHANNELS, read_array
 from .writing import write_array
 
 
@@ -84,6 +86,32 @@ def as_image(path: Path, data: Array, header: Header) -> Image:
         data = np.delete(data, header.alpha_sample, samples)
     data = _inverted(data, header.black)
     return Image(np.ascontiguousarray(to_channels_last(data, header)), alpha, header)
+
+
+def with_true_alpha(
+    path: Path, data: Array, header: Header, allowed: Callable[[int], bool]
+) -> Header:
+    """The header without an alpha that is plainly data, if that number of channels is `allowed`.
+
+    Unless it is told otherwise, tifffile tags four planes as RGBA. Other such alpha gets a warning.
+    """
+    if header.alpha_sample is None or header.format not in FREE_AXES or header.premultiplied:
+        return header
+    samples = np.moveaxis(data, header.axes.index("S"), 0)
+    if not looks_alike(samples[header.alpha_sample], samples[header.alpha_sample - 1]):
+        return header
+    as_data = replace(header, alpha_sample=None)
+    if header.format == "tiff" and not header.axes.endswith("S") and allowed(as_data.channels):
+        return as_data
+    warn(f"{path}: its last channel is kept as alpha, but looks like data; --axes settles it")
+    return header
+
+
+def is_tagged_bayer(path: Path, header: Header) -> bool:
+    """Any other mosaic of colours gets a warning."""
+    if header.filter_period not in (None, (2, 2)):
+        warn(f"{path}: its mosaic of colours is no Bayer pattern, and is read as grey; demosaic it")
+    return header.filter_period == (2, 2) and header.channels == 1
 
 
 def read_mask(path: Path) -> Array:

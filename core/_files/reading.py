@@ -16,6 +16,8 @@ from .orientation import upright, upright_header
 
 # Of an image that is held whole. Tiled runs have no limit.
 MAX_PIXELS = 2**31 - 1
+# The formats that leave room for doubt about their axes.
+FREE_AXES = ("npy", "npz", "tiff", "zarr")
 MAX_CHANNELS = 65_536
 
 
@@ -98,7 +100,7 @@ def _stored_header(path: Path) -> Header:
 
 def _with_axes(path: Path, header: Header, axes: str | None) -> Header:
     """Take the user's word for the axes, where the format leaves room for doubt."""
-    if axes is None or header.format not in ("npy", "npz", "tiff", "zarr"):
+    if axes is None or header.format not in FREE_AXES:
         return header
     letters = axes.upper()
     if not (set("XY") <= set(letters) <= set("TZYXCS") and len(set(letters)) == len(letters)):

@@ -1,6 +1,8 @@
 """Which axis of an array without axis names holds channels, and when that is in doubt."""
 
-from .._common.arrays import Shape, shape_text
+import numpy as np
+
+from .._common.arrays import Array, Shape, median, shape_text
 
 # Grey or RGB, each with or without alpha.
 MOST_COLORS = 4
@@ -11,6 +13,15 @@ _MOST_BANDS = 32
 def ends_in_channels(shape: Shape) -> bool:
     """The one rule: a last axis of up to 4, after two or more others, is channels."""
     return len(shape) > 2 and shape[-1] <= MOST_COLORS
+
+
+def looks_alike(plane: Array, other: Array) -> bool:
+    """Whether two channels are both noisy, and about as much. Alpha is smooth but for outlines."""
+    if plane.shape[-1] < 3:
+        return False
+    rows = (np.atleast_2d(each)[:: max(len(each) // 16, 1)] for each in (plane, other))
+    first, second = (median(np.abs(np.diff(np.nan_to_num(each.astype(float)), 2))) for each in rows)
+    return max(first, second) < 3 * min(first, second)
 
 
 def axes_doubt(shape: Shape, channel_axis: int | None) -> str | None:

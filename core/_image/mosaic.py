@@ -19,8 +19,13 @@ def even_block(shape: Shape, pixels: int) -> Shape:
     return tuple(min(side, length) for length in shape)
 
 
-def mosaic_spans(shape: Shape, pixels: int = MOSAIC_PIXELS, patches: int = 64) -> list[list[slice]]:
-    """Along each axis, the evenly spread stretches whose products are the mosaic's patches."""
+def mosaic_spans(
+    shape: Shape, pixels: int = MOSAIC_PIXELS, patches: int = 64, *, period: int = 1
+) -> list[list[slice]]:
+    """Along each axis, the evenly spread stretches whose products are the mosaic's patches.
+
+    They start at multiples of `period`, so that a pattern which repeats at it stays in step.
+    """
     if math.prod(shape) <= pixels:
         return [[slice(0, length)] for length in shape]
     count = int((patches + 0.5) ** (1 / len(shape)))
@@ -28,6 +33,7 @@ def mosaic_spans(shape: Shape, pixels: int = MOSAIC_PIXELS, patches: int = 64) -
     for length, total in zip(shape, even_block(shape, pixels), strict=True):
         side = total // count
         starts = [(2 * index + 1) * length // (2 * count) - side // 2 for index in range(count)]
+        starts = [at - at % min(period, side or 1) for at in starts]
         whole = total == length
         spans.append([slice(0, length)] if whole else [slice(at, at + side) for at in starts])
     return spans

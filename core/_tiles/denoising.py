@@ -8,13 +8,24 @@ from typing import Any
 from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, warn
 from .._common.result import Monitor
-from .._denoise.auto.choices import choose
-from .._denoise.call import LEAST_FLOAT32_GAP, solve
+from .._denoise.auto.choices import choose, mosaic_period
+from .._denoise.auto.outcome import mention_little_change
+from .._denoise.auto.outliers import without_fill_values
+from .._denoise.call import LEAST_FLOAT32_GAP, DenoiseResult, solve
 from .._denoise.dual_ascent import LOOSE
 from .._denoise.normalized import NormalizedImage, NothingKnownError
 from .._denoise.parameters import DenoiseParameters
 from .._files.header import Header, Region
-from .._files.image import Image, as_image, as_mask, as_stored, check_is_image
+from .._files.image import (
+    Image,
+    as_image,
+    as_mask,
+    as_stored,
+    check_is_image,
+    is_tagged_bayer,
+    with_true_alpha,
+)
+from .._image.mosaic import mosaic_spans
 from .grid import Tile, core_shape
 from .plan import LazyArray, Plan, Summary, Tiling, stored_region, with_spatial_shape
 
@@ -54,7 +65,9 @@ class DenoisePlan(Plan):
             pixels, summary = image.pixels, Summary(0, False)
         else:
             chosen = replace(self.chosen, threads=threads)
-            result = solve(normalized, chosen, Monitor(), sweeps=self.sweeps)
+            normalized = without_fill_values(normalized, chosen)
+            corner = [each.start for each in tile.window]
+            result = solve(normalized, chosen, Monitor(), sweeps=self.sweeps, corner=corner)
             pixels, summary = result.image, Summary(result.iterations, bool(result.converged))
         data, header = as_stored(pixels, image)
         return {"output": data[stored_region(header, tile.kept)]}, summary
@@ -72,34 +85,41 @@ def make_plan(
                 f"{source.name}: the mask is {shape_text(source.header.spatial_shape)}, and the "
                 f"image {shape_text(whole.spatial_shape)}. Give a mask of the image's size."
             )
-    image, layout = _interpret((source.name, *source.mosaic()) for source in sources)
+    spans = mosaic_spans(whole.spatial_shape, period=mosaic_period(given))
+    first, *masks = ((source.name, *source.mosaic(spans)) for source in sources)
+    header = with_true_alpha(*first, given.takes_channels)
+    image, layout = _interpret([(*first[:2], header), *masks])
+    whole = replace(header, shape=whole.shape)
+    given = given.with_fill_values_settled().knowing(bayer=is_tagged_bayer(first[0], header))
     if image.volume and given.spacing is None:
         given = replace(given, spacing=image.spacing)
-    mosaic = NormalizedImage(image.pixels, **layout)
+    mosaic = without_fill_values(NormalizedImage(image.pixels, **layout), given)
     chosen = choose(mosaic, given, False)
-    for_tiles, sweeps = _stopping_rule(mosaic, chosen)
+    for_tiles, trial = _stopping_rule(mosaic, chosen)
+    if trial is not None:
+        mention_little_change(mosaic, given, chosen, trial.removed)
     shape = whole.spatial_shape
     return DenoisePlan(
         core=core_shape(shape, tiling.size, _SAMPLES_A_TILE // whole.channels),
         overlap=(tiling.overlap or _OVERLAP[len(shape)],) * len(shape),
         parameters=chosen.as_dict(),
         outputs={"output": with_spatial_shape(as_stored(image.pixels, image)[1], shape)},
-        sources=[(source.name, source.header) for source in sources],
+        sources=[(first[0], whole), *((source.name, source.header) for source in sources[1:])],
         chosen=for_tiles,
         center=mosaic.center,
-        sweeps=sweeps,
+        sweeps=trial.sweeps if trial and trial.converged else None,
     )
 
 
 def _stopping_rule(
     mosaic: NormalizedImage, chosen: DenoiseParameters
-) -> tuple[DenoiseParameters, int | None]:
-    """How tiles come to agree: by the same few sweeps, or else by going nearer the minimum."""
+) -> tuple[DenoiseParameters, DenoiseResult | None]:
+    """How tiles come to agree: by the sweeps of a trial, or else by going nearer the minimum."""
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
         return chosen, None
     if chosen.tolerance >= LOOSE and chosen.solver == "dual":
-        trial = solve(mosaic, chosen, Monitor())
-        return chosen, trial.sweeps if trial.converged else None
+        quicker = replace(chosen, wiener="dct") if chosen.wiener == "grouped" else chosen
+        return chosen, solve(mosaic, quicker, Monitor())
     tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, LEAST_FLOAT32_GAP))
     return replace(chosen, tolerance=tolerance), None
 

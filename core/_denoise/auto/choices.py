@@ -15,11 +15,13 @@ from ..._common.errors import ParameterError, warn
 from ..._common.names import option_name
 from ..._common.parameters import rounded
 from ..chains import Direction
-from ..model import Model, Stencil
+from ..model import NOISE_FACTORS, Model, Stencil
 from ..normalized import NormalizedImage, to_opponent
 from ..parameters import DenoiseParameters
-from . import noise, sure
-from .sampling import blocks
+from ..wiener import SMALLEST_SIDE
+from . import noise, outliers, patterns, sure
+from .pilot import PilotChooser
+from .sampling import blocks, plane_blocks
 
 # Poisson noise mostly comes from microscopes, whose pictures are softer than photographs.
 _SLOPE_SHARE = 0.6
@@ -27,12 +29,14 @@ _POISSON_SLOPE_SHARE = 0.8
 # Weights that suit most photographs, in standard deviations of the noise.
 _PLAIN_WEIGHT = 0.6
 _EDGE_AWARE_WEIGHT = 1.2
+_PLAIN_PILOT = 0.6
 _TRUNCATED_WEIGHT = 0.55
 _TRUNCATION_PER_WEIGHT = 5.0
 # Factors on the weight for colour differences, which hold less detail than brightness.
 _PLAIN_CHROMA = 2.0
 _EDGE_AWARE_CHROMA = 1.6
 # With l1, a weight below 1 / neighbours changes no pixel; one just above removes lone ones.
+_FEW_IMPULSES = 0.01
 _L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
 
 
@@ -40,9 +44,39 @@ def choose(
     normalized: NormalizedImage, parameters: DenoiseParameters, own_edges: bool
 ) -> DenoiseParameters:
     """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
-    return _Chooser(
-        normalized, _settle_options(normalized, parameters, own_edges), own_edges
-    ).choose()
+    given = _settle_stages(normalized, parameters, own_edges)
+    mosaic = normalized.mosaic(mosaic_period(parameters))
+    if given.bayer is None:
+        found = given.weight != 0 and patterns.is_bayer(mosaic)
+        if found and given.wiener == "none":
+            warn("this looks like a Bayer mosaic, which needs --bayer to keep its colours apart")
+        given = replace(given, bayer=found and given.wiener != "none")
+    if given.bayer:
+        origin = (0,) * len(normalized.spatial_shape)
+        mosaic = mosaic.sites(origin)
+        given = _settle_stages(mosaic, given, own_edges, sites=True)
+    return _Chooser(mosaic, _settle_options(mosaic, given, own_edges), own_edges).choose()
+
+
+def mosaic_period(given: DenoiseParameters) -> int:
+    """What the patches of a large image's mosaic must start at multiples of."""
+    return patterns.PERIOD if given.wants_wiener or given.bayer else 1
+
+
+def _settle_stages(
+    normalized: NormalizedImage, given: DenoiseParameters, own_edges: bool, *, sites: bool = False
+) -> DenoiseParameters:
+    plane = normalized.shape[1:][-2:]
+    if given.bayer and not sites and (normalized.channels > 1 or len(plane) < 2 or min(plane) < 2):
+        raise ParameterError("bayer (--bayer) needs an image of one channel, and 2 x 2 pixels")
+    if given.bayer and own_edges:
+        raise ParameterError("bayer (--bayer) does not go with edge_weights")
+    if given.wiener not in (None, "none") and (given.model != "l2" or own_edges):
+        reason = "edge_weights" if own_edges else f"model {given.model}"
+        warn(f"the Wiener stage does not go with {reason}, and is left out")
+    fits = len(plane) == 2 and min(plane) >= SMALLEST_SIDE
+    runs = given.wants_wiener and fits and not own_edges
+    return replace(given, wiener=(given.wiener or "dct") if runs else "none")
 
 
 def _settle_options(
@@ -50,7 +84,7 @@ def _settle_options(
 ) -> DenoiseParameters:
     """The checks and choices that need no look at the pixels."""
     adaptive = given.model == "l2" and not own_edges
-    for name in ("edge_aware", "keep_slopes", "photon_noise", "photon_levels"):
+    for name in ("edge_aware", "keep_slopes", "photon_noise", "photon_levels", "noise_curve"):
         if getattr(given, name) and not adaptive:
             reason = "edge_weights" if own_edges else f"model {given.model}"
             raise ParameterError(f"{name} (--{option_name(name)}) does not go with {reason}")
@@ -70,15 +104,45 @@ def _settle_options(
     )
     pairs = {2} if given.color_axes == "opponent" else {2, 2 * normalized.channels}
     _check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
-    separate = normalized.channels != 3 or given.model == "l1" or len(given.photon_levels or ()) > 2
+    _check_noise(given, normalized.channels)
+    several = len(given.photon_levels or ()) > 2 or len(given.noise_curve or ()) > 1
+    separate = normalized.channels != 3 or given.model == "l1" or several
     return replace(
         given,
         edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
         keep_slopes=given.keep_slopes if adaptive else 0.0,
-        photon_noise=given.photon_noise if adaptive else False,
+        photon_noise=(given.photon_noise is not False if given.noise_curve else given.photon_noise)
+        if adaptive
+        else False,
         color_axes=given.color_axes or ("separate" if separate else None),
         spacing=given.spacing or (1.0,) * axes,
     )
+
+
+def _check_noise(given: DenoiseParameters, channels: int) -> None:
+    if (
+        given.wiener == "none"
+        and (given.noise_kind or given.noise_spectrum)
+        and given.weight is None
+    ):
+        warn("the noise's kind and spectrum are for the Wiener stage, which does not run")
+    curves = 1 if given.color_axes == "opponent" else channels
+    for name, rows, most in (
+        ("noise_spectrum", given.noise_spectrum, channels),
+        ("noise_curve", given.noise_curve, curves),
+    ):
+        if rows is not None and len(rows) not in (1, most):
+            raise ParameterError(
+                f"{name} (--{option_name(name)}) has {len(rows)} rows; this image needs {most}"
+            )
+    if any(len(row) not in (1, noise.SIDE**2) for row in given.noise_spectrum or ()):
+        raise ParameterError("a row of noise_spectrum (--noise-spectrum) has 1 number or 64")
+    for row in given.noise_curve or ():
+        if len(row) % 2 or min(row[1::2]) < 0 or sorted(row[::2]) != list(row[::2]):
+            raise ParameterError(
+                "noise_curve (--noise-curve) needs pairs of a brightness and a factor of 0 or "
+                "more, from dark to bright"
+            )
 
 
 def _check_count(name: str, values: tuple[float, ...] | None, counts: set[int], rule: str) -> None:
@@ -96,14 +160,23 @@ def make_model(
 ) -> Model:
     assert chosen.spacing is not None
     opponent = chosen.color_axes == "opponent"
-    levels = None
-    if chosen.photon_noise and chosen.photon_levels:
+    # The first opponent axis is the sum of the channels over the root of 3.
+    gain = math.sqrt(3) if opponent else 1
+    levels = curves = None
+    if chosen.photon_noise and chosen.noise_curve:
+        curves = [np.reshape(row, (-1, 2)) for row in chosen.noise_curve]
+        for curve in curves:
+            curve[:, 0] = gain * np.clip(
+                list(map(normalized.working_level, curve[:, 0].tolist())), -1e12, 1e12
+            )
+            curve[:, 1] = curve[:, 1].clip(*NOISE_FACTORS)
+        curves *= 1 if opponent else normalized.channels // len(curves)
+    elif chosen.photon_noise and chosen.photon_levels:
         levels = np.reshape(
             [normalized.working_level(each) for each in chosen.photon_levels], (-1, 2)
         )
         levels = levels.clip(-1e12, 1e12)
-        # The first opponent axis is the sum of the channels over the root of 3.
-        levels = levels * math.sqrt(3) if opponent else np.resize(levels, (normalized.channels, 2))
+        levels = levels * gain if opponent else np.resize(levels, (normalized.channels, 2))
     stencil = Stencil.of(
         normalized.shape[1:],
         [chosen.spacing[axis] for axis in normalized.axis_order],
@@ -118,12 +191,16 @@ def make_model(
         edge_aware=bool(chosen.edge_aware),
         keep_slopes=chosen.keep_slopes or 0.0,
         poisson_levels=levels,
+        noise_curves=curves,
         edge_factors=edge_factors,
     )
 
 
 class _Chooser:
-    """Fills in `chosen` step by step. Each measurement is made only if a step asks for it."""
+    """Fills in `chosen` step by step, from an image or its mosaic.
+
+    Each measurement is made only if a step asks for it.
+    """
 
     def __init__(
         self, normalized: NormalizedImage, parameters: DenoiseParameters, own_edges: bool
@@ -133,21 +210,18 @@ class _Chooser:
         self.own_edges = own_edges
 
     @cached_property
-    def mosaic(self) -> NormalizedImage:
-        return self.normalized.mosaic()
-
-    @cached_property
     def blocks(self) -> Array:
-        return blocks(self.mosaic, noise.SIDE, noise.BLOCKS)
+        sample = blocks if self.chosen.wiener == "none" else plane_blocks
+        return sample(self.normalized, noise.SIDE, noise.BLOCKS)
 
     @cached_property
-    def impulses(self) -> noise.Impulses:
+    def impulses(self) -> outliers.Impulses:
         normalized = self.normalized
         low, high = (
             float(np.float32(normalized.working(each)))
             for each in (normalized.low, normalized.high)
         )
-        return noise.measure_impulses(self.blocks, low, high)
+        return outliers.measure_impulses(self.blocks, low, high)
 
     @cached_property
     def noises(self) -> list[noise.Noise]:
@@ -175,10 +249,14 @@ class _Chooser:
             shared = noise.channels_share_detail(self.blocks)
             self.chosen = replace(self.chosen, color_axes="opponent" if shared else "separate")
         self._choose_impulses()
-        self._choose_photon_levels()
-        if self.chosen.keep_slopes is None:
-            share = _POISSON_SLOPE_SHARE if self.chosen.photon_noise else _SLOPE_SHARE
-            self.chosen = replace(self.chosen, keep_slopes=share)
+        self._choose_hot_pixels()
+        if self.chosen.weight is None and self.chosen.model != "l1":
+            self._mention_outliers()
+        if self.chosen.wiener != "none":
+            self._choose_for_wiener()
+        else:
+            self._choose_photon_levels()
+            self._choose_slopes()
         if self.chosen.weight is None and self.chosen.model == "l1":
             self.chosen = replace(self.chosen, weight=self._l1_weight())
         elif self.chosen.weight is None:
@@ -209,8 +287,50 @@ class _Chooser:
         wanted = wanted and levels is not None
         self.chosen = replace(chosen, fill_impulses=wanted, impulse_levels=levels)
 
+    def _choose_hot_pixels(self) -> None:
+        chosen, step = self.chosen, math.inf
+        if chosen.hot_pixels is not None:
+            return
+        # Among many impulses, the weight or the filling sees to them all.
+        if chosen.model == "l1" and chosen.weight is None and self.impulses.share < _FEW_IMPULSES:
+            step = outliers.hot_pixel_step(self.normalized, self.blocks)[0] * self.normalized.scale
+        self.chosen = replace(chosen, hot_pixels=rounded(step))
+
+    def _mention_outliers(self) -> None:
+        normalized, chosen = self.normalized, self.chosen
+        if self.impulses.share and not chosen.fill_impulses:
+            warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
+        elif chosen.hot_pixels == math.inf and outliers.has_far_values(normalized, self.blocks):
+            if outliers.hot_pixel_step(normalized, self.blocks)[1]:
+                warn("some lone pixels look hot or dead, and will stay; --model l1 removes them")
+
+    def _choose_slopes(self) -> None:
+        chosen = self.chosen
+        if chosen.keep_slopes is None:
+            poisson = chosen.photon_noise and not chosen.noise_curve
+            self.chosen = replace(
+                chosen, keep_slopes=_POISSON_SLOPE_SHARE if poisson else _SLOPE_SHARE
+            )
+
+    def _choose_for_wiener(self) -> None:
+        if self.chosen.photon_noise or self.chosen.photon_levels:
+            self._choose_photon_levels()
+        given = self.chosen
+        if None in (given.weight, given.noise_spectrum, given.slice_correlation):
+            pilot = PilotChooser(
+                self.normalized, self.blocks, given, make_model(self.normalized, given)
+            )
+            self.chosen = pilot.choose()
+            if given.weight is None:
+                weights = pilot.weights(self.chosen)
+                self._set_weights(weights if given.edge_aware else weights * _PLAIN_PILOT)
+        self.chosen = replace(self.chosen, photon_noise=bool(self.chosen.photon_noise))
+        self._choose_slopes()
+
     def _choose_photon_levels(self) -> None:
         chosen = self.chosen
+        if chosen.noise_curve:
+            return
         wanted, levels = chosen.photon_noise is not False, chosen.photon_levels
         if wanted and levels is None:
             measured = self.noises[: 1 if chosen.color_axes == "opponent" else None]
@@ -237,12 +357,10 @@ class _Chooser:
         else:
             weight = _L1_STRONG if rough else _L1_KEEP
         links = sum(make_model(self.normalized, self.chosen).stencil.directions.values())
-        return rounded(weight * 2 / links)
+        return rounded(self.chosen.strength * weight * 2 / links)
 
     def _choose_l2_weights(self) -> None:
         normalized, chosen = self.normalized, self.chosen
-        if self.impulses.share and not chosen.fill_impulses:
-            warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
         stds = np.array([each.std for each in self.noises])
         if chosen.noise is not None:
             stds[:] = min(chosen.noise / normalized.scale, 1e6)
@@ -255,23 +373,31 @@ class _Chooser:
         ratios = np.resize(fixed or self._usual_ratios(), normalized.channels)
         weights = usual * ratios * (stds if fixed is None else stds.mean() / (ratios.mean() or 1))
         if stds.any() and chosen.model == "l2" and not self.own_edges:
-            sample = sure.sample_crops(self.mosaic, model.opponent)
+            sample = sure.sample_crops(self.normalized, model.opponent)
             if sample is not None:
                 weights = sure.best_weights(sample, model, stds, weights, fixed is not None)
+        self._set_weights(chosen.strength * weights)
+        if chosen.noise is None:
+            level = math.sqrt(np.mean(stds**2)) * normalized.scale
+            self.chosen = replace(self.chosen, noise=rounded(level))
+
+    def _set_weights(self, weights: Array) -> None:
+        """From one for each channel, in working units. The user's factors on them stay."""
+        normalized, fixed = self.normalized, self.chosen.channel_weights
+        ratios = np.resize(fixed or self._usual_ratios(), normalized.channels)
+        if fixed and self.chosen.wiener != "none":
+            weights = ratios * weights.mean() / (ratios.mean() or 1)
         if not normalized.complete:
             # Holes in a clean image are filled too, which a weight of zero would not do.
             weights = np.maximum(weights, 1e-4 * ratios)
         if fixed is None:
-            weight = (
-                weights[0] if model.opponent and weights[0] > weights.max() / 100 else weights.max()
-            )
+            leads = self.chosen.color_axes == "opponent" and weights[0] > weights.max() / 100
+            weight = weights[0] if leads else weights.max()
             ratios = weights / weight if weight else ratios
         else:
             weight = weights.max() / (ratios.max() or 1)
-        level = math.sqrt(np.mean(stds**2)) * normalized.scale
         self.chosen = replace(
-            chosen,
+            self.chosen,
             weight=rounded(weight * normalized.scale),
             channel_weights=fixed or tuple(map(rounded, ratios)),
-            noise=rounded(level) if chosen.noise is None else chosen.noise,
         )

@@ -15,6 +15,8 @@ from ...pyx.denoise import block_spectra
 
 SIDE = 8
 BLOCKS = 4096
+# A block is flat if more than this share of its pixels repeat a neighbour.
+FLAT = 0.8
 _FEWEST_BLOCKS = 12
 # Blocks hold white noise alone where their low band has at most this much of the high band's power.
 _WHITE = 1.3
@@ -61,7 +63,7 @@ def measure_noise(blocks: Array, poisson: bool | None) -> Noise:
         return Noise(_from_differences(blocks))
     # Padding, masked background and saturation hide the noise.
     repeats = spectra.repeats[whole]
-    flat = repeats > 0.8
+    flat = repeats > FLAT
     usable = whole[~flat]
     if len(usable) < _FEWEST_BLOCKS:
         return Noise(0.0)
@@ -71,12 +73,12 @@ def measure_noise(blocks: Array, poisson: bool | None) -> Noise:
     low, high = spectra.low, spectra.high
     quiet = slice(_quiet_count(low, high))
     variance, coarse = float(high[quiet].mean()), float(low[quiet].mean())
-    if flat.mean() > 0.25 and median(repeats[~flat]) > 0.25 and coarse > 3 * variance:
+    if may_be_drawn(repeats) and coarse > 3 * variance:
         return Noise(0.0)  # a drawing: plain areas, and edges that are no white noise
     black = None if poisson is False else _black_level(spectra.mean, low, high, bool(poisson))
     if black is not None:
         return _poisson_noise(spectra, black)
-    white = variance - min(max(coarse - _WHITE * variance, 0) / 3, 0.9 * variance)
+    white = _less_texture(variance, coarse)
     if coarse <= _CORRELATED * variance:
         return Noise(math.sqrt(white))
     # What is far from white is texture, or noise after interpolation or compression. Only noise
@@ -84,6 +86,30 @@ def measure_noise(blocks: Array, poisson: bool | None) -> Noise:
     least, common = (quantile(spectra.middle, share) for share in (0.03, 0.3))
     spread = common / least if least > 0 else math.inf
     return Noise(math.sqrt(np.interp(spread, _FLOOR_SPREADS, [1.7 * least, white])))
+
+
+def may_be_drawn(repeats: Array) -> bool:
+    """Whether many blocks are flat, and the others repeat many of their pixels too."""
+    flat = repeats > FLAT
+    return bool(flat.mean() > 0.25 and median(repeats[~flat]) > 0.25)
+
+
+def white_variance(low: Array, high: Array) -> float:
+    """Of white noise, from each block's power in the high band and below it."""
+    order = np.argsort(low, kind="stable")
+    quiet = order[: _quiet_count(low[order], high[order])]
+    return _less_texture(float(high[quiet].mean()), float(low[quiet].mean()))
+
+
+def _less_texture(high: float, low: float) -> float:
+    """What exceeds white noise in the low band is texture, and some of it is in the high one too."""
+    return high - min(max(low - _WHITE * high, 0) / 3, 0.9 * high)
+
+
+def bins(brightness: Array) -> list[Array]:
+    """The blocks' indices, from dark to bright. Bright bins are smaller, for sparse specimens."""
+    cuts = (_BRIGHTNESS_BINS[1:-1] * len(brightness)).astype(int)
+    return np.split(np.argsort(brightness, kind="stable"), cuts)
 
 
 def unclipped(blocks: Array) -> Array:
@@ -110,15 +136,23 @@ def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float |
     """
     if len(means) < 10 * _FEWEST_BLOCKS:
         return None
-    cuts = (_BRIGHTNESS_BINS[1:-1] * len(means)).astype(int)
-    bins = map(np.sort, np.split(np.argsort(means, kind="stable"), cuts))
-    quiet = [each[: _quiet_count(low[each], high[each])] for each in bins]
+    quiet = [each[: _quiet_count(low[each], high[each])] for each in map(np.sort, bins(means))]
     measures = np.array([means, low, high], np.float64)
     brightness, coarse, variances = np.transpose([measures[:, each].mean(axis=1) for each in quiet])
     is_white = coarse <= _WHITE * variances
     if variances.max() <= 0 or brightness[-1] <= brightness[0]:
         return None
-    variances += variances.max() / 200
+    gain, black, misfit = fit_line(brightness, variances)
+    # Texture may grow with brightness too, but it is not white.
+    white = variances[is_white] + variances.max() / 200
+    growth = white[-1] / white[0] if white.size else 1
+    convincing = (growth > 1.7 and misfit < 0.3) or (growth > 4 and misfit < 0.6)
+    return black if gain > 0 and (convincing or forced) else None
+
+
+def fit_line(brightness: Array, variances: Array) -> tuple[float, float, float]:
+    """Fit variance = gain * (brightness - black). Returns those two, and the relative error."""
+    variances = variances + variances.max() / 200
     # Each variance has about the same relative error.
     trust = variances**-2
     center, typical = (np.average(each, weights=trust) for each in (brightness, variances))
@@ -126,24 +160,26 @@ def _black_level(means: Array, low: Array, high: Array, forced: bool) -> float |
     gain = np.sum(trust * offsets * variances) / np.sum(trust * offsets**2)
     fitted = typical + gain * offsets
     misfit = np.mean((fitted / variances - 1) ** 2) ** 0.5
-    # Texture may grow with brightness too, but it is not white.
-    white = variances[is_white]
-    growth = white[-1] / white[0] if white.size else 1
-    convincing = (growth > 1.7 and misfit < 0.3) or (growth > 4 and misfit < 0.6)
-    return float(center - typical / gain) if gain > 0 and (convincing or forced) else None
+    return float(gain), float(center - typical / gain if gain else center), float(misfit)
 
 
 def _poisson_noise(spectra: _Spectra, black: float) -> Noise:
-    """Measure the gain in the bright blocks, as they hold most of the error."""
     excess = spectra.mean - black
     level = float(excess[excess > 0].mean())
-    bright = excess >= min(level, excess.max())
-    bands = spectra.lowest, spectra.middle, spectra.high
-    lowest, middle, high = (band[bright] / excess[bright] for band in bands)
+    gain = bright_variance(excess, spectra.lowest, spectra.middle, spectra.high)
+    return Noise(math.sqrt(gain * level), black + level, black)
+
+
+def bright_variance(factors: Array, *bands: Array) -> float:
+    """Of white noise, over its factor in each block, from the lowest, middle and high band.
+
+    It is measured in the blocks with large factors, as they hold most of the error.
+    """
+    bright = factors >= min(float(factors[factors > 0].mean()), factors.max())
+    lowest, middle, high = (band[bright] / factors[bright] for band in bands)
     quiet = np.argsort(lowest, kind="stable")[: max(_FEWEST_BLOCKS, len(lowest) // 5)]
     # A scanning detector smears each photon a little, which hides noise from the high band.
-    gain = np.clip(middle[quiet].mean(), high[quiet].mean(), _MOST_SMEAR * high[quiet].mean())
-    return Noise(math.sqrt(gain * level), black + level, black)
+    return np.clip(middle[quiet].mean(), high[quiet].mean(), _MOST_SMEAR * high[quiet].mean())
 
 
 def _from_differences(blocks: Array) -> float:
@@ -151,6 +187,13 @@ def _from_differences(blocks: Array) -> float:
     differences = np.concatenate([np.diff(blocks, 2, axis).ravel() for axis in (1, 2)])
     differences = differences[~np.isnan(differences)]
     return robust_std(differences) / math.sqrt(6) if differences.size > 8 else 0.0
+
+
+def span(blocks: Array) -> float:
+    """The range of the blocks' first pixels, without the odd outlier."""
+    values = blocks[:, :, 0, 0]
+    values = values[~np.isnan(values)]
+    return quantile(values, 0.995) - quantile(values, 0.005) if values.size else 0.0
 
 
 def channels_share_detail(blocks: Array) -> bool:
@@ -166,52 +209,3 @@ def channels_share_detail(blocks: Array) -> bool:
         return True
     products = (slopes[:, None] * slopes[None]).sum(axis=2)
     return bool(products.sum() > 1.5 * np.trace(products))
-
-
-class Impulses(NamedTuple):
-    """The share of pixels that are outliers, and the extreme values that they take, if any."""
-
-    share: float
-    levels: tuple[float, ...] = ()
-
-
-def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
-    """Compare pixels with those around them. `low` and `high` are the image's extremes."""
-    rows, columns = (min(5, (side - 1) | 1) for side in blocks.shape[2:])
-    windows = blocks.reshape(-1, *blocks.shape[2:])[:: len(blocks), :rows, :columns]
-    windows = windows.reshape(-1, rows * columns)
-    if np.isnan(windows.min()):
-        windows = windows[~np.isnan(windows).any(axis=1)]
-    if len(windows) < 50 or windows.shape[1] < 5:
-        return Impulses(0.0)
-    middle = windows.shape[1] // 2
-    steps = [1] if min(rows, columns) == 1 else [1, columns - 1, columns, columns + 1]
-    around = windows[:, [middle + sign * step for step in steps for sign in (-1, 1)]]
-    centers, ordered = windows[:, middle], np.sort(windows, axis=1)
-    medians, span = ordered[:, middle], high - low
-
-    def share_at(level: float) -> float:
-        """Of impulses at one extreme: far from their surroundings, exactly there, and scattered."""
-        far = np.abs(medians - level) > 0.35 * span
-        hits = far & (centers == level)
-        near_misses = far & (np.abs(centers - level) < 0.15 * span) & ~hits
-        if hits.sum() < max(4, 3 * near_misses.sum()):
-            return 0.0
-        share = float(hits.sum() / far.sum())
-        return share if np.mean(around[hits] == level) < share + 0.12 else 0.0
-
-    shares = {level: share for level in (low, high) if (share := share_at(level)) > 0.002}
-    if shares:
-        # Where nearly every pixel is black or white, the levels are the picture itself.
-        two_tone = np.isin(centers, (low, high)).mean() > 0.9
-        return Impulses(sum(shares.values()), () if two_tone else tuple(shares))
-
-    # Impulses of any value show in plain surroundings, where texture cannot pass for them.
-    spreads = ordered[:, middle + middle // 2] - ordered[:, middle - middle // 2]
-    usual = quantile(spreads, 0.4)
-    plain, threshold = spreads <= usual, max(0.15 * span, 5 * usual)
-    odd = plain & (np.abs(centers - medians) > threshold)
-    loneliness = np.sort(np.abs(around[odd] - centers[odd, None]), axis=1)[:, len(steps) // 4]
-    outliers = np.count_nonzero(loneliness > threshold / 2)
-    share = float(outliers / plain.sum())
-    return Impulses(share if outliers >= 5 and share > 0.01 else 0.0)

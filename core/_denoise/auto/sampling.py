@@ -13,18 +13,29 @@ _STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)
 _FEW = 512
 
 
-def spread_patches(normalized: NormalizedImage, size: Sequence[int], count: int) -> Array:
-    """Up to `count` patches as (channels, patch, *size), cut to fit a small image."""
+def spread_patches(
+    normalized: NormalizedImage,
+    size: Sequence[int],
+    count: int,
+    *,
+    period: int = 1,
+    few: int = _FEW,
+) -> Array:
+    """Up to `count` patches as (channels, patch, *size), cut to fit a small image.
+
+    They overlap only to make up a `few`. In the last two axes they start at multiples of `period`.
+    """
     shape = normalized.shape[1:]
     size = [min(pair) for pair in zip(size, shape, strict=True)]
     room = [whole - part + 1 for whole, part in zip(shape, size, strict=True)]
     # Patches that overlap add little knowledge, but a small image has no other.
-    count = min(count, math.prod(room), max(_FEW, math.prod(shape) // math.prod(size)))
+    count = min(count, math.prod(room), max(few, math.prod(shape) // math.prod(size)))
     index = np.arange(count)
     shares = [(index + 0.5) / count, *((0.5 + index * each) % 1 for each in _STRIDES)]
     corners = [
         (share * places).astype(np.intp) for share, places in zip(shares, room, strict=False)
     ]
+    corners[-2:] = [each - each % period for each in corners[-2:]]
     return normalized.patches(size, corners)
 
 
@@ -35,3 +46,10 @@ def blocks(normalized: NormalizedImage, side: int, count: int) -> Array:
     size = [side if axis in plane else 1 for axis in range(len(shape))]
     patches = spread_patches(normalized, size, count)
     return patches.reshape(*patches.shape[:2], -1, patches.shape[2 + max(plane)])
+
+
+def plane_blocks(normalized: NormalizedImage, side: int, count: int, depth: int = 1) -> Array:
+    """As `blocks`, in the last two axes. With a `depth`, that many neighbours follow each other."""
+    size = [1, depth, side, side][1 - len(normalized.shape) :]
+    patches = spread_patches(normalized, size, count, few=count // 2)
+    return patches.reshape(len(patches), -1, side, side)

@@ -40,6 +40,7 @@ _BEST_RATIOS = {
     COMPRESSION.ADOBE_DEFLATE: BEST_DEFLATE_RATIO,
 }
 _ORIENTATION_TAG = 274
+_FILTER_PERIOD_TAG = 33421
 # Room for the tags below the 4 GiB that a classic TIFF can address.
 _LARGEST_CLASSIC = 2**32 - 2**26
 
@@ -186,6 +187,9 @@ def _with_colors(header: Header, page: Any) -> Header:
         name = getattr(photometric, "name", photometric)
         raise FormatError(f"its colour space, {name}, is not supported. Convert it to RGB.")
     header = replace(header, model=_MODELS[photometric])
+    if photometric == PHOTOMETRIC.CFA:
+        period = np.ravel(page.tags.valueof(_FILTER_PERIOD_TAG, (2, 2)))
+        header = replace(header, filter_period=tuple(period.tolist()))
     for index, meaning in enumerate(page.extrasamples, -len(page.extrasamples)):
         if meaning != EXTRASAMPLE.UNSPECIFIED and "S" in header.axes:
             header = replace(

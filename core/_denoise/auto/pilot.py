@@ -1,0 +1,173 @@
+"""Choose the noise that the Wiener stage allows for, and the weights of its pilot."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._common.arrays import Array
+from ..._common.errors import warn
+from ..._common.parameters import rounded
+from ..model import Model
+from ..normalized import NormalizedImage, to_opponent
+from ..parameters import DenoiseParameters
+from . import noise, patterns
+from .sampling import plane_blocks
+from .spectrum import COARSE, Growth, Spectrum, measure_spectrum, slice_correlation
+
+# The pilot's weight, in standard deviations of the noise at low frequencies. A pilot must keep
+# texture, so it is light; a plain image adds up to the second figure, as its activity falls.
+_WEIGHT, _PLAIN_WEIGHT, _PLAIN_ACTIVITY = 0.77, 0.5, 0.6
+_CHROMA = 2.3
+# With more neighbours, the weight falls as this power of their number.
+_VOLUME_POWER = 0.25
+# How far the log odds for noise, against texture, move with the logarithm of the strength.
+_LEAN = 4.0
+# JPEG's error is like white noise of a * step ** b, in grey levels. Steps up to the first of the
+# next pair, as at quality 75, are left alone, and those from the second on count in full.
+_JPEG_NOISE = (1.8, 0.5)
+_JPEG_STEPS = (7.0, 11.0)
+# Coarse rounding wipes out noise of up to this many times its own error.
+_JPEG_PRECEDENCE = 2.5
+# It also gives texture the spectrum of noise.
+_JPEG_LEAN = 3.0
+
+
+@dataclass(frozen=True)
+class PilotChooser:
+    """`blocks` are a sample of `mosaic`, and `model` has the user's growth of the noise, if any."""
+
+    mosaic: NormalizedImage
+    blocks: Array
+    given: DenoiseParameters
+    model: Model
+
+    def choose(self) -> DenoiseParameters:
+        """The parameters of the noise. Those of its growth stay open if there is none."""
+        given, spectra = self.given, self._spectra
+        if any(each.in_doubt for each in spectra) and given.noise is None:
+            warn(
+                "the grain of this image could be noise or texture, so only part of it is removed; "
+                "--noise-kind correlated or white settles it"
+            )
+        kinds = {each.kind for each in spectra}
+        std = math.sqrt(np.mean([each.std**2 for each in spectra]))
+        stds = (
+            given.strength
+            * self.mosaic.scale
+            * np.sqrt(np.concatenate([each.variances for each in spectra]))
+        )
+        chosen = replace(
+            given,
+            noise=rounded(std * self.mosaic.scale) if given.noise is None else given.noise,
+            noise_kind=given.noise_kind or max(kinds, key=["white", "correlated", "jpeg"].index),
+            noise_spectrum=given.noise_spectrum
+            or tuple(
+                tuple(map(rounded, each.flat[: None if np.ptp(each) else 1])) for each in stds
+            ),
+        )
+        if given.slice_correlation is None:
+            chosen = replace(chosen, slice_correlation=self._slice_correlation())
+        return chosen if self._known_growth(0) else self._with_growth(chosen)
+
+    def weights(self, chosen: DenoiseParameters) -> Array:
+        """For each channel, in working units, if the edge weights adapt."""
+        activity = np.concatenate([[each.activity] * len(each.variances) for each in self._spectra])
+        factors = _WEIGHT + _PLAIN_WEIGHT * np.exp(-np.maximum(activity, 0) / _PLAIN_ACTIVITY)
+        if self.model.opponent:
+            factors[1:] *= _CHROMA
+        factors *= (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
+        return factors * np.sqrt(noise_variances(self.mosaic, chosen)[:, COARSE].mean(axis=1))
+
+    @cached_property
+    def _spectra(self) -> list[Spectrum]:
+        """One for the three opponent axes, or else one for each channel."""
+        groups = [self.blocks] if self.model.opponent else self.blocks[:, None]
+        return [self._measure(each, index) for index, each in enumerate(groups)]
+
+    def _measure(self, blocks: Array, index: int) -> Spectrum:
+        given, growth = self.given, self._known_growth(index)
+        # Clipping cannot be seen once the channels are mixed.
+        unclipped = noise.unclipped(blocks)
+        if self.model.opponent:
+            blocks = blocks.copy()
+            to_opponent(blocks)
+        if given.noise_kind is None:
+            lean = _LEAN * math.log(max(given.strength, 1)) - _JPEG_LEAN * (self._jpeg_std > 0)
+        else:
+            lean = math.inf if given.noise_kind == "correlated" else -math.inf
+        found = measure_spectrum(blocks, unclipped, growth, lean)
+        if _JPEG_PRECEDENCE * self._jpeg_std > found.std or given.noise_kind == "jpeg":
+            # A grey step is the root of 3 times as large on the opponent axes.
+            found = Spectrum.white(np.full(len(blocks), len(blocks) * self._jpeg_std**2))
+            found = replace(found, std=self._jpeg_std, kind="jpeg", activity=math.inf)
+        if given.noise is None:
+            return found
+        std = min(given.noise / self.mosaic.scale, 1e6)
+        if given.noise_kind is None and std > 1.5 * found.std:
+            found = measure_spectrum(blocks, unclipped, growth, math.inf)
+        if found.kind == "correlated" and (given.noise_kind or std < 2 * found.std):
+            return replace(found, variances=found.variances * (std / found.std) ** 2)
+        growth = found.growth if found.kind == "white" else Growth()
+        return replace(
+            Spectrum.white(np.full(len(blocks), std**2)), growth=growth, activity=found.activity
+        )
+
+    @cached_property
+    def _jpeg_std(self) -> float:
+        if self.given.noise_kind not in (None, "jpeg"):
+            return 0.0
+        step, level = patterns.jpeg_step(self.mosaic), 0.0
+        if step:
+            level = patterns.gray_level(self.blocks)
+            step /= level
+        if self.given.noise_kind == "jpeg":
+            if not step:
+                warn("no JPEG blocks were found; if the picture was resized, give a --noise")
+            share = 1.0
+        else:
+            share = float(np.interp(step * self.given.strength, _JPEG_STEPS, (0, 1)))
+        return share * _JPEG_NOISE[0] * step ** _JPEG_NOISE[1] * level
+
+    def _known_growth(self, index: int) -> Growth | None:
+        model = self.model
+        if model.noise_curves is not None:
+            return Growth(curve=model.noise_curves[index])
+        if model.poisson_levels is not None:
+            black, level = model.poisson_levels[index]
+            return Growth(poisson=(black, level) if level > black else None)
+        return Growth() if self.given.photon_noise is False else None
+
+    def _with_growth(self, chosen: DenoiseParameters) -> DenoiseParameters:
+        growths = [each.growth for each in self._spectra]
+
+        def level(value: float) -> float:
+            return self.mosaic.user_level(value / (math.sqrt(3) if self.model.opponent else 1))
+
+        if any(each.curve is not None for each in growths):
+            curves = tuple(
+                tuple(
+                    x for at, factor in each.knots().tolist() for x in (level(at), rounded(factor))
+                )
+                for each in growths
+            )
+            return replace(chosen, photon_noise=True, noise_curve=curves)
+        if any(each.poisson for each in growths):
+            levels = tuple(level(x) for each in growths for x in each.poisson or (0, 0))
+            return replace(chosen, photon_noise=True, photon_levels=levels)
+        return replace(chosen, photon_noise=False)
+
+    def _slice_correlation(self) -> float:
+        if not self.model.stencil.across_slices:
+            return 0.0
+        pairs = plane_blocks(self.mosaic, noise.SIDE, noise.BLOCKS // 4, depth=2)
+        return rounded(slice_correlation(pairs.reshape(-1, 2, noise.SIDE, noise.SIDE)))
+
+
+def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> Array:
+    """The chosen spectrum in working units, as (channels, 8, 8)."""
+    assert chosen.noise_spectrum is not None
+    rows = np.array([np.resize(each, COARSE.size) for each in chosen.noise_spectrum])
+    stds = np.minimum(rows, 1e6 * normalized.scale) / normalized.scale
+    return np.resize(stds**2, (normalized.channels, *COARSE.shape))

@@ -1,0 +1,239 @@
+"""Measure the noise that is there: its spectrum in each channel, and its change with brightness.
+
+The white part of the floor under an image's spectrum is noise. The rest is correlated noise or fine
+texture, and counts as far as it looks like noise.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ..._common.arrays import Array, median
+from ..._tv.chains import tv1d
+from ...pyx.denoise import block_spectra
+from ..model import NOISE_FACTORS
+from . import noise
+from .floor import BANDS, HIGH, IN_BAND, LOW, LOWEST, MIDDLE, ORDERS, TINY, Floor, up_to
+
+# Total variation's weight follows the noise in these cosines.
+COARSE = (ORDERS >= 1) & (ORDERS <= 3)
+_FEWEST_BLOCKS = 140
+_FEW_CLIPPED = 0.9
+_LEAST_CORRELATION = 0.15
+
+# A bin holds white noise alone if its other bands have at most this much of the high band's power,
+# its coupling is below the second figure, and its colours have the third share of that power.
+_WHITE, _UNCOUPLED, _LEAST_CHROMA = 1.6, 0.5, 0.1
+# The variance must change this many times over to count as changing, and a straight line must fit
+# it this well to count as Poisson noise.
+_GROWTH, _MISFIT = 1.7, 0.08
+
+# The logarithm of the floor is smoothed from bin to bin, by total variation of this weight, which
+# may lift it by the second figure. The third share of the change that remains is believed.
+_STEADINESS, _MOST_LIFT, _CURVE_SHARE = 0.32, 1.1, 0.6
+# A camera smooths plain areas most, so its noise is above the floor: by the exponential of the
+# first figure, plus the second times the fall after the lowest band, where the signal shows.
+_GAIN = (0.57, -0.62)
+# Between these chances that the floor is noise, the user is told of the doubt.
+_DOUBT = (0.1, 0.6)
+# Speckle is nearly white. It is known by a slight fall, in an image that is hardly busier than noise.
+_SPECKLE_FALL, _SPECKLE_BUSY, _SPECKLE_GAIN = (0.06, 0.11), (0.7, 0.85), 5.0
+_RISE_POWER = 0.6
+_CHROMA_FLOOR, _FULL_FALL = 0.6, 1.4
+_FLATTENING = 0.6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Growth:
+    """How noise changes with brightness, if it does.
+
+    `curve` has rows of a brightness and the factor on the standard deviation there. `poisson` is the
+    brightness at which the noise would vanish, and the one at which the factor is 1.
+    """
+
+    curve: Array | None = None
+    poisson: tuple[float, float] | None = None
+
+    @classmethod
+    def through(cls, levels: Array, variance_factors: Array) -> "Growth":
+        return cls(curve=np.c_[levels, np.sqrt(variance_factors).clip(*NOISE_FACTORS)])
+
+    @property
+    def even(self) -> bool:
+        return self.curve is None and self.poisson is None
+
+    def factors(self, brightness: Array) -> Array:
+        """On the variance."""
+        if self.poisson is not None:
+            black, level = self.poisson
+            return ((brightness - black) / (level - black)).clip(*np.square(NOISE_FACTORS))
+        if self.curve is not None:
+            return np.interp(brightness, *self.curve.T) ** 2
+        return np.ones_like(brightness)
+
+    def knots(self) -> Array:
+        """Any growth as a `curve`."""
+        if self.poisson is None:
+            return np.array([[0.0, 1.0]]) if self.curve is None else self.curve
+        black, level = self.poisson
+        factors = np.geomspace(*NOISE_FACTORS, 8)
+        return np.c_[black + (level - black) * factors**2, factors]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum:
+    """The noise of channels that share one brightness, in working units.
+
+    `std` is that of a pixel, and `variances` is what a filter best assumes, as (channels, 8, 8).
+    `activity` is the mean logarithm of the blocks' power at low frequencies over the noise's, which
+    is about 0 in a plain image.
+    """
+
+    std: float
+    variances: Array
+    kind: str = "white"
+    growth: Growth = field(default_factory=Growth)
+    activity: float = 1.0
+    in_doubt: bool = False
+
+    @classmethod
+    def white(cls, variances: Array) -> "Spectrum":
+        spectra = np.multiply.outer(variances, np.ones(ORDERS.shape))
+        return cls(std=math.sqrt(np.mean(variances)), variances=spectra)
+
+
+def measure_spectrum(
+    blocks: Array, unclipped: Array, growth: Growth | None, lean: float
+) -> Spectrum:
+    """The noise in (channels, block, 8, 8). The first channel's mean is the brightness of all.
+
+    The `growth` is measured unless it is given. `lean` adds to the log odds that the floor is noise.
+    """
+    measured = np.array([block_spectra.measure(each, BANDS) for each in blocks])
+    whole, repeats = ~np.isnan(measured[:, 0]).any(axis=0), measured[0, -1]
+    usable = whole & (repeats <= noise.FLAT)
+    if np.sum(usable & unclipped) < _FEWEST_BLOCKS or noise.may_be_drawn(repeats[whole]):
+        return _without_floor(blocks, growth)
+    floor = Floor(blocks, measured, np.flatnonzero(usable & unclipped))
+    found_growth = growth or _white_growth(floor)
+    if growth is None and not found_growth.poisson and unclipped[usable].mean() < _FEW_CLIPPED:
+        # With Poisson noise, the least value is a count of zero and no sign of clipping.
+        with_dark = Floor(blocks, measured, np.flatnonzero(usable))
+        if (line := _white_growth(with_dark)).poisson:
+            floor, found_growth = with_dark, line
+    found = _white_part(floor, found_growth)
+    if lean > -math.inf:
+        found = _with_correlated_part(floor, found, floor.trust(lean), fixed=growth is not None)
+    coarse = found.variances[0][IN_BAND[LOWEST] | IN_BAND[LOW]].mean() + TINY
+    activity = np.log(floor.coarse[0] / (coarse * found.growth.factors(floor.brightness))).mean()
+    return replace(found, activity=float(activity))
+
+
+def slice_correlation(pairs: Array) -> float:
+    """Of the noise in (pair, 2, 8, 8) blocks of neighbouring slices, from the quietest."""
+    first, second = pairs[~np.isnan(pairs).any(axis=(1, 2, 3))].swapaxes(0, 1)
+    sums, differences = (block_spectra.measure(each) for each in (first + second, first - second))
+    usable = np.flatnonzero(sums[-1] <= noise.FLAT)
+    if len(usable) < _FEWEST_BLOCKS:
+        return 0.0
+    quiet = usable[np.argsort(sums[1, usable], kind="stable")[: len(usable) // 4]]
+    # In the middle band, as each pair's ratio, so that no brightness outweighs another.
+    shared, own = sums[2, quiet], differences[2, quiet]
+    correlation = median((shared - own) / (shared + own + TINY))
+    return min(correlation, 0.9) if correlation > _LEAST_CORRELATION else 0.0
+
+
+def _without_floor(blocks: Array, growth: Growth | None) -> Spectrum:
+    """For a drawing, and for an image with few usable blocks."""
+    guide = noise.measure_noise(blocks[0], None if growth is None else False)
+    stds = [guide.std, *(noise.measure_noise(each, False).std for each in blocks[1:])]
+    if growth is None:
+        growth = Growth(poisson=None if guide.black is None else (guide.black, guide.level))
+    return replace(Spectrum.white(np.square(stds)), growth=growth)
+
+
+def _white_part(floor: Floor, growth: Growth) -> Spectrum:
+    middle, high = floor.bands[:, MIDDLE], floor.bands[:, HIGH]
+    if growth.even:
+        variances = list(map(noise.white_variance, up_to(MIDDLE, floor.bands), high))
+    else:
+        measure = partial(noise.bright_variance, growth.factors(floor.brightness))
+        variances = list(map(measure, floor.coarse, middle, high))
+    return replace(Spectrum.white(np.array(variances, float)), growth=growth)
+
+
+def _white_growth(floor: Floor) -> Growth:
+    powers, calm = floor.powers, floor.coupling < _UNCOUPLED
+    if floor.bands[1:].max(initial=0) > 1e-12:
+        # A sensor's white noise is in the colours too, and that of fur or grass is not. There it
+        # shows through less texture.
+        powers = floor.quiet_means(floor.bands[1:]).mean(axis=0)
+        calm = powers[HIGH] > _LEAST_CHROMA * floor.powers[HIGH]
+    levels, high = floor.levels, powers[HIGH]
+    white = calm & (up_to(MIDDLE, powers) <= _WHITE * high)
+    if white.sum() < 2 or np.ptp(levels[white]) == 0:
+        return Growth()
+    # Texture only adds to the floor, so the curve is the highest monotone one beneath it.
+    capped = np.minimum(high, high[white].max())
+    envelope = max(
+        np.minimum.accumulate(capped),
+        np.minimum.accumulate(capped[::-1])[::-1],
+        key=lambda each: np.sum(floor.shares * np.log(each)),
+    )
+    if envelope[white].max() <= _GROWTH * envelope[white].min():
+        return Growth()
+    gain, black, misfit = noise.fit_line(levels[white], high[white])
+    beneath = gain * (levels - black) < 1.5 * high + high[white].max() / 200
+    above_black = floor.brightness[floor.brightness > black]
+    if gain > 0 and misfit < _MISFIT and beneath.all() and above_black.size:
+        return Growth(poisson=(black, float(above_black.mean(dtype=float))))
+    return Growth.through(levels, envelope / np.sum(floor.shares * envelope))
+
+
+def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed: bool) -> Spectrum:
+    """`fixed` keeps the white part's growth."""
+    weights, middle = floor.weights(), floor.powers[MIDDLE]
+    steady = tv1d(np.log(middle), _STEADINESS, sample_weight=weights + 1e-4, threads=1)
+    steady = np.minimum(steady, np.log(middle) + _MOST_LIFT)
+    level = np.sum(floor.shares * steady)
+    spectrum = floor.spectrum(weights / middle * math.exp(level))
+    above = np.maximum(_as_noise(spectrum.copy()) - white.variances, 0)
+
+    gain = trust * math.exp(_GAIN[0] + _GAIN[1] * floor.typical(floor.fall(LOW)))
+    excess = gain * above
+    if white.growth.even:
+        speckle = np.interp(np.sum(floor.shares * floor.fall(HIGH)), _SPECKLE_FALL, (0, 1))
+        speckle *= np.interp(np.sum(floor.shares * floor.busy), _SPECKLE_BUSY, (1, 0))
+        excess = np.maximum(excess, speckle * np.minimum(_SPECKLE_GAIN * above, white.variances))
+    white_power, power = white.variances[0, 0, 0], excess[0][COARSE].mean()
+    if power <= 0.1 * white_power:
+        return white
+
+    std = math.sqrt(white.std**2 + min(gain, 1) * max(spectrum.mean() - white.std**2, 0))
+    found = replace(white, std=std, variances=white.variances + excess)
+    if power > white_power:
+        found = replace(found, kind="correlated", in_doubt=_DOUBT[0] < trust < _DOUBT[1])
+    if fixed or (white.growth.poisson and power <= white_power):
+        return found
+    own = np.exp(_CURVE_SHARE * (steady - level))
+    factors = (white_power * white.growth.factors(floor.levels) + power * own) / (
+        white_power + power
+    )
+    changes = factors.max() > 1.2 * factors.min()
+    return replace(found, growth=Growth.through(floor.levels, factors) if changes else Growth())
+
+
+def _as_noise(spectrum: Array) -> Array:
+    """From the floor's spectrum, which is overwritten, to the one that a filter best assumes."""
+    low, middle, high = (spectrum[:, IN_BAND[each]].mean(axis=1) for each in (LOW, MIDDLE, HIGH))
+    # The blocks were chosen for having little in the low bands, which noise fills at least so far.
+    lift = middle * np.maximum(middle / high, 1) ** _RISE_POWER / low
+    spectrum[:, ORDERS < BANDS[MIDDLE]] *= lift.clip(1, 2)[:, None]
+    # A camera has smoothed the noise in its colours, and left blotches that are wider than a block.
+    smoothed = min(max(math.log(middle[0] / high[0]) / _FULL_FALL, 0), 1)
+    spectrum[1:] = np.maximum(spectrum[1:], smoothed * _CHROMA_FLOOR * spectrum[0])
+    # What took the high frequencies out of the noise took them out of the signal too.
+    coarse = spectrum[:, COARSE].mean(axis=1)[:, None, None]
+    return spectrum ** (1 - _FLATTENING) * coarse**_FLATTENING

@@ -1,0 +1,18 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def add_filtered(
+    noisy: NDArray[np.float32],
+    pilot: NDArray[np.float32],
+    analysis: NDArray[np.float32],
+    synthesis: NDArray[np.float32],
+    variances: NDArray[Any],
+    mean_share: float,
+    deviation: NDArray[np.float32] | None,
+    origin: Sequence[int],
+    out: NDArray[np.float32],
+    threads: int,
+) -> None: ...
