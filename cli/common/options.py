@@ -56,6 +56,14 @@ def _option(name: str, spec: Spec) -> click.Option:
         choices = click.Choice([AUTO] * spec.auto + list(spec.choices))
         return click.Option([flag, name], type=choices, help=text)
     metavar = (spec.metavar or "VALUE") + "|auto" * spec.auto
+    if spec.repeats:
+        return click.Option(
+            [flag, name],
+            metavar=metavar,
+            help=text,
+            multiple=True,
+            callback=lambda *given: given[-1] or None,
+        )
     return click.Option([flag, name], metavar=metavar, help=text)
 
 

@@ -55,6 +55,8 @@ class Spec:
     accepts: str | None = None
     group: str = "Model"
     former: Any = None
+    # On the command line, the option may be given more than once.
+    repeats: bool = False
 
     def annotation(self) -> str:
         """The keyword's type, as source text. None leaves the value to the config."""
@@ -84,6 +86,8 @@ class Spec:
         try:
             return self.convert(value) if self.convert else self._parse(value)
         except (ValueError, TypeError, OverflowError) as error:
+            if isinstance(error, ParameterError) and str(error).startswith(label):
+                raise
             if self.convert:
                 raise ParameterError(f"{label}: {error}") from error
             raise ParameterError(f"{label} must be {self.allowed()}, not {value!r:.60}") from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._common.errors import InputError, ParameterError
 from .._common.keywords import SignalKeywords
 from .._common.parameters import keywords_from
 from .._common.result import Monitor, ProgressCallback, Result
-from .automatic import chosen
+from .automatic import chosen, with_profile
 from .checks import Floats, Indices, finite
 from .forest import Forest
 from .parameters import SignalParameters
@@ -55,6 +55,9 @@ def fit_signal(
     - ``l1``: Σ |xᵢ − yᵢ| + weight · Σ |xᵢ − xⱼ|
     - ``truncated``: ½ Σ (xᵢ − yᵢ)² + weight · Σ min(|xᵢ − xⱼ|, truncation)
 
+    The automatic values allow for noise that is correlated, counted or rounded. Where its size
+    changes along a chain, the terms are those of the samples divided by `noise_profile`.
+
     Parameters
     ----------
     signal : (n,) array
@@ -92,7 +95,13 @@ def fit_signal(
         )
     forest = None if parents is None else Forest.checked(parents, len(samples))
     model = SignalModel(samples, forest, given.model, given.max_breakpoints)
-    weight, truncation = chosen(model, given.weight, given.truncation, monitor)
+    used = chosen(model, given, monitor)
+    model, weight, truncation = (
+        with_profile(model, used.noise_profile),
+        used.weight,
+        used.truncation,
+    )
+    assert weight is not None
 
     monitor.stage("fitting", 1)
     fit = model.solve(weight, truncation)
@@ -103,7 +112,7 @@ def fit_signal(
     return SignalResult(
         fit=fit,
         segments=segments,
-        parameters=replace(given, weight=weight, truncation=truncation).as_dict(),
+        parameters=used.as_dict(),
         energy=energy,
         lower_bound=energy,
         iterations=1,

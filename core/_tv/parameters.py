@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._common.parameters import AUTO, Parameters, parameter
+from .._common.parameters import AUTO, Parameters, parameter, several
 
 MODELS = ("l2", "l1", "truncated")
 MAX_BREAKPOINTS = 1_000_000
@@ -36,6 +36,26 @@ class SignalParameters(Parameters):
         metavar="C",
         minimum=0,
         infinite=True,
+    )
+    noise: float | None = parameter(
+        float,
+        AUTO,
+        "The noise's long-run standard deviation, for the automatic weight and truncation. For "
+        "independent noise, that is its standard deviation.",
+        metavar="STD",
+        minimum=0,
+        group="Noise",
+        former=AUTO,
+    )
+    noise_profile: tuple[float, ...] | None = parameter(
+        tuple,
+        AUTO,
+        "Rising rows from 0, each with the factor on the noise from there on; 0,1 is even noise. "
+        "Auto measures it for l2 and truncated with an automatic weight.",
+        metavar="ROW,FACTOR,...",
+        group="Noise",
+        former=AUTO,
+        **several(0, 1e12),
     )
     max_breakpoints: int = parameter(
         int,

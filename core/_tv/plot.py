@@ -1,5 +1,6 @@
 """A picture of a signal and its fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,23 @@ from .forest import Forest
 MOST_VECTOR_SAMPLES = 10_000
 
 
-def fit_figure(signal: Floats, fit: Floats, parents: Indices | None, name: str) -> Any:
-    """A Matplotlib figure: values against the row, or on a forest against the depth."""
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
-    axes = figure.subplots()
+def fit_figure(panels: Sequence[tuple[str, Floats, Floats]], parents: Indices | None) -> Any:
+    """A Matplotlib figure with a panel for each name, signal and fit.
+
+    Values are drawn against the row, or on a forest against the depth.
+    """
+    size = (10, min(1.5 + 2.5 * len(panels), 200))
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    stack = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, panel in zip(stack, panels, strict=True):
+        _draw(axes, *panel, parents)
+    stack[-1].set_xlabel("row" if parents is None else "depth")
+    handles = stack[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def _draw(axes: Any, name: str, signal: Floats, fit: Floats, parents: Indices | None) -> None:
     many = len(signal) > MOST_VECTOR_SAMPLES
     forest = None if parents is None else Forest.checked(parents, len(signal))
     places = np.arange(len(signal)) if forest is None else _depths(forest)
@@ -31,10 +45,7 @@ def fit_figure(signal: Floats, fit: Floats, parents: Indices | None, name: str) 
         gaps = np.full(len(fit), np.nan)
         lines = (np.c_[each, each[above], gaps].ravel() for each in (places, fit))
         axes.plot(*lines, "C3", linewidth=1, label="fit", rasterized=many)
-    axes.set_xlabel("row" if forest is None else "depth")
     axes.set_ylabel(name, parse_math=False)
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
-    return figure
 
 
 def _depths(forest: Forest) -> Indices:

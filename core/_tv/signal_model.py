@@ -8,32 +8,41 @@ import numpy as np
 from .checks import Floats, Indices
 from .forest import Forest
 from .jump_cost import JumpCost
-from .noise import noise_level
 from .trees import tv_tree, tv_tree_energy
 from .unary_cost import UnaryCost
 
 
 @dataclass(frozen=True)
 class SignalModel:
-    """NaN in `signal` is a missing sample. Without a forest, the samples form a chain."""
+    """NaN in `signal` is a missing sample. Without a forest, the samples form a chain.
+
+    `factors` are those on each sample's noise, if it is uneven. The energy of any stretch of one
+    factor is then that of the samples divided by it.
+    """
 
     signal: Floats
     forest: Forest | None
     kind: str
     max_breakpoints: int
+    factors: Floats | None = None
 
     @cached_property
     def observed(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.signal)))
 
     @cached_property
-    def noise(self) -> float:
-        samples = self.signal if self.forest else self.signal[~np.isnan(self.signal)]
-        return noise_level(self.jumps(samples))
+    def edge_factors(self) -> Floats | float:
+        """That of the noisier end."""
+        return 1.0 if self.factors is None else np.maximum(self.factors[1:], self.factors[:-1])
+
+    def residual(self, values: Floats) -> Floats:
+        return (values - self.signal) / (1.0 if self.factors is None else self.factors)
 
     @cached_property
     def _unary(self) -> UnaryCost:
-        return (UnaryCost.absolute if self.kind == "l1" else UnaryCost.quadratic)(self.signal)
+        if self.kind == "l1":
+            return UnaryCost.absolute(self.signal)
+        return UnaryCost.quadratic(self.signal, 1.0 if self.factors is None else self.factors**-2.0)
 
     def jumps(self, values: Floats) -> Floats:
         if self.forest is None:
@@ -64,6 +73,8 @@ class SignalModel:
 
     def _problem(
         self, weight: float, truncation: float | None
-    ) -> tuple[UnaryCost, JumpCost | float, Indices | None]:
-        jump = weight if truncation is None else JumpCost.truncated(weight, truncation)
+    ) -> tuple[UnaryCost, JumpCost | Floats | float, Indices | None]:
+        jump: JumpCost | Floats | float = weight / self.edge_factors
+        if truncation is not None:
+            jump = JumpCost.truncated(weight / self.edge_factors, truncation * self.edge_factors)
         return self._unary, jump, self.forest.parents if self.forest else None

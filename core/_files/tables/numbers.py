@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 
 # Other spellings of an empty cell, in lower case.
-MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "?", "."])
+_WORDS = ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none"]
+# Statistical offices write a colon, perhaps with a flag for the reason, or dots, or a dash.
+_SIGNS = ["-", "–", "—", "?", ".", "..", "...", "…", ":", *(f": {flag}" for flag in "bcdenpuz")]
+MISSING = frozenset(_WORDS + _SIGNS)
 
 _SPELLINGS = str.maketrans("−–\xa0\u202f\u2009’", "--   '") | {
     full_width: full_width - 0xFEE0 for full_width in range(ord("＋"), ord("９") + 1)

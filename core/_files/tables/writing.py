@@ -19,16 +19,17 @@ SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _FORMULA = re.compile(r"\s*(=.|[-+@].*?([A-Za-z]\w{0,3}\(|\||!\$?[A-Za-z]|\d[+*^&]\w))", re.DOTALL)
 
 
-def columns_beside_fit(table: Table, fitted: int) -> list[Column]:
-    """Only the fitted column is known to hold numbers: elsewhere "1,2" may be a list or a code."""
+def columns_beside_fit(table: Table, fitted: Sequence[int]) -> list[Column]:
+    """Only the fitted columns are known to hold numbers: elsewhere "1,2" may be a list or a code."""
     columns = [table.as_written(index) for index in range(len(table.columns))]
-    cells = table.columns[fitted]
-    if not isinstance(cells, np.ndarray):
-        text = "".join(cells)
-        local = table.mark == "," or "," in text or not text.isascii()
-        columns[fitted] = (
-            [cell.replace("nan", "") for cell in table.plain_cells(fitted)] if local else cells
-        )
+    for index in fitted:
+        cells = table.columns[index]
+        if not isinstance(cells, np.ndarray):
+            text = "".join(cells)
+            local = table.mark == "," or "," in text or not text.isascii()
+            columns[index] = (
+                [cell.replace("nan", "") for cell in table.plain_cells(index)] if local else cells
+            )
     return columns
 
 
