@@ -27,6 +27,11 @@ def load(page: Page, name: str) -> list[np.ndarray]:
     return [iio.imread(path).astype(np.float32) / 255 for path in paths]
 
 
+def middle(image: np.ndarray, side: int = 256) -> np.ndarray:
+    top, left = ((each - side) // 2 for each in image.shape[:2])
+    return image[top : top + side, left : left + side]
+
+
 def with_noise(images: list[np.ndarray], levels: float) -> Pairs:
     return [(gaussian(each, levels, k).astype(np.float32), each) for k, each in enumerate(images)]
 

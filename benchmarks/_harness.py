@@ -27,6 +27,8 @@ PEERS = {
     "TVDCondat2013": "TVDCondat2013",
     "cv2": "opencv-python-headless",
     "skimage": "scikit-image",
+    "ruptures": "ruptures",
+    "bm3d": "bm3d",
 }
 
 

@@ -18,6 +18,7 @@ from .._harness import Page, in_fresh_process
 SQUARES = [(side, side) for side in (1024, 3200, 7072)]
 RUNS = {
     "default": ({}, SQUARES),
+    "accurate": ({"config": "accurate"}, SQUARES[:2]),
     "paper, weight 0.1": ({"config": "paper", "weight": 0.1}, SQUARES[1:]),
     "paper l1, weight 0.55, gap 1e-3": (
         {"config": "paper", "model": "l1", "weight": 0.55, "tolerance": 1e-3},

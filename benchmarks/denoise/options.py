@@ -4,18 +4,23 @@ Mean PSNR in dB, with the automatic weight, on the images of [the comparison wit
 scikit-image](#beside-scikit-image): every second one of `bsd68` and `cbsd68`, at noise 25/255.
 """
 
+import warnings
 from functools import partial
 
+import imageio.v3 as iio
 import numpy as np
 from scipy.ndimage import median_filter
+from skimage import data as pictures
 
 import proxvision
 
-from .._denoise import Pairs, confocal, load, psnr, salt_and_pepper, with_noise
+from .._denoise import Pairs, confocal, load, middle, psnr, salt_and_pepper, with_noise
 from .._harness import Page
 
 OPTIONS = {
     "default": {},
+    "`--config accurate`": {"config": "accurate"},
+    "`--wiener none`: total variation alone, at its own best weight": {"wiener": "none"},
     "`--no-edge-aware`": {"edge_aware": False},
     "`--keep-slopes 0`": {"keep_slopes": 0},
     "`--color-axes separate`": {"color_axes": "separate"},
@@ -26,6 +31,7 @@ OPTIONS = {
 
 
 def run(page: Page) -> None:
+    warnings.simplefilter("ignore", proxvision.ProxvisionWarning)
     gray, color = load(page, "bsd68")[::2], load(page, "cbsd68")[::2]
     sets = with_noise(gray, 25), with_noise(color, 25), confocal(page)
     page.table(
@@ -36,10 +42,22 @@ def run(page: Page) -> None:
         ],
     )
 
-    changes = [psnr(_ours(each), each + 1e-6) for each in gray + color]
     page.text(
-        f"## Clean images\n\nAgainst its input, the default's result has a median PSNR of "
-        f"{np.median(changes):.1f} dB, and at worst {min(changes):.1f} dB."
+        "## Clean images\n\nPSNR in dB of the default's result against its input, capped at 50. "
+        "The Berkeley pictures are all of both sets. The others are busy ones of scikit-image's, "
+        "and the road surfaces of CrackForest (Shi et al.)."
+    )
+    whole = load(page, "bsd68") + load(page, "cbsd68")
+    names = "grass", "gravel", "brick", "chelsea", "coffee", "immunohistochemistry"
+    roads = sorted((page.data / "segment/thin/cracks/images").iterdir())
+    clean = {
+        "Berkeley": whole,
+        "Berkeley, the middle 256 x 256": list(map(middle, whole)),
+        ", ".join(names): [getattr(pictures, name)() / 255 for name in names],
+        "Roads": [iio.imread(path) / 255 for path in roads],
+    }
+    page.table(
+        ["Images", "Mean", "Worst"], [[name, *_changes(each)] for name, each in clean.items()]
     )
 
     shares = 0.05, 0.25, 0.5
@@ -55,6 +73,11 @@ def run(page: Page) -> None:
         ["Method", *(f"{share:.0%}" for share in shares)],
         [[name, *(_score(method, each) for each in sets)] for name, method in methods.items()],
     )
+
+
+def _changes(images: list[np.ndarray]) -> list[str]:
+    scores = [min(psnr(_ours(each), each + 1e-6), 50) for each in images]
+    return [f"{np.mean(scores):.1f}", f"{min(scores):.1f}"]
 
 
 def _ours(image: np.ndarray, **options: object) -> np.ndarray:

@@ -3,15 +3,16 @@
 `bsd68` and `cbsd68` are samples of the Berkeley Segmentation Dataset (Martin et al.), with Gaussian
 noise added and not clipped. `confocal` is real noise from the Fluorescence Microscopy Denoising set
 (Zhang et al.), whose truth is an average of many frames. Figures are mean PSNR in dB, of results
-clipped to [0, 1]. The default's constants were chosen on these images; `others` is six of
-scikit-image's sample pictures that played no part in that.
+clipped to [0, 1]. The default's constants were chosen on these images, or half of them; `others` is
+six of scikit-image's sample pictures.
 
 "Tuned" is `denoise_tv_chambolle` with the best weight for each image, found against the truth by
 a bracketing search and a parabola. Times are of the default calls on float32, which suits
-scikit-image best; ours includes measuring the noise and choosing the weight.
+scikit-image best; ours includes measuring the noise, and the Wiener stage.
 """
 
 import time
+import warnings
 from functools import cache
 
 import numpy as np
@@ -25,6 +26,7 @@ from .._harness import Page
 
 
 def run(page: Page) -> None:
+    warnings.simplefilter("ignore", proxvision.ProxvisionWarning)
     gray = load(page, "bsd68")
     names = "coins", "gravel", "page", "text", "clock", "microaneurysms"
     others = [getattr(pictures, name)()[:300, :300].astype(np.float32) / 255 for name in names]

@@ -1,3 +1,3 @@
 """Chain and tree benchmarks."""
 
-SECTIONS = ("chains", "large", "methods")
+SECTIONS = ("chains", "change_points", "large", "methods")

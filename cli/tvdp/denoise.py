@@ -51,14 +51,14 @@ JOB = Job(
     name="denoise",
     help="""Remove the noise from an image or a volume.
 
-    The noise is measured for you, a camera's or a scanner's too. The output keeps the input's type, range,
-    alpha and metadata. NaN pixels are filled.
+    The noise is measured for you, a camera's or a scanner's too. The output keeps the input's
+    type, range, alpha and metadata. NaN pixels are filled.
 
     Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
     chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
     With no --weight, that is the pilot of a Wiener filter, which --config accurate also runs on
-    groups of similar patches. --config paper gives the paper's models with these same solvers, and --solver primal-dual
-    the paper's algorithm.
+    groups of similar patches. --config paper gives the paper's models with the same solvers and
+    no filter, and --solver primal-dual the paper's algorithm.
 
     \b
     Examples:

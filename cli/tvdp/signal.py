@@ -162,7 +162,7 @@ def _check_options(task: Task, given: TableParameters, columns: int) -> None:
     for name in _OWN:
         if isinstance(values := getattr(given, name), _Each) and len(values) != columns:
             raise ParameterError(
-                f"--{option_name(name)} has {len(values)} values; give one, or one for each --column."
+                f"--{option_name(name)} has {len(values)} values; give one, or one a column."
             )
     if "plot" in task.outputs:
         require("matplotlib", "plot")
@@ -228,8 +228,8 @@ JOB = Job(
     inputs=("table",),
     common=["output", "column", "model", "weight", "segments", "plot", "report"],
     outputs={
-        "output": "The table with each fit as a further column: .csv, .tsv, .txt, or - for standard "
-        "output. A .npy holds the fits alone.",
+        "output": "The table with each fit as a further column: .csv, .tsv, .txt, or - for "
+        "standard output. A .npy holds the fits alone.",
         "segments": "Write each segment's first and last row (from 0) and level: .csv, .tsv, .txt.",
         "plot": "Draw the data and the fit: .png, .svg or .pdf.",
     },

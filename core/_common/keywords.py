@@ -142,5 +142,7 @@ class SignalKeywords(TypedDict, total=False):
     model: Literal["l2", "l1", "truncated"] | None
     weight: float | Literal["auto"] | None
     truncation: float | Literal["auto"] | None
+    noise: float | Literal["auto"] | None
+    noise_profile: ArrayLike | Literal["auto"] | None
     max_breakpoints: int | None
     threads: int | Literal["auto"] | None

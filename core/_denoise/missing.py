@@ -8,7 +8,7 @@ from .._common.arrays import Array
 from .chains import blur
 from .model import Stencil
 
-# A lens spreads any point of light, so no detail stands out by this many times its neighbours' range.
+# A lens spreads any point of light, so no detail stands out by so many of its neighbours' ranges.
 _LONE = 6.0
 
 

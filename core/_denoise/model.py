@@ -11,6 +11,8 @@ from .._common.arrays import Array
 from ..pyx.denoise import grid_edges
 from .chains import Direction, Family, blur, step_sizes
 from .dual_ascent import approximate
+from .normalized import NormalizedImage
+from .parameters import DenoiseParameters
 from .problem import Problem
 
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
@@ -190,3 +192,47 @@ class Model:
                 self.threads,
             )
             yield factors if noise is None else np.multiply(factors, noise, out=factors)
+
+
+def make_model(
+    normalized: NormalizedImage,
+    chosen: DenoiseParameters,
+    edge_factors: dict[Direction, Array] | None = None,
+) -> Model:
+    """From settled parameters, which are on the weight's scale."""
+    assert chosen.spacing is not None
+    opponent = chosen.color_axes == "opponent"
+    # The first opponent axis is the sum of the channels over the root of 3.
+    gain = math.sqrt(3) if opponent else 1
+    levels = curves = None
+    if chosen.photon_noise and chosen.noise_curve:
+        curves = [np.reshape(row, (-1, 2)) for row in chosen.noise_curve]
+        for curve in curves:
+            curve[:, 0] = gain * np.clip(
+                list(map(normalized.working_level, curve[:, 0].tolist())), -1e12, 1e12
+            )
+            curve[:, 1] = curve[:, 1].clip(*NOISE_FACTORS)
+        curves *= 1 if opponent else normalized.channels // len(curves)
+    elif chosen.photon_noise and chosen.photon_levels:
+        levels = np.reshape(
+            [normalized.working_level(each) for each in chosen.photon_levels], (-1, 2)
+        )
+        levels = levels.clip(-1e12, 1e12)
+        levels = levels * gain if opponent else np.resize(levels, (normalized.channels, 2))
+    stencil = Stencil.of(
+        normalized.shape[1:],
+        [chosen.spacing[axis] for axis in normalized.axis_order],
+        slices=chosen.slices and len(normalized.spatial_shape) > 2,
+        diagonals=chosen.diagonals,
+    )
+    return Model(
+        stencil=stencil,
+        threads=chosen.threads,
+        absolute=chosen.model == "l1",
+        opponent=opponent,
+        edge_aware=bool(chosen.edge_aware),
+        keep_slopes=chosen.keep_slopes or 0.0,
+        poisson_levels=levels,
+        noise_curves=curves,
+        edge_factors=edge_factors,
+    )

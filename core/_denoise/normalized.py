@@ -140,7 +140,7 @@ class NormalizedImage:
         self.scale = self.unit / self._span
 
     def without(self, marks: Array, *, keep: bool) -> "NormalizedImage":
-        """The image with these pixels missing too. With `keep`, `write` leaves them as they were."""
+        """The image with these pixels missing too. With `keep`, `write` leaves them alone."""
         rest = copy.copy(self)
         rest._kept = marks if keep else None
         rest._set_missing(marks if self.missing is None else marks | self.missing)
@@ -256,7 +256,7 @@ class NormalizedImage:
         return out
 
     def change(self, result: Array) -> float:
-        """The root mean square of a result less the input, over known pixels, on the weight's scale."""
+        """The root mean square of a result's change to the known pixels, on the weight's scale."""
         pixels, total, count = self._arrange(result), 0.0, 0
         for part in _chunks(self.shape):
             missing = None if self.missing is None else self.missing[part]

@@ -7,12 +7,15 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from .._common.arrays import Array
 from .._common.result import Monitor
 from ..pyx.denoise import patch_groups, sliding_dct
+from .normalized import NormalizedImage
+from .parameters import DenoiseParameters
 
 SIDE = 8
 # A smaller plane has too few blocks to measure its noise in.
@@ -23,10 +26,11 @@ _DEPTH, _DEPTH_STEP = 6, 3
 # in the colour differences. So the variance counts for more than it is.
 _CAUTION = 1.8 * np.exp(0.7 * (np.hypot(*np.indices((SIDE, SIDE))) / SIDE - 0.5))
 _CHROMA_CAUTION = 1.5
-# Total variation has smoothed over wider areas than a block or a group, so means lean on it.
-_MEAN_SHARE = 0.85
-_GROUP_CAUTION = 0.8
+# Total variation has smoothed over wider areas than a block, so a block's mean is the pilot's,
+# and a group's mostly.
 _GROUP_MEAN_SHARE = 0.85
+# The pilot of the groups has been filtered, and has less noise.
+_GROUP_CAUTION = 0.8
 # By the number of channels that a patch holds.
 _PATCH_SIDES = {1: 6, 3: 4}
 _SLICE_REACH = 2
@@ -38,6 +42,14 @@ def cosines(size: int) -> Array:
     frequencies, places = np.indices((size, size))
     rows = np.cos(np.pi * frequencies * (places + 0.5) / size)
     return rows * np.sqrt((2 - (frequencies == 0)) / size)
+
+
+def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> Array:
+    """The chosen spectrum in working units, as (channels, 8, 8)."""
+    assert chosen.noise_spectrum is not None
+    rows = np.array([np.resize(each, SIDE**2) for each in chosen.noise_spectrum])
+    stds = np.minimum(rows, 1e6 * normalized.scale) / normalized.scale
+    return np.resize(stds**2, (normalized.channels, SIDE, SIDE))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +93,7 @@ class Wiener:
                     vector.astype(np.float32),
                     (vector / covers[part[-1]]).astype(np.float32),
                     variances,
-                    0 if frequency else _MEAN_SHARE,
+                    frequency == 0,
                     None if deviation is None else deviation[start + depth // 2],
                     self.origin[-2:],
                     out_stacks[part],
@@ -162,8 +174,8 @@ class Wiener:
                 )
                 monitor.step()
         (top, bottom), (left, right) = widths
-        rows = sum(starts[:, top - back : -bottom - back] for back in range(side))
-        covers = sum(rows[..., left - back : -right - back] for back in range(side))
+        rows = reduce(np.add, (starts[:, top - back : -bottom - back] for back in range(side)))
+        covers = reduce(np.add, (rows[..., left - back : -right - back] for back in range(side)))
         inner = total[..., top:-bottom, left:-right]
         return np.divide(inner, covers, out=inner)
 

@@ -11,10 +11,11 @@ from .._common.result import Monitor
 from .._denoise.auto.choices import choose, mosaic_period
 from .._denoise.auto.outcome import mention_little_change
 from .._denoise.auto.outliers import without_fill_values
-from .._denoise.call import LEAST_FLOAT32_GAP, DenoiseResult, solve
+from .._denoise.call import DenoiseResult, solve
 from .._denoise.dual_ascent import LOOSE
 from .._denoise.normalized import NormalizedImage, NothingKnownError
 from .._denoise.parameters import DenoiseParameters
+from .._denoise.stages import LEAST_FLOAT32_GAP
 from .._files.header import Header, Region
 from .._files.image import (
     Image,

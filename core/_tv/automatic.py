@@ -28,7 +28,7 @@ ENOUGH_HELD_OUT = 25_000
 
 
 def chosen(model: SignalModel, given: SignalParameters, monitor: Monitor) -> SignalParameters:
-    """With the weight filled in, and the truncation if the model has one, and the noise behind them."""
+    """With the weight, the truncation if the model has one, and the noise behind them."""
     weight, truncation, truncated = given.weight, given.truncation, model.kind == "truncated"
     if weight is not None and not (truncated and truncation is None):
         return given

@@ -25,7 +25,7 @@ _LEAST_FACTOR = 1 / 30
 _ROUNDED_VARIANCE, _COUNTED_VARIANCE = 1 / 8, 1 / 2
 _FEWEST_FLICKERS = 3
 # Samples are correlated if means of four vary this much more than independent ones would, and a
-# smooth curve if four times the length ever raises that by the second ratio. A random walk gives 16.
+# smooth curve if four times the length ever raises that by the second ratio. A random walk has 16.
 _CORRELATED, _SMOOTH = 1.15, 28.0
 _FEWEST_MEANS = 12
 # Readings of correlated samples are compared on this many, with an autoregression of this order.
@@ -111,7 +111,7 @@ def _profile(samples: Floats, least: float) -> tuple[Indices, Floats]:
     sizes = np.hypot(blocks.mean(axis=1) / 1.48, least)
     if 2 * np.count_nonzero(sizes) < len(sizes):
         return even
-    logs = np.log(np.maximum(sizes, _LEAST_FACTOR * median(sizes)))
+    logs = np.log(np.maximum(sizes, max(_LEAST_FACTOR * median(sizes), 1e-4 * sizes.max())))
     logs = _steps(logs, np.ones(len(logs)), jump_penalty(_LOG_ERROR, len(samples)))
     if np.ptp(logs) < math.log(_UNEVEN):
         return even
@@ -125,9 +125,10 @@ def _profile(samples: Floats, least: float) -> tuple[Indices, Floats]:
 def _steps(values: Floats, local: Floats, penalty: float) -> Floats:
     """The best fit whose every jump costs the `penalty`, where the errors are over `local`."""
     size = math.sqrt(penalty) / 100
-    return tv1d(
+    fit = tv1d(
         values, penalty / size, model="truncated", truncation=size, sample_weight=local**-2.0
     )
+    return fit.astype(np.float64, copy=False)
 
 
 def _variances_of_means(samples: Floats, local: Floats, least: float) -> list[float]:

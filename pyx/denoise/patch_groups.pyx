@@ -152,21 +152,24 @@ cdef void _search_row(
                     _replace_farthest(work, distances[index], start + index)
 
 
+cdef inline Py_ssize_t _outwards(Py_ssize_t index) noexcept nogil:
+    """0, 1, -1, 2, -2 and so on."""
+    return (index + 1) // 2 * (1 if index % 2 else -1)
+
+
 cdef void _search(const Filter* job, Scratch* work, Py_ssize_t reference) noexcept nogil:
     """From the reference's row outwards, as near rows soon raise the bar for the others."""
-    cdef Py_ssize_t index, other, rows, start
+    cdef Py_ssize_t index, turn, other, rows, start
     for index in range(GROUP):
         work.distances[index], work.places[index] = INFINITY, reference
-    for other in range(2 * job.slice_reach + 1):
-        other = (other + 1) // 2 * (1 if other % 2 else -1)
+    for turn in range(2 * job.slice_reach + 1):
+        other = _outwards(turn)
         if not 0 <= job.slice + other < job.depth:
             continue
         start = reference + other * job.height * job.width - WINDOW // 2
         rows = WINDOW // 4 - 1 if other else WINDOW - 1
         for index in range(rows):
-            _search_row(
-                job, work, reference, start + (index + 1) // 2 * (1 if index % 2 else -1) * job.width
-            )
+            _search_row(job, work, reference, start + _outwards(index) * job.width)
 
 
 cdef void _gather(const Filter* job, Scratch* work) noexcept nogil:
@@ -188,7 +191,8 @@ cdef void _gather(const Filter* job, Scratch* work) noexcept nogil:
             mean = f8_add(mean, f8_load(work.patches + member * LONGEST + column))
         guide_mean = f8_mul(guide_mean, f8_set(<float>1 / GROUP))
         mean = f8_mul(mean, f8_set(<float>1 / GROUP))
-        f8_store(means + column, f8_add(mean, f8_mul(f8_set(job.mean_share), f8_sub(guide_mean, mean))))
+        mean = f8_add(mean, f8_mul(f8_set(job.mean_share), f8_sub(guide_mean, mean)))
+        f8_store(means + column, mean)
         for member in range(GROUP):
             index = member * LONGEST + column
             f8_store(work.guides + index, f8_sub(f8_load(work.guides + index), guide_mean))
@@ -219,7 +223,9 @@ cdef void _solve(const Filter* job, Scratch* work, float variance) noexcept nogi
     for index in range(job.size):
         row, first = system + index * ROW, index // 8 * 8
         memset(row, 0, LONGEST * sizeof(float))
-        _subtract_span(row, work.guides + index, LONGEST, work.guides, LONGEST, GROUP, first, job.size)
+        _subtract_span(
+            row, work.guides + index, LONGEST, work.guides, LONGEST, GROUP, first, job.size
+        )
         # Beside a strong edge, rounding would otherwise outweigh faint noise.
         row[index] *= <float>1.00002
         for column in range(index, job.size):

@@ -10,7 +10,7 @@ def add_filtered(
     analysis: NDArray[np.float32],
     synthesis: NDArray[np.float32],
     variances: NDArray[Any],
-    mean_share: float,
+    pilot_mean: bool,
     deviation: NDArray[np.float32] | None,
     origin: Sequence[int],
     out: NDArray[np.float32],

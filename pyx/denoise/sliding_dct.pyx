@@ -9,7 +9,7 @@ from libc.math cimport sqrtf
 from libc.string cimport memset
 from denoise.cosines cimport add_inverse_dct, dct
 from simd.simd cimport (
-    f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub, f8_transpose
+    f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_transpose
 )
 from threads.parallel cimport Span, parallel_for
 
@@ -56,8 +56,7 @@ cdef struct Filter:
     const float* synthesis
     # By horizontal and then vertical frequency.
     const float* variances
-    # For the first of them, and then zeros.
-    float[8] mean_share
+    bint pilot_mean
     int parity
     Scratch* scratch
 
@@ -114,7 +113,7 @@ cdef inline void _transform_block(Scratch* work, Block* block, Py_ssize_t column
 cdef inline f8 _shrink_block(const Filter* job, Block* block, float deviation) noexcept nogil:
     """Filter the noisy coefficients in place. The result's lanes sum to the squared gains."""
     cdef const float* lent = block.lent + 8
-    cdef f8 guide, power, gain, kept
+    cdef f8 guide, power, gain
     cdef f8 scale = f8_set(deviation * deviation), passed = f8_set(0)
     cdef int k
     for k in range(0, 64, 8):
@@ -130,10 +129,9 @@ cdef inline f8 _shrink_block(const Filter* job, Block* block, float deviation) n
         power = f8_add(f8_add(f8_mul(guide, guide), power), f8_set(1e-18))
         gain = f8_div(power, f8_add(power, f8_mul(scale, f8_load(job.variances + k))))
         passed = f8_add(passed, f8_mul(gain, gain))
-        kept = f8_mul(gain, f8_load(block.noisy + k))
-        if k == 0:
-            kept = f8_add(kept, f8_mul(f8_load(job.mean_share), f8_sub(guide, kept)))
-        f8_store(block.noisy + k, kept)
+        f8_store(block.noisy + k, f8_mul(gain, f8_load(block.noisy + k)))
+    if job.pilot_mean:
+        block.noisy[0] = block.pilot[0]
     return passed
 
 
@@ -242,7 +240,7 @@ def add_filtered(
     const float[::1] analysis,
     const float[::1] synthesis,
     variances,
-    float mean_share,
+    bint pilot_mean,
     const float[:, ::1] deviation,
     origin,
     float[:, :, ::1] out,
@@ -251,9 +249,9 @@ def add_filtered(
     """Filter the sum of the slices times `analysis`, and add it to `out`'s times `synthesis`.
 
     A coefficient y becomes y s / (s + variance), where s is the square of the pilot's, plus a tenth
-    of its four neighbours'. `variances` is 8 x 8. A block's mean then moves by `mean_share` towards
-    the pilot's. `deviation` is None, or a factor on the noise at
-    each pixel. Blocks start on a checkerboard, on which the first pixel lies at `origin`.
+    of its four neighbours'. `variances` is 8 x 8, and `deviation` is None or a factor on the noise
+    at each pixel. Blocks start on a checkerboard, on which the first pixel lies at `origin`.
+    With `pilot_mean`, each block gets the pilot's mean.
     """
     cdef const float[:, ::1] table = np.ascontiguousarray(variances.T, np.float32)
     cdef Py_ssize_t height = noisy.shape[1], width = noisy.shape[2]
@@ -272,7 +270,7 @@ def add_filtered(
         &analysis[0],
         &synthesis[0],
         &table[0, 0],
-        [mean_share, 0, 0, 0, 0, 0, 0, 0],
+        pilot_mean,
         (origin[0] + origin[1]) % 2,
         <Scratch*>&scratch[-<size_t>&scratch[0] % 64],
     )

@@ -172,7 +172,10 @@ def test_skip_existing_leaves_a_single_output_alone(command, run):
     assert Path(command.output).read_text() == "kept"
 
 
-def test_only_verbose_prints_anything_away_from_a_terminal(command, run):
+def test_only_verbose_prints_anything_away_from_a_terminal(command, run, rng):
+    if command.name == "denoise":
+        # The small random blocks look like noise themselves, which rightly draws a warning.
+        write_image(Path("left.png"), rng.normal(np.arange(60, 124), 6, (48, 64)).astype(np.uint8))
     assert run(*command.line("-o", command.output)).output == ""
     assert f"{command.option} = " in run(*command.line("-o", command.output, "-v")).stderr
 

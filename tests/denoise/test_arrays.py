@@ -184,6 +184,7 @@ def test_parameters_repeat_the_result_without_estimates(rng, monkeypatch, kind):
     result = denoise(image, **options)
     reported = json.loads(json.dumps(result.report()))["parameters"]
     monkeypatch.delattr(choices, "blocks")
+    monkeypatch.delattr(choices, "plane_blocks")
     monkeypatch.delattr(choices, "sure")
     for parameters in (result.parameters, reported):
         again = denoise(image, **parameters)
@@ -197,7 +198,9 @@ def test_parameters_repeat_the_result_without_estimates(rng, monkeypatch, kind):
 def test_history_and_progress(noisy):
     seen = []
     result = denoise(noisy, tolerance=1e-5, progress=seen.append)
-    assert len(result.history) == result.iterations == seen[-1].done > 1
+    rounds = [each.done for each in seen if each.stage == "denoising"]
+    assert len(result.history) == result.iterations == rounds[-1] > 1
+    assert seen[-1].done == seen[-1].total
     assert result.history[-1].energy == result.energy
     assert result.history[-1].seconds <= result.seconds
 

@@ -54,6 +54,7 @@ def test_the_weight_is_near_the_best(camera, rng, config, smooth):
 def test_clean_images_stay_nearly_unchanged(camera, astronaut, model):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".* so the image is (almost )?unchanged")
         for image in (camera, astronaut, pictures.shepp_logan_phantom(), pictures.horse() * 1.0):
             assert np.mean((denoise(image, model=model).image - image) ** 2) < 10**-4.4
 
@@ -90,10 +91,11 @@ def test_known_noise_sets_the_weight(camera):
 @pytest.mark.parametrize(
     ("off", "gain"), [({"edge_aware": False}, 0.25), ({"keep_slopes": 0}, 0.15)]
 )
-def test_edge_weights_and_kept_slopes_each_help_photographs(camera, astronaut, rng, off, gain):
+def test_edge_weights_and_kept_slopes_each_help_total_variation(camera, astronaut, rng, off, gain):
     for truth in (camera, astronaut):
         noisy = truth + rng.normal(0, 0.1, truth.shape)
-        assert psnr(denoise(noisy).image, truth) > psnr(denoise(noisy, **off).image, truth) + gain
+        on, without = (denoise(noisy, wiener="none", **each).image for each in ({}, off))
+        assert psnr(on, truth) > psnr(without, truth) + gain
 
 
 def test_opponent_axes_help_photographs(astronaut, rng):
@@ -200,12 +202,20 @@ def test_majorisation_descends_from_the_convex_start(camera, rng):
     assert found.energy < 0.99 * found.history[0].energy
 
 
-@pytest.mark.parametrize(("name", "target"), [("bsd68", 27.7), ("cbsd68", 29.0)])
-def test_berkeley_images(data, rng, name, target):
+@pytest.mark.parametrize(
+    ("name", "config", "target"),
+    [
+        ("bsd68", "default", 28.15),
+        ("cbsd68", "default", 29.8),
+        ("bsd68", "accurate", 28.35),
+        ("cbsd68", "accurate", 30.0),
+    ],
+)
+def test_berkeley_images(data, rng, name, config, target):
     scores = []
     for path in sorted((data / "denoise" / name).glob("*.png")):
         truth = iio.imread(path) / 255
-        result = denoise(truth + rng.normal(0, 25 / 255, truth.shape))
+        result = denoise(truth + rng.normal(0, 25 / 255, truth.shape), config=config)
         scores.append(psnr(result.image.clip(0, 1), truth))
     assert np.mean(scores) > target
 

@@ -51,6 +51,40 @@ def test_a_stored_report_gives_the_labels_that_its_release_gave(path):
 
 
 @pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/runs/denoise-*.json")), ids=lambda path: path.stem
+)
+def test_a_stored_report_gives_the_image_that_its_release_gave(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        found = proxvision.denoise(stored["image"], config=path)
+        np.testing.assert_array_equal(found.image, stored["result"])
+    assert found.energy == pytest.approx(json.loads(path.read_text())["energy"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("paper", {"config": "paper"}),
+        ("weight", {"weight": 0.07}),
+        ("impulses", {"model": "l1"}),
+        ("truncated", {"model": "truncated"}),
+    ],
+)
+def test_calls_without_the_wiener_stage_give_what_the_first_release_gave(name, options):
+    with np.load(FIXTURES / f"0.1/runs/denoise-{name}.npz") as stored:
+        found = proxvision.denoise(stored["image"], **options)
+        np.testing.assert_array_equal(found.image, stored["result"])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/runs/signal-*.json")), ids=lambda path: path.stem
+)
+def test_a_stored_report_gives_the_fit_that_its_release_gave(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        found = proxvision.fit_signal(stored["signal"], config=path)
+        np.testing.assert_allclose(found.fit, stored["fit"], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
     "line",
     [
         *JOBS.values(),
@@ -62,6 +96,7 @@ def test_a_stored_report_gives_the_labels_that_its_release_gave(path):
         f"{JOBS['denoise']} --model l1",
         f"{JOBS['denoise']} --model truncated --nonconvex-sweeps 1",
         f"{JOBS['denoise']} --config paper",
+        f"{JOBS['denoise']} --config accurate --strength 1.5 --noise-kind correlated",
         f"{JOBS['stereo']} --config paper --truncation inf --iterations 2",
         f"{JOBS['denoise']} --solver primal-dual",
         f"{JOBS['stereo']} --solver continuous --iterations 2",

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.ndimage import convolve, gaussian_filter
 from scipy.optimize import linprog
 
 
@@ -86,3 +87,27 @@ def check_certificate(result, data, matrix, lower, upper):
     assert result.lower_bound <= upper * (1 + 1e-12)
     assert result.energy >= lower * (1 - 3e-7)
     assert result.energy - result.lower_bound <= result.parameters["tolerance"] * result.energy
+
+
+def photographed(truth, gain, rng):
+    """A camera's picture of RGB `truth`, with photon noise through demosaicking and gamma.
+
+    Returns it in 8 bits, and what the camera gives without noise.
+    """
+    rows, columns = np.indices(truth.shape[:2])
+    colors = rows % 2 + columns % 2
+    raw = truth[rows, columns, colors] ** 2.2
+    sites = np.moveaxis(np.eye(3)[colors], 2, 0)
+    tent = np.outer([1, 2, 1], [1, 2, 1])
+
+    def developed(raw):
+        planes = [convolve(raw * each, tent) / convolve(each, tent) for each in sites]
+        return np.dstack(planes).clip(0, 1) ** (1 / 2.2)
+
+    noisy = developed(raw + rng.normal(size=raw.shape) * np.sqrt(gain * (raw + 0.01)))
+    return np.rint(255 * noisy).astype(np.uint8), developed(raw)
+
+
+def correlated(shape, widths, std, rng):
+    noise = gaussian_filter(rng.normal(size=shape), widths)
+    return noise * std / noise.std()

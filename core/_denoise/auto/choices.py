@@ -1,4 +1,4 @@
-"""Settle every automatic parameter, and turn the settled ones into a model.
+"""Settle every automatic parameter.
 
 What is estimated from the image passes through the parameters, so giving them again repeats the
 result with no estimate.
@@ -11,15 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from ..._common.arrays import Array
-from ..._common.errors import ParameterError, warn
-from ..._common.names import option_name
+from ..._common.errors import warn
 from ..._common.parameters import rounded
-from ..chains import Direction
-from ..model import NOISE_FACTORS, Model, Stencil
+from ..missing import drop_impulses
+from ..model import make_model
 from ..normalized import NormalizedImage, to_opponent
 from ..parameters import DenoiseParameters
-from ..wiener import SMALLEST_SIDE
 from . import noise, outliers, patterns, sure
+from .options import check_bayer, settle_options, settle_stages
 from .pilot import PilotChooser
 from .sampling import blocks, plane_blocks
 
@@ -44,7 +43,7 @@ def choose(
     normalized: NormalizedImage, parameters: DenoiseParameters, own_edges: bool
 ) -> DenoiseParameters:
     """`own_edges` says that the user gave edge weights, which take the place of adaptive ones."""
-    given = _settle_stages(normalized, parameters, own_edges)
+    given = settle_stages(normalized, parameters, own_edges)
     mosaic = normalized.mosaic(mosaic_period(parameters))
     if given.bayer is None:
         found = given.weight != 0 and patterns.is_bayer(mosaic)
@@ -52,148 +51,15 @@ def choose(
             warn("this looks like a Bayer mosaic, which needs --bayer to keep its colours apart")
         given = replace(given, bayer=found and given.wiener != "none")
     if given.bayer:
-        origin = (0,) * len(normalized.spatial_shape)
-        mosaic = mosaic.sites(origin)
-        given = _settle_stages(mosaic, given, own_edges, sites=True)
-    return _Chooser(mosaic, _settle_options(mosaic, given, own_edges), own_edges).choose()
+        check_bayer(mosaic, own_edges)
+        mosaic = mosaic.sites((0, 0))
+        given = settle_stages(mosaic, given, own_edges)
+    return _Chooser(mosaic, settle_options(mosaic, given, own_edges), own_edges).choose()
 
 
 def mosaic_period(given: DenoiseParameters) -> int:
     """What the patches of a large image's mosaic must start at multiples of."""
     return patterns.PERIOD if given.wants_wiener or given.bayer else 1
-
-
-def _settle_stages(
-    normalized: NormalizedImage, given: DenoiseParameters, own_edges: bool, *, sites: bool = False
-) -> DenoiseParameters:
-    plane = normalized.shape[1:][-2:]
-    if given.bayer and not sites and (normalized.channels > 1 or len(plane) < 2 or min(plane) < 2):
-        raise ParameterError("bayer (--bayer) needs an image of one channel, and 2 x 2 pixels")
-    if given.bayer and own_edges:
-        raise ParameterError("bayer (--bayer) does not go with edge_weights")
-    if given.wiener not in (None, "none") and (given.model != "l2" or own_edges):
-        reason = "edge_weights" if own_edges else f"model {given.model}"
-        warn(f"the Wiener stage does not go with {reason}, and is left out")
-    fits = len(plane) == 2 and min(plane) >= SMALLEST_SIDE
-    runs = given.wants_wiener and fits and not own_edges
-    return replace(given, wiener=(given.wiener or "dct") if runs else "none")
-
-
-def _settle_options(
-    normalized: NormalizedImage, given: DenoiseParameters, own_edges: bool
-) -> DenoiseParameters:
-    """The checks and choices that need no look at the pixels."""
-    adaptive = given.model == "l2" and not own_edges
-    for name in ("edge_aware", "keep_slopes", "photon_noise", "photon_levels", "noise_curve"):
-        if getattr(given, name) and not adaptive:
-            reason = "edge_weights" if own_edges else f"model {given.model}"
-            raise ParameterError(f"{name} (--{option_name(name)}) does not go with {reason}")
-    if own_edges and given.diagonals:
-        raise ParameterError("diagonals (--diagonals) does not go with edge_weights")
-    if given.truncation is not None and given.model != "truncated":
-        raise ParameterError("truncation (--truncation) needs --model truncated")
-    if given.color_axes == "opponent" and normalized.channels != 3:
-        raise ParameterError(
-            "opponent color_axes (--color-axes) need 3 channels; "
-            f"the image has {normalized.channels}"
-        )
-    axes = len(normalized.spatial_shape)
-    _check_count("spacing", given.spacing, {axes}, "one for each axis")
-    _check_count(
-        "channel_weights", given.channel_weights, {1, normalized.channels}, "one a channel"
-    )
-    pairs = {2} if given.color_axes == "opponent" else {2, 2 * normalized.channels}
-    _check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
-    _check_noise(given, normalized.channels)
-    several = len(given.photon_levels or ()) > 2 or len(given.noise_curve or ()) > 1
-    separate = normalized.channels != 3 or given.model == "l1" or several
-    return replace(
-        given,
-        edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
-        keep_slopes=given.keep_slopes if adaptive else 0.0,
-        photon_noise=(given.photon_noise is not False if given.noise_curve else given.photon_noise)
-        if adaptive
-        else False,
-        color_axes=given.color_axes or ("separate" if separate else None),
-        spacing=given.spacing or (1.0,) * axes,
-    )
-
-
-def _check_noise(given: DenoiseParameters, channels: int) -> None:
-    if (
-        given.wiener == "none"
-        and (given.noise_kind or given.noise_spectrum)
-        and given.weight is None
-    ):
-        warn("the noise's kind and spectrum are for the Wiener stage, which does not run")
-    curves = 1 if given.color_axes == "opponent" else channels
-    for name, rows, most in (
-        ("noise_spectrum", given.noise_spectrum, channels),
-        ("noise_curve", given.noise_curve, curves),
-    ):
-        if rows is not None and len(rows) not in (1, most):
-            raise ParameterError(
-                f"{name} (--{option_name(name)}) has {len(rows)} rows; this image needs {most}"
-            )
-    if any(len(row) not in (1, noise.SIDE**2) for row in given.noise_spectrum or ()):
-        raise ParameterError("a row of noise_spectrum (--noise-spectrum) has 1 number or 64")
-    for row in given.noise_curve or ():
-        if len(row) % 2 or min(row[1::2]) < 0 or sorted(row[::2]) != list(row[::2]):
-            raise ParameterError(
-                "noise_curve (--noise-curve) needs pairs of a brightness and a factor of 0 or "
-                "more, from dark to bright"
-            )
-
-
-def _check_count(name: str, values: tuple[float, ...] | None, counts: set[int], rule: str) -> None:
-    if values is not None and len(values) not in counts:
-        raise ParameterError(
-            f"{name} (--{option_name(name)}) has {len(values)} numbers; this image needs "
-            f"{max(counts)}, {rule}"
-        )
-
-
-def make_model(
-    normalized: NormalizedImage,
-    chosen: DenoiseParameters,
-    edge_factors: dict[Direction, Array] | None = None,
-) -> Model:
-    assert chosen.spacing is not None
-    opponent = chosen.color_axes == "opponent"
-    # The first opponent axis is the sum of the channels over the root of 3.
-    gain = math.sqrt(3) if opponent else 1
-    levels = curves = None
-    if chosen.photon_noise and chosen.noise_curve:
-        curves = [np.reshape(row, (-1, 2)) for row in chosen.noise_curve]
-        for curve in curves:
-            curve[:, 0] = gain * np.clip(
-                list(map(normalized.working_level, curve[:, 0].tolist())), -1e12, 1e12
-            )
-            curve[:, 1] = curve[:, 1].clip(*NOISE_FACTORS)
-        curves *= 1 if opponent else normalized.channels // len(curves)
-    elif chosen.photon_noise and chosen.photon_levels:
-        levels = np.reshape(
-            [normalized.working_level(each) for each in chosen.photon_levels], (-1, 2)
-        )
-        levels = levels.clip(-1e12, 1e12)
-        levels = levels * gain if opponent else np.resize(levels, (normalized.channels, 2))
-    stencil = Stencil.of(
-        normalized.shape[1:],
-        [chosen.spacing[axis] for axis in normalized.axis_order],
-        slices=chosen.slices and len(normalized.spatial_shape) > 2,
-        diagonals=chosen.diagonals,
-    )
-    return Model(
-        stencil=stencil,
-        threads=chosen.threads,
-        absolute=chosen.model == "l1",
-        opponent=opponent,
-        edge_aware=bool(chosen.edge_aware),
-        keep_slopes=chosen.keep_slopes or 0.0,
-        poisson_levels=levels,
-        noise_curves=curves,
-        edge_factors=edge_factors,
-    )
 
 
 class _Chooser:
@@ -293,16 +159,21 @@ class _Chooser:
             return
         # Among many impulses, the weight or the filling sees to them all.
         if chosen.model == "l1" and chosen.weight is None and self.impulses.share < _FEW_IMPULSES:
-            step = outliers.hot_pixel_step(self.normalized, self.blocks)[0] * self.normalized.scale
+            data = self.normalized.read(np.float32)
+            if chosen.fill_impulses and chosen.impulse_levels:
+                levels = map(self.normalized.working_level, chosen.impulse_levels)
+                drop_impulses(
+                    data, levels, make_model(self.normalized, chosen).stencil, chosen.threads
+                )
+            step = outliers.hot_pixel_step(data, self.blocks) * self.normalized.scale
         self.chosen = replace(chosen, hot_pixels=rounded(step))
 
     def _mention_outliers(self) -> None:
         normalized, chosen = self.normalized, self.chosen
         if self.impulses.share and not chosen.fill_impulses:
             warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
-        elif chosen.hot_pixels == math.inf and outliers.has_far_values(normalized, self.blocks):
-            if outliers.hot_pixel_step(normalized, self.blocks)[1]:
-                warn("some lone pixels look hot or dead, and will stay; --model l1 removes them")
+        elif chosen.hot_pixels == math.inf and outliers.has_hot_pixels(normalized, self.blocks):
+            warn("some lone pixels look hot or dead, and will stay; --model l1 removes them")
 
     def _choose_slopes(self) -> None:
         chosen = self.chosen

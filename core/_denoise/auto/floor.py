@@ -39,9 +39,8 @@ _SIGNS = {
 def up_to(last: int, bands: Array) -> Array:
     """The mean power from the lowest band to this one. The bands are the second last axis."""
     sizes = _SIZES[: last + 1]
-    return sum(size * bands[..., band, :] for band, size in enumerate(sizes)) / np.float32(
-        sum(sizes)
-    )
+    total: Array = np.sum([size * bands[..., band, :] for band, size in enumerate(sizes)], axis=0)
+    return total / sum(sizes)
 
 
 class Floor:

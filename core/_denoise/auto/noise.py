@@ -102,7 +102,7 @@ def white_variance(low: Array, high: Array) -> float:
 
 
 def _less_texture(high: float, low: float) -> float:
-    """What exceeds white noise in the low band is texture, and some of it is in the high one too."""
+    """What exceeds white noise in the low band is texture, and some is in the high one too."""
     return high - min(max(low - _WHITE * high, 0) / 3, 0.9 * high)
 
 

@@ -8,7 +8,7 @@ from . import noise
 from .sampling import blocks
 
 # A change is slight below both of these shares: of the range, and of the usual block's deviation.
-_OF_RANGE, _OF_DETAIL = 1 / 250, 1 / 3
+_OF_RANGE, _OF_DETAIL = 1 / 128, 1 / 5
 
 
 def mention_little_change(

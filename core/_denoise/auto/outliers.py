@@ -17,7 +17,7 @@ _FAR, _GAP = 1000, 100
 _FEWEST_VALUES = 8
 # For l1, fill values are outliers like any other, unless they cover more than this share.
 _SPARSE = 0.01
-# How far hot pixels stand out: in usual steps between neighbours, and as a share of the range.
+# How far hot pixels stand out: in usual steps off the local slope, and as a share of the range.
 _FAINT_STEPS, _FAINT_SHARE = 10, 0.1
 _BLATANT_STEPS, _BLATANT_SHARE = 100, 0.6
 
@@ -71,20 +71,26 @@ def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
     return Impulses(share if outliers >= 5 and share > 0.01 else 0.0)
 
 
-def hot_pixel_step(normalized: NormalizedImage, blocks: Array) -> tuple[float, int]:
-    """By how much a hot pixel stands out at least, in working units, and how many do.
+def hot_pixel_step(data: Array, blocks: Array) -> float:
+    """By how much a hot pixel stands out at least, in working units.
 
     Glints stand out a little too. So fainter ones count only in an image that has blatant ones.
     """
-    steps = np.abs(np.diff(blocks, axis=-1 if blocks.shape[-1] > 1 else -2))
-    steps = steps[steps > 0]
-    usual, span = median(steps) if steps.size else 0.0, noise.span(blocks)
-    faint = max(_FAINT_STEPS * usual, min(_FAINT_SHARE * span, _BLATANT_STEPS * usual / 2))
-    blatant = max(faint, min(_BLATANT_SHARE * span, _BLATANT_STEPS * usual))
-    data = normalized.read(np.float32)
-    if not len(find_hot_pixels(data, blatant)[0]):
-        return blatant, 0
-    return faint, len(find_hot_pixels(data, faint)[0])
+    steps = np.abs(np.diff(blocks, 2, axis=-1 if blocks.shape[-1] > 2 else -2)) / 1.7
+    span = noise.span(blocks)
+    faint, blatant = _FAINT_SHARE * span, _BLATANT_SHARE * span
+    if np.count_nonzero(steps > 0) > steps.size / 20:
+        usual = median(steps[steps > 0])
+        faint = max(_FAINT_STEPS * usual, min(faint, _BLATANT_STEPS * usual / 2))
+        blatant = max(faint, min(blatant, _BLATANT_STEPS * usual))
+    return faint if len(find_hot_pixels(data, blatant)[0]) else blatant
+
+
+def has_hot_pixels(normalized: NormalizedImage, blocks: Array) -> bool:
+    """Whether a lone pixel stands out by more than twice the range of nearly all others."""
+    step = 2 * noise.span(blocks)
+    reach = normalized.working(normalized.high) - normalized.working(normalized.low)
+    return reach > step and len(find_hot_pixels(normalized.read(np.float32), step)[0]) > 0
 
 
 def without_fill_values(normalized: NormalizedImage, given: DenoiseParameters) -> NormalizedImage:
@@ -132,10 +138,3 @@ def _fill_values(normalized: NormalizedImage) -> Array | None:
     ladder = np.r_[np.max(distances, where=~far, initial=spread), np.sort(distances[far])]
     gaps = np.flatnonzero(ladder[1:] / _GAP > ladder[:-1])
     return distances > ladder[gaps[0]] if gaps.size else None
-
-
-def has_far_values(normalized: NormalizedImage, blocks: Array) -> bool:
-    """Whether the image's range is over twice that of nearly all of a sample."""
-    return normalized.working(normalized.high) - normalized.working(
-        normalized.low
-    ) > 2 * noise.span(blocks)

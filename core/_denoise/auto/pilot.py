@@ -12,6 +12,7 @@ from ..._common.parameters import rounded
 from ..model import Model
 from ..normalized import NormalizedImage, to_opponent
 from ..parameters import DenoiseParameters
+from ..wiener import noise_variances
 from . import noise, patterns
 from .sampling import plane_blocks
 from .spectrum import COARSE, Growth, Spectrum, measure_spectrum, slice_correlation
@@ -44,7 +45,7 @@ class PilotChooser:
     model: Model
 
     def choose(self) -> DenoiseParameters:
-        """The parameters of the noise. Those of its growth stay open if there is none."""
+        """The parameters that describe the noise."""
         given, spectra = self.given, self._spectra
         if any(each.in_doubt for each in spectra) and given.noise is None:
             warn(
@@ -75,9 +76,9 @@ class PilotChooser:
         """For each channel, in working units, if the edge weights adapt."""
         activity = np.concatenate([[each.activity] * len(each.variances) for each in self._spectra])
         factors = _WEIGHT + _PLAIN_WEIGHT * np.exp(-np.maximum(activity, 0) / _PLAIN_ACTIVITY)
+        factors *= (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
         if self.model.opponent:
             factors[1:] *= _CHROMA
-        factors *= (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
         return factors * np.sqrt(noise_variances(self.mosaic, chosen)[:, COARSE].mean(axis=1))
 
     @cached_property
@@ -163,11 +164,3 @@ class PilotChooser:
             return 0.0
         pairs = plane_blocks(self.mosaic, noise.SIDE, noise.BLOCKS // 4, depth=2)
         return rounded(slice_correlation(pairs.reshape(-1, 2, noise.SIDE, noise.SIDE)))
-
-
-def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> Array:
-    """The chosen spectrum in working units, as (channels, 8, 8)."""
-    assert chosen.noise_spectrum is not None
-    rows = np.array([np.resize(each, COARSE.size) for each in chosen.noise_spectrum])
-    stds = np.minimum(rows, 1e6 * normalized.scale) / normalized.scale
-    return np.resize(stds**2, (normalized.channels, *COARSE.shape))

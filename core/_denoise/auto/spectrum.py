@@ -38,7 +38,7 @@ _STEADINESS, _MOST_LIFT, _CURVE_SHARE = 0.32, 1.1, 0.6
 _GAIN = (0.57, -0.62)
 # Between these chances that the floor is noise, the user is told of the doubt.
 _DOUBT = (0.1, 0.6)
-# Speckle is nearly white. It is known by a slight fall, in an image that is hardly busier than noise.
+# Speckle is nearly white. It shows as a slight fall, in an image hardly busier than noise.
 _SPECKLE_FALL, _SPECKLE_BUSY, _SPECKLE_GAIN = (0.06, 0.11), (0.7, 0.85), 5.0
 _RISE_POWER = 0.6
 _CHROMA_FLOOR, _FULL_FALL = 0.6, 1.4
@@ -49,8 +49,8 @@ _FLATTENING = 0.6
 class Growth:
     """How noise changes with brightness, if it does.
 
-    `curve` has rows of a brightness and the factor on the standard deviation there. `poisson` is the
-    brightness at which the noise would vanish, and the one at which the factor is 1.
+    `curve` has rows of a brightness and the factor on the standard deviation there. `poisson` is
+    the brightness at which the noise would vanish, and the one at which the factor is 1.
     """
 
     curve: Array | None = None
@@ -109,7 +109,7 @@ def measure_spectrum(
 ) -> Spectrum:
     """The noise in (channels, block, 8, 8). The first channel's mean is the brightness of all.
 
-    The `growth` is measured unless it is given. `lean` adds to the log odds that the floor is noise.
+    The `growth` is measured unless it is given. `lean` adds to the log odds for noise.
     """
     measured = np.array([block_spectra.measure(each, BANDS) for each in blocks])
     whole, repeats = ~np.isnan(measured[:, 0]).any(axis=0), measured[0, -1]
@@ -230,7 +230,8 @@ def _as_noise(spectrum: Array) -> Array:
     low, middle, high = (spectrum[:, IN_BAND[each]].mean(axis=1) for each in (LOW, MIDDLE, HIGH))
     # The blocks were chosen for having little in the low bands, which noise fills at least so far.
     lift = middle * np.maximum(middle / high, 1) ** _RISE_POWER / low
-    spectrum[:, ORDERS < BANDS[MIDDLE]] *= lift.clip(1, 2)[:, None]
+    spectrum[:, IN_BAND[LOWEST] | IN_BAND[LOW]] *= lift.clip(1, 2)[:, None]
+    spectrum[:, 0, 0] *= lift.clip(1, 2)
     # A camera has smoothed the noise in its colours, and left blotches that are wider than a block.
     smoothed = min(max(math.log(middle[0] / high[0]) / _FULL_FALL, 0), 1)
     spectrum[1:] = np.maximum(spectrum[1:], smoothed * _CHROMA_FLOOR * spectrum[0])

@@ -20,7 +20,7 @@ _FORMULA = re.compile(r"\s*(=.|[-+@].*?([A-Za-z]\w{0,3}\(|\||!\$?[A-Za-z]|\d[+*^
 
 
 def columns_beside_fit(table: Table, fitted: Sequence[int]) -> list[Column]:
-    """Only the fitted columns are known to hold numbers: elsewhere "1,2" may be a list or a code."""
+    """Only fitted columns are known to hold numbers: elsewhere "1,2" may be a list or a code."""
     columns = [table.as_written(index) for index in range(len(table.columns))]
     for index in fitted:
         cells = table.columns[index]
