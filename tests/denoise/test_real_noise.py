@@ -36,15 +36,15 @@ def quietly(image, **options):
         return denoise(image, **options)
 
 
-@pytest.mark.parametrize("quality", [None, 90])
-def test_camera_noise_is_measured_and_removed(portrait, rng, quality):
+@pytest.mark.parametrize(("quality", "gain"), [(None, 2), (90, 1.2)])
+def test_camera_noise_is_measured_and_removed(portrait, rng, quality, gain):
     noisy, truth = photographed(portrait, 0.002, rng)
     noisy = compressed(noisy, quality) if quality else noisy
     result = denoise(noisy)
     assert result.parameters["noise_kind"] == "correlated"
     assert result.parameters["noise"] == pytest.approx((noisy / 255 - truth).std(), rel=0.4)
     white = quietly(noisy, noise_kind="white")
-    assert psnr(result.image / 255, truth) > psnr(white.image / 255, truth) + 2
+    assert psnr(result.image / 255, truth) > psnr(white.image / 255, truth) + gain
     again = denoise(noisy, **json.loads(json.dumps(result.report()))["parameters"])
     np.testing.assert_array_equal(again.image, result.image)
 

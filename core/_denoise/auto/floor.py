@@ -22,7 +22,7 @@ _SIZES = [int(each.sum()) for each in IN_BAND]
 TINY = 1e-16
 _QUIET_SHARE = 0.15
 # How fast a bin loses its weight: with its coupling, its excess of low frequencies, and its level.
-_PENALTIES = (7.0, 4.8, 0.4)
+_PENALTIES = (7.0, 4.8, 0.2)
 # The log odds for noise are the first figure plus each sign times its factor. They were fitted for
 # the best PSNR on half of the samples of camera noise, made-up noise and clean photographs.
 _ODDS = -2.7

@@ -20,7 +20,9 @@ from .spectrum import COARSE, Growth, Spectrum, measure_spectrum, slice_correlat
 # The pilot's weight, in standard deviations of the noise at low frequencies. A pilot must keep
 # texture, so it is light; a plain image adds up to the second figure, as its activity falls.
 _WEIGHT, _PLAIN_WEIGHT, _PLAIN_ACTIVITY = 0.77, 0.5, 0.6
-_CHROMA = 2.3
+_CHROMA = 2.1
+# Correlated noise is assumed generously, which suits the Wiener filter more than its pilot.
+_LESS_IF_CORRELATED = 0.3
 # With more neighbours, the weight falls as this power of their number.
 _VOLUME_POWER = 0.25
 # How far the log odds for noise, against texture, move with the logarithm of the strength.
@@ -74,9 +76,11 @@ class PilotChooser:
 
     def weights(self, chosen: DenoiseParameters) -> Array:
         """For each channel, in working units, if the edge weights adapt."""
-        activity = np.concatenate([[each.activity] * len(each.variances) for each in self._spectra])
+        spectra = [each for each in self._spectra for _ in each.variances]
+        activity, correlated = np.array([(each.activity, each.correlated) for each in spectra]).T
         factors = _WEIGHT + _PLAIN_WEIGHT * np.exp(-np.maximum(activity, 0) / _PLAIN_ACTIVITY)
         factors *= (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
+        factors *= 1 - _LESS_IF_CORRELATED * correlated**2
         if self.model.opponent:
             factors[1:] *= _CHROMA
         return factors * np.sqrt(noise_variances(self.mosaic, chosen)[:, COARSE].mean(axis=1))

@@ -35,14 +35,14 @@ _GROWTH, _MISFIT = 1.7, 0.08
 _STEADINESS, _MOST_LIFT, _CURVE_SHARE = 0.32, 1.1, 0.6
 # A camera smooths plain areas most, so its noise is above the floor: by the exponential of the
 # first figure, plus the second times the fall after the lowest band, where the signal shows.
-_GAIN = (0.57, -0.62)
+_GAIN = (0.95, -0.62)
 # Between these chances that the floor is noise, the user is told of the doubt.
 _DOUBT = (0.1, 0.6)
 # Speckle is nearly white. It shows as a slight fall, in an image hardly busier than noise.
 _SPECKLE_FALL, _SPECKLE_BUSY, _SPECKLE_GAIN = (0.06, 0.11), (0.7, 0.85), 5.0
 _RISE_POWER = 0.6
 _CHROMA_FLOOR, _FULL_FALL = 0.6, 1.4
-_FLATTENING = 0.6
+_FLATTENING = 0.75
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +96,8 @@ class Spectrum:
     kind: str = "white"
     growth: Growth = field(default_factory=Growth)
     activity: float = 1.0
+    # The share of the power at low frequencies that is not white.
+    correlated: float = 0.0
     in_doubt: bool = False
 
     @classmethod
@@ -211,16 +213,15 @@ def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed:
     if power <= 0.1 * white_power:
         return white
 
-    std = math.sqrt(white.std**2 + min(gain, 1) * max(spectrum.mean() - white.std**2, 0))
-    found = replace(white, std=std, variances=white.variances + excess)
+    std = math.sqrt(white.std**2 + trust * max(spectrum.mean() - white.std**2, 0))
+    share = power / (white_power + power)
+    found = replace(white, std=std, variances=white.variances + excess, correlated=share)
     if power > white_power:
         found = replace(found, kind="correlated", in_doubt=_DOUBT[0] < trust < _DOUBT[1])
     if fixed or (white.growth.poisson and power <= white_power):
         return found
     own = np.exp(_CURVE_SHARE * (steady - level))
-    factors = (white_power * white.growth.factors(floor.levels) + power * own) / (
-        white_power + power
-    )
+    factors = (1 - share) * white.growth.factors(floor.levels) + share * own
     changes = factors.max() > 1.2 * factors.min()
     return replace(found, growth=Growth.through(floor.levels, factors) if changes else Growth())
 
