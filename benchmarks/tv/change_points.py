@@ -34,6 +34,7 @@ def run(page: Page) -> None:
     folder = page.data / "signal"
     marks = json.loads((folder / "change-points.json").read_text())
     real = {name: (np.loadtxt(folder / f"{name}.csv", skiprows=1), marks[name]) for name in marks}
+    proxvision.fit_signal(np.arange(100.0), model="truncated")  # loads the modules
     page.text("Series of the Turing Change Point Dataset, with the marks of its five annotators:")
     _compare(page, real)
     page.text("Made-up series of 1,000 samples, with their true changes:")

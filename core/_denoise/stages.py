@@ -30,7 +30,7 @@ LEAST_FLOAT32_GAP = 1e-6
 # Fainter noise is lost in the rounding of the Wiener stage, in working units.
 _LEAST_FLOAT32_NOISE = 1e-6
 _SMALL_IMAGE = 1024
-_GROUPED_COPIES = 7
+_GROUPED_COPIES = 8
 _SOLVERS: dict[str, Solver] = {"dual": convex.minimize, "primal-dual": primal_dual.minimize}
 
 

@@ -87,7 +87,9 @@ class _Chooser:
             float(np.float32(normalized.working(each)))
             for each in (normalized.low, normalized.high)
         )
-        return outliers.measure_impulses(self.blocks, low, high)
+        # Before the Wiener stage they mostly decide on a warning, for which fewer blocks do.
+        few = self.chosen.wiener != "none" and not self.chosen.fill_impulses
+        return outliers.measure_impulses(self.blocks[:, :: 1 + few], low, high)
 
     @cached_property
     def noises(self) -> list[noise.Noise]:

@@ -17,6 +17,8 @@ def mention_little_change(
     """`removed` is the root mean square of the change. Holes are work enough, so they pass."""
     if given.weight is not None or given.strength < 1 or not normalized.complete:
         return
+    if removed > _OF_RANGE * 2 * normalized.scale:
+        return  # Working values span at most 2.
     sample = blocks(normalized, noise.SIDE, 256)
     details = sample.std(axis=(2, 3))
     if not details.any():

@@ -72,7 +72,9 @@ class PilotChooser:
         )
         if given.slice_correlation is None:
             chosen = replace(chosen, slice_correlation=self._slice_correlation())
-        return chosen if self._known_growth(0) else self._with_growth(chosen)
+        # Even where its growth is not to be allowed for, the noise had to be measured with it.
+        settled = given.photon_noise is False or self._known_growth(0)
+        return chosen if settled else self._with_growth(chosen)
 
     def weights(self, chosen: DenoiseParameters) -> Array:
         """For each channel, in working units, if the edge weights adapt."""
@@ -142,7 +144,7 @@ class PilotChooser:
         if model.poisson_levels is not None:
             black, level = model.poisson_levels[index]
             return Growth(poisson=(black, level) if level > black else None)
-        return Growth() if self.given.photon_noise is False else None
+        return None
 
     def _with_growth(self, chosen: DenoiseParameters) -> DenoiseParameters:
         growths = [each.growth for each in self._spectra]
