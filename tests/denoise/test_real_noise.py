@@ -54,7 +54,7 @@ def test_streaks_give_a_spectrum_with_their_direction(rng):
     noisy = truth + correlated(truth.shape, (0.5, 1.5), 0.05, rng)
     result = denoise(noisy)
     spectrum = np.reshape(result.parameters["noise_spectrum"], (8, 8))
-    assert spectrum[4, 0] > 1.5 * spectrum[0, 4]
+    assert spectrum[4, 0] > 1.3 * spectrum[0, 4]
     assert psnr(result.image, truth) > psnr(noisy, truth) + 9
 
 

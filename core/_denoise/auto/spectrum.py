@@ -38,6 +38,8 @@ _STEADINESS, _MOST_LIFT, _CURVE_SHARE = 0.32, 1.1, 0.6
 _GAIN = (0.95, -0.62)
 # Between these chances that the floor is noise, the user is told of the doubt.
 _DOUBT = (0.1, 0.6)
+# Below this chance, none of it is removed.
+_UNLIKELY = 0.04
 # Speckle is nearly white. It shows as a slight fall, in an image hardly busier than noise.
 _SPECKLE_FALL, _SPECKLE_BUSY, _SPECKLE_GAIN = (0.06, 0.11), (0.7, 0.85), 5.0
 _RISE_POWER = 0.6
@@ -203,7 +205,8 @@ def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed:
     spectrum = floor.spectrum(weights / middle * math.exp(level))
     above = np.maximum(_as_noise(spectrum.copy()) - white.variances, 0)
 
-    gain = trust * math.exp(_GAIN[0] + _GAIN[1] * floor.typical(floor.fall(LOW)))
+    belief = max(trust - _UNLIKELY, 0) / (1 - _UNLIKELY)
+    gain = belief * math.exp(_GAIN[0] + _GAIN[1] * floor.typical(floor.fall(LOW)))
     excess = gain * above
     if white.growth.even:
         speckle = np.interp(np.sum(floor.shares * floor.fall(HIGH)), _SPECKLE_FALL, (0, 1))
@@ -213,7 +216,7 @@ def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed:
     if power <= 0.1 * white_power:
         return white
 
-    std = math.sqrt(white.std**2 + trust * max(spectrum.mean() - white.std**2, 0))
+    std = math.sqrt(white.std**2 + belief * max(spectrum.mean() - white.std**2, 0))
     share = power / (white_power + power)
     found = replace(white, std=std, variances=white.variances + excess, correlated=share)
     if power > white_power:
