@@ -82,6 +82,15 @@ def test_l1_replaces_a_fill_value_and_keeps_the_picture(rng):
         assert error(denoise(image, model="l1").image, scene()) < 0.02
 
 
+def test_l1_keeps_an_area_of_fill_values(rng):
+    image = salt_and_pepper(scene(), 0.1, rng)
+    image[5:9, 5:9] = 1e9
+    with pytest.warns(ProxvisionWarning, match="left as it is"):
+        result = denoise(image, model="l1").image
+    assert np.all(result[5:9, 5:9] == 1e9)
+    assert error(result[9:], scene()[9:]) < 0.02
+
+
 def test_with_a_weight_a_fill_value_is_only_named(rng):
     image = rng.normal(scene(), 0.05)
     image[5, 5] = 1e30

@@ -15,8 +15,6 @@ from . import noise
 # A fill value lies this many times as far out as most values do, beyond a gap of the second ratio.
 _FAR, _GAP = 1000, 100
 _FEWEST_VALUES = 8
-# For l1, fill values are outliers like any other, unless they cover more than this share.
-_SPARSE = 0.01
 # How far hot pixels stand out: in usual steps off the local slope, and as a share of the range.
 _FAINT_STEPS, _FAINT_SHARE = 10, 0.1
 _BLATANT_STEPS, _BLATANT_SHARE = 100, 0.6
@@ -106,7 +104,9 @@ def without_fill_values(normalized: NormalizedImage, given: DenoiseParameters) -
     if not given.fill_values:
         warn(f"{found}, and may spoil the result; --fill-values sets it aside, and --mask fills it")
         return normalized
-    keep = given.model != "l1" or values.size > _SPARSE * marks.size
+    # For l1 they are outliers like any other, unless they form areas.
+    in_pairs = np.count_nonzero(marks[..., 1:] & marks[..., :-1])
+    keep = given.model != "l1" or 2 * in_pairs >= values.size
     fate = "left as it is; --mask or NaN would have it filled" if keep else "replaced"
     warn(f"{found}: it is taken for a fill value, and {fate}")
     return normalized.without(marks, keep=keep)
