@@ -105,7 +105,7 @@ def without_fill_values(normalized: NormalizedImage, given: DenoiseParameters) -
         warn(f"{found}, and may spoil the result; --fill-values sets it aside, and --mask fills it")
         return normalized
     # For l1 they are outliers like any other, unless they form areas.
-    in_pairs = np.count_nonzero(marks[..., 1:] & marks[..., :-1])
+    in_pairs = int(np.count_nonzero(marks[..., 1:] & marks[..., :-1]))
     keep = given.model != "l1" or 2 * in_pairs >= values.size
     fate = "left as it is; --mask or NaN would have it filled" if keep else "replaced"
     warn(f"{found}: it is taken for a fill value, and {fate}")
