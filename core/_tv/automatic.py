@@ -43,19 +43,18 @@ def chosen(model: SignalModel, given: SignalParameters, monitor: Monitor) -> Sig
                 f"the signal wanders, which could be correlated noise or real change, and {outcome}"
                 "; --noise or --weight settles it"
             )
+    # How far correlation raises the noise. Unlike the noise, this has no unit that a profile sets.
+    excess = noise / measured.std if measured.std else 1.0
     profile = given.noise_profile
     if profile is None and weight is None and model.kind != "l1":
         profile = _profile(model, measured)
     elif profile is None and measured.factors is not None and given.noise is None:
-        noise = (
-            noise_level(model.jumps(model.signal[~np.isnan(model.signal)])) * noise / measured.std
-        )
+        noise = excess * noise_level(np.diff(model.signal[~np.isnan(model.signal)]))
     model = with_profile(model, profile)
     if weight is None:
         monitor.stage("choosing the weight")
         if model.kind == "l1":
-            memory = min(noise / measured.std, model.observed) ** 2 if measured.std else 1
-            weight = _l1_weight(model, memory, monitor)
+            weight = _l1_weight(model, min(excess, model.observed) ** 2, monitor)
         else:
             weight = _l2_weight(model, noise, measured.least, monitor)
         if truncated and weight:

@@ -67,6 +67,18 @@ def test_the_long_run_variance_is_reported_and_guides_l1(rng):
     assert error(result.fit, LEVELS) < 0.6 * error(signal, LEVELS)
 
 
+@pytest.mark.parametrize("quiet", [0.4, 0.6])
+def test_l1_smooths_correlated_noise_that_is_also_uneven(rng, quiet):
+    signal = LEVELS + np.where(quiet > PLACES, 0.1, 1.5) * autoregressive(rng, 0.8)
+    assert error(fit_signal(signal, model="l1").fit, LEVELS) < 0.6 * error(signal, LEVELS)
+
+
+@pytest.mark.parametrize("options", [{"model": "l1"}, {"model": "truncated", "weight": 1}])
+def test_uneven_steps_without_noise_are_kept(rng, options):
+    signal = np.r_[rng.normal(0, 1, 200), rng.normal(0, 30, 200)].repeat(6)
+    assert error(fit_signal(signal, **options).fit, signal) < 0.1
+
+
 @pytest.mark.parametrize("kind", ["burst", "counts"])
 def test_a_profile_repeats_the_fit_also_with_missing_samples(rng, kind):
     truth, signal = KINDS[kind](rng)
