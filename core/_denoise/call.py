@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -128,8 +128,9 @@ def denoise(
     monitor.stage("measuring the noise")
     chosen = choose(normalized, given, factors is not None)
     result = solve(normalized, chosen, monitor, factors)
-    mention_little_change(normalized, given, chosen, result.removed)
-    return result
+    removed = rounded(normalized.change(result.image))
+    mention_little_change(normalized, given, chosen, removed)
+    return replace(result, removed=removed)
 
 
 def solve(
@@ -140,7 +141,7 @@ def solve(
     sweeps: int | None = None,
     corner: Sequence[int] | None = None,
 ) -> DenoiseResult:
-    """Denoise with parameters that `choose` has filled in.
+    """Denoise with parameters that `choose` has filled in. `removed` is left unmeasured.
 
     For the l2 model on complete data, `sweeps` takes the place of the test of the gap. `corner` is
     where a tile lies in the whole image.
@@ -164,7 +165,6 @@ def solve(
     return DenoiseResult(
         image=solution.image,
         sweeps=solution.sweeps,
-        removed=rounded(normalized.change(solution.image)),
         parameters=chosen.as_dict(),
         energy=energy(solution.energy),
         lower_bound=None if solution.lower_bound is None else energy(solution.lower_bound),

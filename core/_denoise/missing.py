@@ -1,23 +1,30 @@
 """Pixels without data: finding impulses and hot pixels, and a first guess at what belongs there."""
 
-from collections.abc import Iterable
-
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._common.arrays import Array
 from .chains import blur
-from .model import Stencil
+from .model import Model, Stencil
+from .normalized import NormalizedImage
+from .parameters import DenoiseParameters
 
 # A lens spreads any point of light, so no detail stands out by so many of its neighbours' ranges.
 _LONE = 6.0
 
 
-def drop_impulses(data: Array, levels: Iterable[float], stencil: Stencil, threads: int) -> None:
-    """Set the pixels at these levels to NaN, except where a whole area is saturated."""
-    for level in levels:
-        impulses = np.abs(data - min(max(level, -2.0), 2.0)) < 1e-6
-        density = blur(impulses.astype(np.float32), stencil.widths(2.0), threads, passes=2)
-        data[impulses & (density < 0.6)] = np.nan
+def read_without_impulses(
+    normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: DTypeLike
+) -> Array:
+    """The working values, with NaN for the impulses to be filled. Saturated areas stay."""
+    data = normalized.read(dtype)
+    if chosen.fill_impulses and chosen.impulse_levels:
+        widths = model.stencil.widths(2.0)
+        for level in map(normalized.working_level, chosen.impulse_levels):
+            impulses = np.abs(data - min(max(level, -2.0), 2.0)) < 1e-6
+            density = blur(impulses.astype(np.float32), widths, model.threads, passes=2)
+            data[impulses & (density < 0.6)] = np.nan
+    return data
 
 
 def find_hot_pixels(data: Array, step: float) -> tuple[Array, Array]:

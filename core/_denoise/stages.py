@@ -15,7 +15,7 @@ from .._image.bayer import join_sites
 from ..pyx.denoise.grid_sweep import SCRATCH
 from . import convex, primal_dual
 from .chains import Bundles, Direction
-from .missing import drop_impulses, find_hot_pixels, interpolate
+from .missing import find_hot_pixels, interpolate, read_without_impulses
 from .model import Model, make_model
 from .normalized import NormalizedImage, to_opponent
 from .parameters import DenoiseParameters
@@ -61,10 +61,7 @@ def _read(
     normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: DTypeLike
 ) -> Array:
     """The working values, without outliers."""
-    data = normalized.read(dtype)
-    if chosen.fill_impulses and chosen.impulse_levels:
-        levels = [normalized.working_level(each) for each in chosen.impulse_levels]
-        drop_impulses(data, levels, model.stencil, model.threads)
+    data = read_without_impulses(normalized, chosen, model, dtype)
     if chosen.hot_pixels is not None and chosen.hot_pixels < math.inf:
         np.put(data, *find_hot_pixels(data, min(chosen.hot_pixels / normalized.scale, 4)))
     if model.opponent:
@@ -80,7 +77,7 @@ def _filter(
     origin: Sequence[int],
     monitor: Monitor,
 ) -> Array:
-    """The Wiener stage, in working units. It may overwrite the pilot."""
+    """The Wiener stage, in working units."""
     variances = noise_variances(normalized, chosen)
     if variances.max() < _LEAST_FLOAT32_NOISE**2:
         return pilot

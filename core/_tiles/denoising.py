@@ -98,7 +98,7 @@ def make_plan(
     chosen = choose(mosaic, given, False)
     for_tiles, trial = _stopping_rule(mosaic, chosen)
     if trial is not None:
-        mention_little_change(mosaic, given, chosen, trial.removed)
+        mention_little_change(mosaic, given, chosen, mosaic.change(trial.image))
     shape = whole.spatial_shape
     return DenoisePlan(
         core=core_shape(shape, tiling.size, _SAMPLES_A_TILE // whole.channels),

@@ -325,10 +325,9 @@ def add_groups(
     Each is counted in `starts`, at its first pixel.
 
     The images are (channels, slices, rows, columns), with margins of REACH and END_MARGIN.
-    The tiles' `corners`
-    lie an even number of TILE_SIDE apart. `covariance` is the noise's, within a patch of `side`.
-    `deviation` is None, or a factor on the noise at each pixel. A group's mean is that of its noisy
-    patches, moved by `mean_share` towards the pilot's.
+    The tiles' `corners` lie an even number of TILE_SIDE apart. `covariance` is the noise's, within
+    a patch of `side`. `deviation` is None, or a factor on the noise at each pixel. A group's mean
+    is that of its noisy patches, moved by `mean_share` towards the pilot's.
     """
     shape = (noisy.shape[0], noisy.shape[1], noisy.shape[2], noisy.shape[3])
     within = np.indices((shape[0], 1, side, 1)).reshape(4, -1)

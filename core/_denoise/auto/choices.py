@@ -13,10 +13,11 @@ import numpy as np
 from ..._common.arrays import Array
 from ..._common.errors import warn
 from ..._common.parameters import rounded
-from ..missing import drop_impulses
+from ..missing import read_without_impulses
 from ..model import make_model
 from ..normalized import NormalizedImage, to_opponent
 from ..parameters import DenoiseParameters
+from ..wiener import SIDE
 from . import noise, outliers, patterns, sure
 from .options import check_bayer, settle_options, settle_stages
 from .pilot import PilotChooser
@@ -28,15 +29,17 @@ _POISSON_SLOPE_SHARE = 0.8
 # Weights that suit most photographs, in standard deviations of the noise.
 _PLAIN_WEIGHT = 0.6
 _EDGE_AWARE_WEIGHT = 1.2
-_PLAIN_PILOT = 0.6
 _TRUNCATED_WEIGHT = 0.55
 _TRUNCATION_PER_WEIGHT = 5.0
+# The factor on the pilot's weights where they do not adapt to edges.
+_PLAIN_PILOT = 0.6
 # Factors on the weight for colour differences, which hold less detail than brightness.
 _PLAIN_CHROMA = 2.0
 _EDGE_AWARE_CHROMA = 1.6
 # With l1, a weight below 1 / neighbours changes no pixel; one just above removes lone ones.
-_FEW_IMPULSES = 0.01
 _L1_KEEP, _L1_LIGHT, _L1_STRONG = 0.2, 0.45, 0.7
+# Hot pixels are sought while impulses make up less than this share of the pixels.
+_FEW_IMPULSES = 0.01
 
 
 def choose(
@@ -78,7 +81,7 @@ class _Chooser:
     @cached_property
     def blocks(self) -> Array:
         sample = blocks if self.chosen.wiener == "none" else plane_blocks
-        return sample(self.normalized, noise.SIDE, noise.BLOCKS)
+        return sample(self.normalized, SIDE, noise.BLOCKS)
 
     @cached_property
     def impulses(self) -> outliers.Impulses:
@@ -161,12 +164,8 @@ class _Chooser:
             return
         # Among many impulses, the weight or the filling sees to them all.
         if chosen.model == "l1" and chosen.weight is None and self.impulses.share < _FEW_IMPULSES:
-            data = self.normalized.read(np.float32)
-            if chosen.fill_impulses and chosen.impulse_levels:
-                levels = map(self.normalized.working_level, chosen.impulse_levels)
-                drop_impulses(
-                    data, levels, make_model(self.normalized, chosen).stencil, chosen.threads
-                )
+            model = make_model(self.normalized, chosen)
+            data = read_without_impulses(self.normalized, chosen, model, np.float32)
             step = outliers.hot_pixel_step(data, self.blocks) * self.normalized.scale
         self.chosen = replace(chosen, hot_pixels=rounded(step))
 

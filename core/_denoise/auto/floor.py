@@ -11,12 +11,13 @@ import numpy as np
 
 from ..._common.arrays import Array, median
 from ...pyx.denoise import block_spectra
+from ..wiener import SIDE
 from . import noise
 
 # A cosine's order is the sum of its two frequencies. The bands start at these orders.
 BANDS = (1, 3, 5, 8, 15)
 LOWEST, LOW, MIDDLE, HIGH = range(4)
-ORDERS = np.add.outer(np.arange(noise.SIDE), np.arange(noise.SIDE))
+ORDERS = np.add.outer(np.arange(SIDE), np.arange(SIDE))
 IN_BAND = [(start <= ORDERS) & (stop > ORDERS) for start, stop in pairwise(BANDS)]
 _SIZES = [int(each.sum()) for each in IN_BAND]
 TINY = 1e-16

@@ -12,8 +12,8 @@ import numpy as np
 from ..._common.arrays import Array, median, quantile
 from ..._image.noise import robust_std
 from ...pyx.denoise import block_spectra
+from ..wiener import SIDE
 
-SIDE = 8
 BLOCKS = 4096
 # A block is flat if more than this share of its pixels repeat a neighbour.
 FLAT = 0.8

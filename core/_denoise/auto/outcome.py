@@ -4,6 +4,7 @@ from ..._common.arrays import median
 from ..._common.errors import warn
 from ..normalized import NormalizedImage
 from ..parameters import DenoiseParameters
+from ..wiener import SIDE
 from . import noise
 from .sampling import blocks
 
@@ -19,7 +20,7 @@ def mention_little_change(
         return
     if removed > _OF_RANGE * 2 * normalized.scale:
         return  # Working values span at most 2.
-    sample = blocks(normalized, noise.SIDE, 256)
+    sample = blocks(normalized, SIDE, 256)
     details = sample.std(axis=(2, 3))
     if not details.any():
         return

@@ -12,7 +12,7 @@ from ..._common.parameters import rounded
 from ..model import Model
 from ..normalized import NormalizedImage, to_opponent
 from ..parameters import DenoiseParameters
-from ..wiener import noise_variances
+from ..wiener import SIDE, noise_variances
 from . import noise, patterns
 from .sampling import plane_blocks
 from .spectrum import COARSE, Growth, Spectrum, measure_spectrum, slice_correlation
@@ -168,5 +168,5 @@ class PilotChooser:
     def _slice_correlation(self) -> float:
         if not self.model.stencil.across_slices:
             return 0.0
-        pairs = plane_blocks(self.mosaic, noise.SIDE, noise.BLOCKS // 4, depth=2)
-        return rounded(slice_correlation(pairs.reshape(-1, 2, noise.SIDE, noise.SIDE)))
+        pairs = plane_blocks(self.mosaic, SIDE, noise.BLOCKS // 4, depth=2)
+        return rounded(slice_correlation(pairs.reshape(-1, 2, SIDE, SIDE)))
