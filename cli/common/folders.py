@@ -121,7 +121,7 @@ def _list(work: Work, folders: Task, report: str | None) -> dict[int | str, List
     if work.annotated:
         _take_annotations(folders, listings, named)
     for name, path in folders.side_inputs.items():
-        if is_folder(path):
+        if is_folder(path, dicom=None):
             listings[name] = list_folder(path, skip=outputs, extensions=None)
     return listings
 

@@ -15,12 +15,13 @@ from .options import (
     PATH,
     axes_option,
     batch_options,
+    dataset_option,
     parameter_sections,
     report_option,
     tile_options,
 )
 from .progress import progress_bar
-from .task import BatchOptions, Task, Work
+from .task import BatchOptions, Task, Work, is_annotation
 
 __all__ = ["Job", "Task"]
 
@@ -49,7 +50,7 @@ class Job(Work):
             files.append(click.Option(flags, type=PATH, metavar="FILE", required=main, help=text))
         files.append(report_option("Write the values used, energies and times"))
         if not self.table_extensions:
-            files.append(axes_option())
+            files += [axes_option(), dataset_option()]
         sections = {"Files": files, **parameter_sections(self.parameters)}
         if self.tiled:
             sections["Folders and tiles"] = batch_options() + tile_options()
@@ -61,6 +62,7 @@ class Job(Work):
 
     def _run(self, report: str | None, **values: Any) -> None:
         layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}
+        layout["datasets"] = values.pop("datasets", ())
         options = BatchOptions(*map(values.pop, BatchOptions._fields))
         inputs = tuple(values.pop(name) for name in self.inputs)
         outputs = {name: path for name in self.outputs if (path := values.pop(name))}
@@ -71,8 +73,14 @@ class Job(Work):
         self.resolve(keywords)
 
         from ..._batch.folders import is_folder
+        from ..._files import formats
 
-        folders = list(map(is_folder, inputs))
+        # A folder of DICOM files is one volume if the result is one file, and else a batch.
+        to_file = (
+            is_annotation(outputs["output"])
+            or formats.extension(outputs["output"]) in formats.EXTENSIONS
+        )
+        folders = [is_folder(path, dicom=not to_file) for path in inputs]
         if self.annotated and self.reads_annotations(task) and folders == [True, False]:
             self.annotated(self, task, options, report)
         elif any(folders):

@@ -8,7 +8,7 @@ import click
 
 from ..._common.config import preset_files
 from ..._common.names import option_name
-from ..._common.parameters import AUTO, Parameters, Spec
+from ..._common.parameters import AUTO, Parameters, Spec, as_stored_parameter
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
@@ -25,6 +25,12 @@ def ignore_option() -> click.Option:
         help="Do not score pixels whose truth is this; may be repeated.  "
         "[default: 255, 65535, -1 or -100, beside two or more classes]",
     )
+
+
+def as_stored_option() -> click.Option:
+    """For a command that has no parameters."""
+    text = as_stored_parameter("").metadata["spec"].help.partition(" Arrays in")[0]
+    return click.Option(["--as-stored"], is_flag=True, help=text)
 
 
 def parameter_sections(
@@ -85,8 +91,18 @@ def axes_option() -> click.Option:
     return click.Option(
         ["--axes"],
         metavar="LETTERS",
-        help="The order of the image's axes in a NPY, TIFF or Zarr file, such as CYX, YXC or "
+        help="The order of the image's axes in a file of arrays or a TIFF, such as CYX, YXC or "
         "ZYX.  [default: as its tags say; without tags, a last axis of up to 4 is channels]",
+    )
+
+
+def dataset_option() -> click.Option:
+    return click.Option(
+        ["--dataset", "datasets"],
+        multiple=True,
+        metavar="NAME",
+        help="The array to read from an HDF5, MAT or NPZ file, as the path FILE/NAME also says. "
+        "Repeat it for each such input, in their order.  [default: the only one]",
     )
 
 

@@ -37,7 +37,7 @@ def warn_if_stale(work: Work, skipped: Sequence[Task], used: Mapping[str, Any]) 
 def _is_result(path: Path) -> bool:
     """An empty placeholder is none, nor a Zarr array whose replacement is half made."""
     if formats.extension(path) == ".zarr":
-        is_array = formats.module("zarr").node_type(path) == "array"
+        is_array = formats.module("zarr.output").node_type(path) == "array"
         return is_array and not os.path.exists(unfinished_folder(path))
     return path != STANDARD_STREAM and os.path.isfile(path) and path.stat().st_size > 0
 

@@ -40,7 +40,7 @@ class Task:
     """One run: its files, and the keywords for the Python call (``config`` among them).
 
     `outputs` holds "output" and those side outputs that were asked for; `side_inputs` those side
-    inputs that were given. `axes` is for `read_image`.
+    inputs that were given. `axes` is for `read_image`, and `datasets` for `with_datasets`.
     """
 
     inputs: tuple[Path, ...]
@@ -50,10 +50,31 @@ class Task:
     axes: str | None = None
     tile_size: int | None = None
     tile_overlap: int | None = None
+    datasets: tuple[str, ...] = ()
 
     def files_read(self) -> list[Path]:
+        from ..._files.formats import files_of
+
         config = self.keywords.get("config", "")
-        return [*self.inputs, *self.side_inputs.values(), *[Path(config)] * os.path.isfile(config)]
+        files = [
+            each for path in (*self.inputs, *self.side_inputs.values()) for each in files_of(path)
+        ]
+        return [*files, *[Path(config)] * os.path.isfile(config)]
+
+    def with_datasets(self) -> "Task":
+        """The task with each name after the path of the next input that holds arrays by name."""
+        from ..._files.formats import is_container
+
+        names = list(self.datasets)
+
+        def named(path: Path) -> Path:
+            return path / names.pop(0).strip("/") if names and is_container(path) else path
+
+        inputs = tuple(map(named, self.inputs))
+        side_inputs = {name: named(path) for name, path in self.side_inputs.items()}
+        if names and all(map(os.path.exists, self.inputs)):
+            raise ParameterError(f"--dataset {names[0]}: no HDF5, MAT or NPZ input is left for it")
+        return replace(self, inputs=inputs, side_inputs=side_inputs, datasets=())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +123,7 @@ class Work:
     def run(self, task: Task, progress: ProgressCallback | None = None) -> dict[str, Any]:
         """Check all that can be known from the headers, process the task and give its report."""
         if not self.table_extensions:
+            task = task.with_datasets()
             self._check_headers(task)
         return self.process(task, progress).report()
 

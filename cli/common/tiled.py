@@ -19,9 +19,9 @@ from ..._common.result import Progress, ProgressCallback, json_ready
 from ..._common.threads import available_cpus, thread_count
 from ..._common.version import VERSION
 from ..._files import Header, formats, read_header
-from ..._files.formats import zarr
 from ..._files.output import writing
 from ..._files.regions import read_region
+from ..._files.samples import without_meaning
 from ..._files.stamps import Stamp, stamp
 from ..._tiles.grid import Tile, extent
 from ..._tiles.ledger import Ledger
@@ -59,13 +59,19 @@ def run_tiles(
     started = time.perf_counter()
     stores = Stores(task.outputs, reports)
     stores.check(task.files_read())
+    task = task.with_datasets()
     paths = (*task.inputs, *task.side_inputs.values())
     before = stamp(paths)
     headers = [read_header(paths[0], axes=task.axes), *map(read_header, paths[1:])]
+    if work.resolve(task.keywords).as_dict()["as_stored"]:
+        headers = list(map(without_meaning, paths, headers))
     mention_guessed_axes(task, headers[0])
     if progress:
         progress(Progress("choosing the parameters", 0, None))
     plan = _make_plan(work, task, paths, headers)
+    layouts = stores.laid_out(plan)
+    for name, store in layouts.items():
+        store.mention_losses(task.outputs[name])
     tiles = plan.tiles()
     tile_bytes = _tile_bytes(work, task, plan, headers, tiles)
     require_memory(
@@ -78,7 +84,8 @@ def run_tiles(
     ledger = Ledger.of(stores, plan, _identity(task, plan, headers, before))
     common: dict[str, Any] = {"ledger": ledger, "headers": headers}
     with stores.held():
-        if resume:
+        # Version 0.1.0 wrote bare arrays, and knew nothing of holes, scales and places.
+        if resume and not any(map(_means_more, headers)):
             ledger.upgrade(_first_identity(work, task, plan, paths), before.latest)
         done = ledger.resume() if resume else {}
         pending = [
@@ -127,14 +134,14 @@ def _collect(
 
 def solve_tile(task: TileTask) -> Summary:
     plan = task.ledger.plan
-    sources = zip(task.inputs, task.headers, plan.regions(task.tile), strict=True)
-    parts = [read_region(*each) for each in sources]
+    sources = zip(task.inputs, task.headers, strict=True)
+    parts = plan.parts(task.tile, [partial(read_region, *each) for each in sources])
     threads = thread_count(task.keywords.get("threads"))
     cores, summary = plan.solve(task.tile, parts, list(task.outputs), threads)
     task.ledger.require_own()
-    for name, store in task.ledger.stores.partial.items():
+    for name, store in task.ledger.stores.laid_out(plan).items():
         with writing(task.outputs[name]):
-            zarr.write_region(store, stored_region(plan.outputs[name], task.tile.core), cores[name])
+            store.write(stored_region(plan.outputs[name], task.tile.core), cores[name])
     return summary
 
 
@@ -167,6 +174,8 @@ def _tile_bytes(
     assert work.memory
     largest = max(tiles, key=lambda tile: extent(tile.window))
     regions = plan.regions(largest)
+    if plan.regridding:
+        headers = [headers[0], plan.regridding.header]
     parts = [
         replace(header, shape=extent(region), guessed_axes=False)
         for header, region in zip(headers, regions, strict=True)
@@ -177,11 +186,15 @@ def _tile_bytes(
 def _identity(task: Task, plan: Plan, headers: Sequence[Header], inputs: Stamp) -> Any:
     """What must be the same for a run to go on from the tiles of another."""
     # A level of an OME-Zarr image has its axes and spacing in the group above.
-    files = [inputs.touched, [(each.axes, dict(each.spacing)) for each in headers]]
+    files = [inputs.touched, [(each.axes, dict(each.spacing), each.transform) for each in headers]]
     parameters = {**plan.parameters, "threads": None}
     stores = [(name, os.path.realpath(path)) for name, path in task.outputs.items()]
     layout = [plan.core, plan.overlap, task.axes, sorted(stores)]
     return json_ready([VERSION, files, parameters, layout])
+
+
+def _means_more(header: Header) -> bool:
+    return header.has_holes or header.scaled or header.transform is not None
 
 
 def _first_identity(work: Work, task: Task, plan: Plan, paths: Sequence[Path]) -> Any:
@@ -190,7 +203,7 @@ def _first_identity(work: Work, task: Task, plan: Plan, paths: Sequence[Path]) -
     parameters = {
         name: value
         for name, value in plan.parameters.items()
-        if specs[name].former != (AUTO if value is None else value)
+        if specs[name].former != (AUTO if value is None else value) and name != "as_stored"
     }
     files = [(str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
     layout = [plan.core, plan.overlap, task.axes, sorted(task.outputs)]

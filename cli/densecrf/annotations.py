@@ -42,7 +42,7 @@ def as_inputs(
     if given.task in (None, "semantic"):
         labels = np.array([0, *(each.label for each in objects)], np.int32)[labels]
     unary = from_ids(labels, "labels", "none", None, f"{document.format} annotations")
-    bands = np.moveaxis(image.pixels.reshape(*image.spatial_shape, -1), -1, 0)
+    bands = np.moveaxis(image.levelled().reshape(*image.spatial_shape, -1), -1, 0)
     picture, given = read_picture(bands, given, image.spacing)
     given = replace(given, unary_kind="labels", unary_order="same", task=given.task or "semantic")
     unary = replace(unary, palette=label_palette(), layout="(H, W)")

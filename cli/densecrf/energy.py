@@ -26,13 +26,16 @@ def _run(
     image: Path, unary: Path, labels: Path, exact: bool, axes: str | None, **options: Any
 ) -> None:
     from ..._segment.solving import energy_of
-    from .label_files import in_ids_of, read_labels
+    from .label_files import in_ids_of, labels_in, own_labels
     from .segment_files import read_files, recognize_files
 
     given = SegmentParameters.resolve(options.pop("config"), options)
-    files = read_files(image, unary, axes=axes)
-    _, inputs = recognize_files(files, given)
-    labeling = in_ids_of(inputs.unary, *read_labels(labels, inputs.picture.shape))
+    scene, inputs = recognize_files(read_files(image, unary, given, axes), given)
+    found = labels_in(scene, labels, as_stored=given.as_stored)
+    labeling = in_ids_of(inputs.unary, found.ids, found.file)
+    if found.holes is not None:
+        # A hole has no label of its own, and gets the unary's.
+        labeling[found.holes] = own_labels(inputs)[found.holes]
     with naming(unary, labels):
         click.echo(repr(energy_of(inputs, labeling, exact)))
 

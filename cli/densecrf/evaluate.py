@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..common.options import PATH, ignore_option
+from ..common.options import PATH, as_stored_option, ignore_option
 from ..common.progress import progress_bar
 
 _COLUMNS = {
@@ -17,7 +17,7 @@ _COLUMNS = {
 }
 
 
-@click.command("evaluate", params=[ignore_option()])
+@click.command("evaluate", params=[ignore_option(), as_stored_option()])
 @click.argument("predicted", type=PATH)
 @click.argument("truth", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
@@ -29,7 +29,12 @@ _COLUMNS = {
     "[default: instances if most truths have many compact objects]",
 )
 def command(
-    predicted: Path, truth: Path, ignore_label: tuple[str, ...], as_json: bool, task: str
+    predicted: Path,
+    truth: Path,
+    ignore_label: tuple[str, ...],
+    as_json: bool,
+    task: str,
+    as_stored: bool,
 ) -> None:
     """Score label maps against the truth.
 
@@ -58,7 +63,9 @@ def command(
         monitor = Monitor(progress)
         monitor.stage("scoring", len(pairs))
         for ours, theirs in pairs:
-            maps = read_comparable(ours, theirs, ignore_label, by_id=task != "instances")
+            maps = read_comparable(
+                ours, theirs, ignore_label, by_id=task != "instances", as_stored=as_stored
+            )
             tally.add(*maps)
             if task != "semantic":
                 matches.add(*maps)

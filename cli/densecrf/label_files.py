@@ -1,31 +1,54 @@
 """Read label maps that are to be compared, whatever way each file spells its labels."""
 
+import math
 from collections.abc import Collection, Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.arrays import Array, Shape, shape_text
 from ..._common.errors import InputError, ParameterError, naming, warn
 from ..._common.palette import label_palette
-from ..._files import read_scores
+from ..._files import Header, read_header
+from ..._files.header import to_channels_first
+from ..._files.reading import read_onto
+from ..._files.scores import as_scores
 from ..._image.axes import ends_in_channels
+from ..._image.resample import nearest
+from ..._segment.inputs.holes import is_background
 from ..._segment.inputs.label_maps import distinct, pack_colors, void_of
 from ..._segment.inputs.layout import Fit, arrange
+from ..._segment.inputs.reading import Inputs
 from ..._segment.inputs.recognition import recognize
 from ..._segment.inputs.unary_input import LabelMap, ScoreMap
 from ..._segment.parameters import ModelParameters
-from .segment_files import source_of
+from .segment_files import Scene, source_of
 
 # Added to a colour's 24 bits, to make an id that no label has.
 _COLOR = 1 << 40
 
 
-def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap | LabelMap]:
-    """One id a pixel, void included, and how the file was read. Scores give their best label."""
-    scores = read_scores(path)
-    values = scores.values
+class Labels(NamedTuple):
+    """One id a pixel, void included; how the file was read; and where it has holes, if it does."""
+
+    ids: Array
+    file: ScoreMap | LabelMap
+    holes: Array | None
+
+
+def read_labels(path: Path, grid: Header | None, shape: Shape | None, rest: str) -> Labels:
+    """Scores give their best label. See `read_onto` for `grid` and `rest`."""
+    scores = as_scores(*read_onto(path, grid, rest))
+    values, holes = scores.values, None
+    if scores.holes is not None:
+        cells = np.asarray(to_channels_first(scores.holes, scores.header).all(axis=0))
+        blank = scores.header.channels == 1 or values.dtype.kind == "f"
+        values = np.where(scores.holes, values.dtype.type(0), values) if blank else values
+        # A rasterised mask calls its background no-data, and that is scored like any label.
+        if cells.any() and not (scores.header.no_data == 0 and is_background(values, cells)):
+            holes = cells
     with naming(path):
         if shape is None:
             colored = (
@@ -44,21 +67,46 @@ def read_labels(path: Path, shape: Shape | None = None) -> tuple[Array, ScoreMap
             raise InputError(f"the sizes do not match: this is {sizes}")
         found = recognize(arranged.unary, ModelParameters(void_label="none"), source_of(scores))
     if isinstance(found, LabelMap):
-        return found.ids[found.indices], found
+        return Labels(found.ids[found.indices], found, _shaped(holes, shape))
     for doubt in found.doubts:
         warn(f"{path}: {doubt.reading}; save it as a label map to settle that")
-    return found.best(), found
+    return Labels(found.best(), found, _shaped(holes, shape))
+
+
+def _shaped(holes: Array | None, shape: Shape) -> Array | None:
+    """The file's axes may have been guessed, with the labels taken for slices."""
+    if holes is None or holes.size == math.prod(shape):
+        return None if holes is None else holes.reshape(shape)
+    return np.asarray(holes.all(axis=0 if holes.shape[1:] == shape else -1))
+
+
+def labels_in(scene: Scene, path: Path, *, as_stored: bool) -> Labels:
+    """Those in the part of the image that is solved. The scene's holes are theirs too."""
+    image = scene.labelled
+    grid = None if as_stored else image.header
+    ids, file, holes = read_labels(path, grid, image.spatial_shape, "has no label")
+    if (empty := image.empty_pixels) is not None:
+        holes = empty if holes is None else holes | empty
+    return Labels(ids[scene.box], file, None if holes is None else holes[scene.box])
+
+
+def own_labels(inputs: Inputs) -> Array:
+    """The unary's best id at each pixel, or its first where it has none."""
+    return inputs.unary.ids[nearest(inputs.unary.best(), inputs.picture.shape).clip(0)]
 
 
 def read_comparable(
-    predicted: Path, truth: Path, ignore: Sequence[str], *, by_id: bool = True
+    predicted: Path, truth: Path, ignore: Sequence[str], *, by_id: bool, as_stored: bool
 ) -> tuple[Array, Array, Array]:
     """The two maps in the same ids, and which pixels are scored. `by_id` says that ids matter."""
-    theirs, their_file = read_labels(truth)
-    ours, our_file = read_labels(predicted, theirs.shape)
+    grid = None if as_stored else read_header(truth)
+    theirs, their_file, holes = read_labels(truth, grid, None, "")
+    ours, our_file, our_holes = read_labels(predicted, grid, theirs.shape, "counts as label 0")
     if our_file.in_colors or their_file.in_colors:
         ours, theirs = by_color(ours, our_file), by_color(theirs, their_file)
-    scored = scored_pixels(truth, theirs, ignore)
+    scored = scored_pixels(truth, theirs, ignore, holes)
+    if our_holes is not None and (our_holes & scored).any():
+        warn(f"{predicted}: it has no label at some pixels that are scored, and they count as 0")
     our_ids, their_ids = (set(distinct(each[scored])[0].tolist()) for each in (ours, theirs))
     if are_masks(our_ids, their_ids):
         ours, theirs = (ours != 0).view(np.uint8), (theirs != 0).view(np.uint8)
@@ -86,9 +134,11 @@ def are_masks(*id_sets: Collection[int]) -> bool:
     return all({*ids} <= {0, 1} or {*ids} <= {0, 255} for ids in id_sets)
 
 
-def scored_pixels(path: Path, truth: Array, ignore: Sequence[str]) -> Array:
+def scored_pixels(path: Path, truth: Array, ignore: Sequence[str], holes: Array | None) -> Array:
     labels = ignore or [str(void_of(*distinct(truth)))]
     scored = ~np.isin(truth, [_label_of(each) for each in labels if each != "none"])
+    if holes is not None:
+        scored &= ~holes
     if not scored.any():
         raise InputError(f"{path}: every pixel has an ignored label, so there is nothing to score")
     return scored

@@ -12,12 +12,13 @@ from ..common.job import Job, Task
 from ..common.task import is_annotation
 
 if TYPE_CHECKING:
-    from ..._files import Header, Image
+    from ..._files import Header
     from ..._segment.inputs.reading import Inputs
     from ..._segment.result import SegmentResult
     from ..common.task import BatchOptions, Work
+    from .segment_files import Scene
 
-_ONE_CHANNEL = (".png", ".pfm")
+_ONE_CHANNEL = (".png", ".pfm", ".mrc")
 
 _HELP = """Snap rough scores or labels to an image's edges.
 
@@ -47,18 +48,18 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     given = SegmentParameters.resolve(options.pop("config", None), options)
     if is_annotation(task.inputs[1]) and is_annotation(task.outputs["output"]):
         return _refine_annotations(task, given, Monitor(progress))
-    files = read_files(*task.inputs, axes=task.axes)
+    files = read_files(task.inputs[0], task.inputs[1], given, task.axes)
     monitor = Monitor(progress)
-    image, inputs = recognize_files(files, given)
+    scene, inputs = recognize_files(files, given)
     _check_outputs(task, inputs)
     with naming(*task.inputs):
         result = refine(inputs, monitor)
-    _write(task, image, result)
+    _write(task, scene, result)
     return result
 
 
 def _refine_annotations(task: Task, given: SegmentParameters, monitor: Monitor) -> Result:
-    from ..._files import display_rgb, read_image, write_image
+    from ..._files import display_rgb, read_image, write_overlay
     from ..._segment.overlay import draw_masks
     from .annotations import as_inputs, read_objects, refine_objects, write_objects
 
@@ -69,13 +70,15 @@ def _refine_annotations(task: Task, given: SegmentParameters, monitor: Monitor) 
     if maps := task.outputs.keys() - {"output", "overlay"}:
         raise ParameterError(f"--{min(maps)} needs an output that is a label map")
     image_path, unary_path = task.inputs
-    image = read_image(image_path, axes=task.axes)
+    image = read_image(image_path, axes=task.axes, as_stored=given.as_stored)
     document, objects = read_objects(image_path, image, unary_path)
     with naming(*task.inputs):
         inputs = as_inputs(image, document, objects, replace(given, task="multi-label"))
         result, refined = refine_objects(inputs, objects, monitor)
     if path := task.outputs.get("overlay"):
-        write_image(path, draw_masks(display_rgb(image), [each.mask for each in refined]))
+        write_overlay(
+            path, draw_masks(display_rgb(image), [each.mask for each in refined]), like=image
+        )
     write_objects(
         task.outputs["output"], refined, image_path, image.spatial_shape, document, objects
     )
@@ -92,41 +95,51 @@ def _check_outputs(task: Task, inputs: "Inputs") -> None:
         raise ParameterError(
             f"{soft}: cannot hold {labels - stacked} labels' scores. Use .npy or .tif."
         )
-    if stacked and formats.extension(output) == ".png":
+    if stacked and formats.extension(output) in (".png", ".mrc", ".mrcs"):
         raise ParameterError(f"{output}: cannot hold a stack of masks. Use .npy, .tif or .json.")
     if is_annotation(output) and len(inputs.picture.shape) != 2:
         raise ParameterError(f"{output}: annotations cannot hold a volume. Use .tif or .npy.")
 
 
-def _write(task: Task, image: "Image", result: "SegmentResult") -> None:
+def _write(task: Task, scene: "Scene", result: "SegmentResult") -> None:
     import numpy as np
 
-    from ..._files import display_rgb, formats, write_image, write_labels, write_map, write_masks
+    from ..._files import display_rgb, formats, write_labels, write_map, write_masks, write_overlay
     from ..._segment.masks import labels_last, patches_of
     from ..._segment.overlay import draw_masks, draw_overlay, overlay_colors
 
     stacked, last = result.parameters["task"] == "multi-label", labels_last(result.unary["layout"])
+    image = scene.labelled
     if path := task.outputs.get("probabilities"):
         one_channel = formats.extension(path) in _ONE_CHANNEL
         scores = result.probabilities[..., -1] if one_channel else result.probabilities
-        write_map(path, scores, like=image, fraction=True)
+        write_map(path, scene.placed(scores), like=image, fraction=True)
     if path := task.outputs.get("uncertainty"):
-        write_labels(path, result.uncertain * np.uint8(255), like=image)
-    if (path := task.outputs.get("overlay")) and stacked:
-        write_image(path, draw_masks(display_rgb(image), patches_of(result)))
-    elif path:
-        indices = np.searchsorted(result.classes, result.labels)
-        colors = overlay_colors(result.classes, result.palette)
-        write_image(path, draw_overlay(display_rgb(image), indices, colors))
-    output = task.outputs["output"]
+        write_labels(path, scene.placed(result.uncertain) * np.uint8(255), like=image)
+    empty = image.empty_pixels
+    if path := task.outputs.get("overlay"):
+        plain = display_rgb(scene.image)
+        if stacked:
+            drawn = draw_masks(plain[scene.box], patches_of(result))
+        else:
+            indices = np.searchsorted(result.classes, result.labels)
+            drawn = draw_overlay(
+                plain[scene.box], indices, overlay_colors(result.classes, result.palette)
+            )
+        drawn = drawn if empty is None else np.where(empty[..., None], plain, scene.placed(drawn))
+        write_overlay(path, drawn, like=scene.image)
+    output, labels = task.outputs["output"], scene.placed(result.labels, stacked and not last)
     if is_annotation(output):
         from .annotations import objects_of, write_objects
 
-        write_objects(output, list(objects_of(result)), task.inputs[0], image.spatial_shape)
+        if empty is not None:
+            labels = labels * ~(empty[..., None] if stacked and last else empty)
+        objects = list(objects_of(replace(result, labels=labels)))
+        write_objects(output, objects, task.inputs[0], image.spatial_shape)
     elif stacked:
-        write_masks(output, result.labels, last=last, like=image)
+        write_masks(output, labels, last=last, like=image)
     else:
-        write_labels(output, result.labels, palette=result.palette, like=image)
+        write_labels(output, labels, palette=result.palette, like=image)
 
 
 def _run_data_set(work: "Work", task: Task, options: "BatchOptions", report: str | None) -> None:
@@ -164,7 +177,7 @@ command = Job(
         "skip_existing",
     ],
     outputs={
-        "output": "PNG, TIFF, NPY or NIfTI; JSON or TXT for annotations.",
+        "output": "PNG, TIFF, NPY, NIfTI and more; JSON or TXT for annotations.",
         "probabilities": "Write the soft solution, labels last; a PNG holds the second of two. "
         "An LP solver's scores are not calibrated probabilities.",
         "uncertainty": "Write a mask that is 255 where the solver was unsure of the label.",

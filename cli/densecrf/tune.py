@@ -105,15 +105,16 @@ def _read_examples(
     monitor: Monitor,
 ) -> list["Example"]:
     from ..._segment.tuning import Example
-    from .label_files import by_color, in_ids_of, read_labels, scored_pixels
+    from .label_files import by_color, in_ids_of, labels_in, scored_pixels
     from .segment_files import read_files, recognize_files
 
     monitor.stage("reading", len(triples))
     examples = []
     for image, unary, truth in triples:
-        _, inputs = recognize_files(read_files(image, unary, axes=axes), given)
-        labels, file = read_labels(truth, inputs.picture.shape)
-        scored = scored_pixels(truth, by_color(labels, file) if file.in_colors else labels, ignore)
+        scene, inputs = recognize_files(read_files(image, unary, given, axes), given)
+        labels, file, holes = labels_in(scene, truth, as_stored=given.as_stored)
+        ids = by_color(labels, file) if file.in_colors else labels
+        scored = scored_pixels(truth, ids, ignore, holes)
         examples.append(Example(inputs, in_ids_of(inputs.unary, labels, file), scored))
         monitor.step()
     return examples

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..._common.errors import naming
+from ..._common.errors import naming, warn
 from ..._common.result import ProgressCallback, Result
 from ..._denoise.parameters import DenoiseParameters
 from ..common.job import Job, Task
@@ -14,23 +14,32 @@ if TYPE_CHECKING:
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
+    import numpy as np
+
     from ..._denoise.call import denoise
     from ..._files import read_mask, write_image
-    from ..._files.image import as_image, is_tagged_bayer, with_true_alpha
+    from ..._files.image import as_image, is_tagged_bayer, missing_samples, with_true_alpha
     from ..._files.reading import read_array
 
     path, given = task.inputs[0], JOB.resolve(task.keywords)
     assert isinstance(given, DenoiseParameters)
-    data, header = read_array(path, axes=task.axes)
+    data, header = read_array(path, axes=task.axes, as_stored=given.as_stored)
     image = as_image(path, data, with_true_alpha(path, data, header, given.takes_channels))
     del data
-    mask = read_mask(task.side_inputs["mask"]) if "mask" in task.side_inputs else None
+    marks = task.side_inputs.get("mask")
+    mask = read_mask(marks, None if given.as_stored else image.header) if marks else None
+    pixels = image.pixels
+    if image.holes is not None and image.holes.all():
+        warn(f"{path}: every sample is marked as missing, and so is every one of the result")
+        pixels, mask = np.zeros_like(pixels), None
+    else:
+        mask, image = missing_samples(image, mask)
     keywords = {**task.keywords, "bayer": given.knowing(bayer=is_tagged_bayer(path, header)).bayer}
     if image.volume and given.spacing is None:
         keywords["spacing"] = image.spacing
     with naming(path):
         result = denoise(
-            image.pixels,
+            pixels,
             mask=mask,
             channel_axis=image.channel_axis,
             alpha=False,
@@ -52,7 +61,7 @@ JOB = Job(
     help="""Remove the noise from an image or a volume.
 
     The noise is measured for you, a camera's or a scanner's too. The output keeps the input's
-    type, range, alpha and metadata. NaN pixels are filled.
+    type, range, alpha and metadata. NaN pixels are filled, and those marked as no-data stay holes.
 
     Total variation is minimized to a certified gap, by dual block-coordinate ascent or ADMM on
     chains of pixels, and for l1 by bisection on levels; truncated ends in a local minimum.
@@ -83,7 +92,9 @@ JOB = Job(
         "skip_existing",
     ],
     outputs={"output": "The denoised image."},
-    side_inputs={"mask": "Fill in the pixels where this image, of the same size, is not zero."},
+    side_inputs={
+        "mask": "Fill in the pixels where this image, of the same size or place, is not zero."
+    },
     kinds={"output": "image"},
     memory=_memory,
     tiled="denoising",

@@ -3,19 +3,24 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
-from ..._common.errors import ParameterError, naming
-from ..common.options import PATH
+from ..._common.errors import ParameterError, naming, warn
+from ..common.options import PATH, as_stored_option
 from ..common.progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..._common.arrays import Array
+    from ..._files import Header, Image
 
 Scores = Mapping[str, float | None]
 
 
-@click.command("evaluate")
+@click.command("evaluate", params=[as_stored_option()])
 @click.argument("result", type=PATH)
 @click.argument("truth", type=PATH)
 @click.option(
@@ -40,7 +45,13 @@ Scores = Mapping[str, float | None]
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def command(
-    result: Path, truth: Path, kind: str, mask: Path | None, data_range: float | None, as_json: bool
+    result: Path,
+    truth: Path,
+    kind: str,
+    mask: Path | None,
+    data_range: float | None,
+    as_json: bool,
+    as_stored: bool,
 ) -> None:
     """Score images or disparity maps against the truth.
 
@@ -69,7 +80,9 @@ def command(
         for ours, theirs in pairs:
             # The first pair settles the kind, as a mean needs the same scores from all.
             kind = _guess_kind(ours, theirs) if kind == "auto" else kind
-            files[str(ours)] = _score(ours, theirs, masks.get(ours, mask), kind, data_range)
+            files[str(ours)] = _score(
+                ours, theirs, masks.get(ours, mask), kind, data_range, as_stored
+            )
             monitor.step()
     means = {
         key: _mean([each[key] for each in files.values()]) for key in next(iter(files.values()))
@@ -114,29 +127,66 @@ def _guess_kind(result: Path, truth: Path) -> str:
 
 
 def _score(
-    result: Path, truth: Path, mask: Path | None, kind: str, data_range: float | None
+    result: Path, truth: Path, mask: Path | None, kind: str, span: float | None, as_stored: bool
 ) -> Scores:
+    """On the truth's grid."""
+    import numpy as np
+
     from ..._denoise.quality import image_scores
-    from ..._files import read_disparity, read_image
+    from ..._files import read_disparity, read_header
     from ..._stereo.scores import disparity_scores
 
-    scored = None
-    if mask is not None:
-        marks = read_image(mask)
-        gray = marks.pixels if marks.channel_axis is None else marks.pixels.min(axis=-1)
-        # A mask means its stored values, even where the file shows zero as white.
-        gray = ~gray if marks.header.inverted else gray
-        # Middlebury marks with 255, beside 128 for occlusions, and a binary mask with 1.
-        scored = (gray == gray.max()) & (gray > 0)
-    read: Any = read_disparity if kind == "disparity" else read_image
-    ours, theirs = read(result), read(truth)
-    with naming(result, truth):
-        if kind == "disparity":
+    grid = None if as_stored else read_header(truth)
+    scored = None if mask is None else _marked(mask, grid)
+    if kind == "disparity":
+        ours, theirs = (read_disparity(each, grid) for each in (result, truth))
+        with naming(result, truth):
             return disparity_scores(ours, theirs, scored)
+    images = _comparable(result, truth, grid)
+    for image in images:
+        if image.unknown is not None and image.spatial_shape == images[1].spatial_shape:
+            known = np.asarray(~image.unknown.reshape(*image.spatial_shape, -1).any(axis=-1))
+            fits = scored is None or scored.shape == known.shape
+            scored = known if scored is None else scored & known if fits else scored
+    with naming(result, truth):
         return image_scores(
-            ours.pixels,
-            theirs.pixels,
-            channel_axis=theirs.channel_axis,
-            data_range=data_range,
+            images[0].levelled(),
+            images[1].levelled(),
+            channel_axis=images[1].channel_axis,
+            data_range=span,
             mask=scored,
         )
+
+
+def _marked(path: Path, grid: "Header | None") -> "Array":
+    from ..._files.image import as_image
+    from ..._files.reading import read_onto
+
+    data, header = read_onto(path, grid, "is not scored")
+    # A mask means its stored values, even where the file shows zero as white.
+    marks = as_image(path, data, replace(header, black=None))
+    gray = marks.pixels if marks.holes is None else marks.pixels * ~marks.holes
+    gray = gray if marks.channel_axis is None else gray.min(axis=-1)
+    # Middlebury marks with 255, beside 128 for occlusions, and a binary mask with 1.
+    return (gray == gray.max()) & (gray > 0)
+
+
+def _comparable(result: Path, truth: Path, grid: "Header | None") -> list["Image"]:
+    """Both images, in physical values unless they are packed alike."""
+    import numpy as np
+
+    from ..._files.image import as_image
+    from ..._files.reading import read_onto
+    from ..._files.samples import physical
+
+    paths = result, truth
+    arrays = [read_onto(path, grid, "is not scored") for path in paths]
+    if len({(header.scale, header.offset) for _, header in arrays}) > 1:
+        arrays = [physical(*each) for each in arrays]
+        # Scores take an integer type's range for 0 to 1, and these are numbers as they stand.
+        dtype = np.result_type(*(data.dtype for data, _ in arrays))
+        arrays = [(data.astype(dtype), replace(header, dtype=dtype)) for data, header in arrays]
+    ours, theirs = (as_image(path, *each) for path, each in zip(paths, arrays, strict=True))
+    if ours.holes is not None and theirs.holes is None:
+        warn(f"{result}: its missing pixels are not scored")
+    return [ours, theirs]

@@ -11,6 +11,7 @@ from ..._stereo.parameters import StereoParameters
 from ..common.job import Job, Task
 
 if TYPE_CHECKING:
+    from ..._common.arrays import Array
     from ..._files import Header, Image
 
 _GEOMETRY = ("focal_length", "baseline", "disparity_offset")
@@ -26,12 +27,12 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
     from ..._stereo.call import stereo
     from ..._stereo.geometry import points_of
 
-    left, right = (read_image(path, axes=task.axes) for path in task.inputs)
+    as_stored = JOB.resolve(task.keywords).as_dict()["as_stored"]
+    left, right = (read_image(path, axes=task.axes, as_stored=as_stored) for path in task.inputs)
     _check_pair(task, left, right)
     keywords, center = _with_geometry(task, left)
-    pixels = [display_rgb(each) if each.color == "cmyk" else each.pixels for each in (left, right)]
     with naming(*task.inputs):
-        result = stereo(*pixels, progress=progress, **keywords)
+        result = stereo(_view(left), _view(right), progress=progress, **keywords)
 
     outputs = task.outputs
     if "confidence" in outputs:
@@ -40,15 +41,32 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
         from ..._files import write_image
         from ..._stereo.preview import preview
 
-        write_image(outputs["preview"], preview(result.disparity))
+        empty = False if left.empty_pixels is None else left.empty_pixels
+        write_image(outputs["preview"], preview(np.where(empty, np.nan, result.disparity)))
     if result.depth is not None and "depth" in outputs:
         write_map(outputs["depth"], result.depth, like=left)
     if result.depth is not None and "point_cloud" in outputs:
         kept = np.isfinite(result.depth)
+        if left.empty_pixels is not None:
+            kept &= ~left.empty_pixels
         points = points_of(result.depth, kept, result.parameters["focal_length"], center)
         write_point_cloud(outputs["point_cloud"], points, display_rgb(left)[kept])
     write_disparity(outputs["output"], result.disparity, like=left)
     return result
+
+
+def _view(image: "Image") -> "Array":
+    """The pixels to match, with NaN for those that are missing."""
+    import numpy as np
+
+    from ..._files import display_rgb
+
+    pixels = display_rgb(image) if image.color == "cmyk" else image.pixels
+    if (unknown := image.unknown) is None:
+        return pixels
+    return np.where(
+        unknown.any(-1, keepdims=True) if image.channel_axis else unknown, np.float32("nan"), pixels
+    )
 
 
 def _check_pair(task: Task, left: "Image", right: "Image") -> None:

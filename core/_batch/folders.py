@@ -26,9 +26,16 @@ class Listing:
         return [path for paths in self.files.values() for path in paths]
 
 
-def is_folder(path: Path) -> bool:
-    """Whether this is a folder of inputs. A Zarr array is a directory, but one input."""
-    return os.path.isdir(path) and not formats.is_zarr(path)
+def is_folder(path: Path, *, dicom: bool | None = True) -> bool:
+    """Whether this is a folder of inputs. A Zarr array is a directory, but one input.
+
+    `dicom` is the answer for a folder of DICOM files. None means unless they are a series.
+    """
+    if not os.path.isdir(path) or formats.is_zarr(path):
+        return False
+    if dicom or not formats.is_dicom(path):
+        return True
+    return dicom is None and not formats.module("dicom").is_series(path)
 
 
 def list_folder(
@@ -45,14 +52,25 @@ def list_folder(
     barred = {os.path.realpath(each) for each in skip}
     for path in _walk(folder, barred, listing.faults):
         extension = formats.extension(path)
-        if extensions is None or extension in extensions:
+        if is_folder(path):
+            # A series of DICOM files. Its name may have dots, and has no extension.
+            if extensions in (None, formats.EXTENSIONS):
+                listing.files.setdefault(_stem(path, folder, ""), []).append(path)
+        elif extensions is None or extension in extensions:
             listing.files.setdefault(_stem(path, folder, extension), []).append(path)
             if fault := _fault(path):
                 listing.faults[path] = fault
         elif os.path.realpath(path) not in barred:
             others.append(path)
     if extensions == formats.EXTENSIONS:
-        left = [path for path in others if not _adopt(path, folder, listing) and not _is_text(path)]
+        left = _drop_bystanders(listing)
+        parts = (
+            {each for path in listing.paths() for each in formats.files_of(path)} if others else ()
+        )
+        others = [path for path in others if path not in parts]
+        left += [
+            path for path in others if not _adopt(path, folder, listing) and not _is_text(path)
+        ]
         _name(folder, left, "they are no images that can be read, or look like copies of others")
     elif extensions:
         left = [path for path in others if formats.extension(path) not in formats.EXTENSIONS]
@@ -69,7 +87,7 @@ def _walk(top: Path, barred: set[str], faults: dict[Path, str]) -> Iterator[Path
     waiting: list[tuple[Path, tuple[str, ...]]] = [(top, ())]
     while waiting:
         path, above = waiting.pop()
-        if not is_folder(path):
+        if not is_folder(path, dicom=None if above else True):
             yield path
             continue
         real = os.path.realpath(path)
@@ -98,6 +116,30 @@ def _fault(path: Path) -> str | None:
     return None if usable else f"{path}: this is a pipe or a device, and no file"
 
 
+def _drop_bystanders(listing: Listing) -> list[Path]:
+    """Take out the originals of exports, and general files beside images that hold none."""
+    kinds = {path: formats.extension(path) for path in listing.paths()}
+    mixed, dropped = not set(kinds.values()) <= formats.GENERAL, []
+    for stem, paths in list(listing.files.items()):
+        kept = [path for path in paths if kinds[path] in formats.EXPORTS] or [
+            path
+            for path in paths
+            if not (mixed and kinds[path] in formats.GENERAL) or _is_read(path)
+        ]
+        dropped += [path for path in paths if path not in kept]
+        listing.files[stem] = kept
+        if not kept:
+            del listing.files[stem]
+    return dropped
+
+
+def _is_read(path: Path) -> bool:
+    try:
+        return not _fault(path) and bool(read_header(path))
+    except InputError:
+        return False
+
+
 def _adopt(path: Path, folder: Path, listing: Listing) -> bool:
     """Take an image that has some other extension, as the TIFFs of many microscopes do.
 
@@ -106,11 +148,7 @@ def _adopt(path: Path, folder: Path, listing: Listing) -> bool:
     numbered = path.suffix[1:].isdigit()
     stem = _stem(path, folder, "" if numbered else path.suffix)
     derived = formats.extension(path.with_suffix("")) in formats.EXTENSIONS
-    if derived or stem in listing.files or _fault(path):
-        return False
-    try:
-        read_header(path)
-    except InputError:
+    if derived or stem in listing.files or not _is_read(path):
         return False
     listing.files[stem] = [path]
     return True
@@ -148,7 +186,7 @@ def partner(stem: Path, folder: Path, files: Mapping[Path, Sequence[Path]]) -> P
 
 def paired_files(*paths: Path) -> list[tuple[Path, ...]]:
     """The files themselves, or each file of the first folder with its partners in the others."""
-    folders = [is_folder(path) for path in paths]
+    folders = [is_folder(path, dicom=None) for path in paths]
     if not any(folders):
         return [paths]
     if not all(folders):

@@ -39,6 +39,7 @@ class SegmentKeywords(TypedDict, total=False):
     probability_scale: float | Literal["auto"] | None
     void_label: int | Literal["none"] | Literal["auto"] | None
     label_axis: int | Literal["auto"] | None
+    as_stored: bool | None
     ordered_filter: Literal["binned", "exact", "divide-and-conquer", "auto"] | None
     bins: int | None
     solver: (
@@ -112,6 +113,7 @@ class DenoiseKeywords(TypedDict, total=False):
     spacing: ArrayLike | Literal["auto"] | None
     slices: bool | None
     slice_correlation: float | Literal["auto"] | None
+    as_stored: bool | None
     threads: int | Literal["auto"] | None
 
 
@@ -135,6 +137,7 @@ class StereoKeywords(TypedDict, total=False):
     focal_length: float | None
     baseline: float | None
     disparity_offset: float | None
+    as_stored: bool | None
     threads: int | Literal["auto"] | None
 
 

@@ -123,6 +123,18 @@ def parameter(kind: type, default: Any, help: str, **details: Any) -> Any:
     return dataclasses.field(default=None if default == AUTO else default, metadata={"spec": spec})
 
 
+def as_stored_parameter(group: str) -> Any:
+    """For a call whose command reads images. Version 0.1.0 took all files in this way."""
+    return parameter(
+        bool,
+        False,
+        "Take the files' arrays as they are stored, whatever they say of their place in the world, "
+        "of missing samples and of a scale for the values. Arrays in Python say none of that.",
+        group=group,
+        former=True,
+    )
+
+
 def several(minimum: float, maximum: float) -> dict[str, Any]:
     """The details of a parameter that is one number or several: a sequence, or text with commas."""
     spec = Spec(kind=float, minimum=minimum, maximum=maximum)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from .._common.parameters import AUTO, Parameters, parameter, rows_of, several
+from .._common.parameters import AUTO, Parameters, as_stored_parameter, parameter, rows_of, several
 
 LARGEST = 1e300
 
@@ -245,6 +245,7 @@ class DenoiseParameters(Parameters):
         group="Volumes",
         former=AUTO,
     )
+    as_stored: bool = as_stored_parameter("General")
 
     @property
     def wants_wiener(self) -> bool:

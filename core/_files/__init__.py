@@ -1,7 +1,9 @@
 """The one layer through which every command reads and writes pictures and arrays.
 
 `formats/` holds one module a file format. `reading` and `writing` pick among them, and `image`,
-`scores` and `maps` give the stored arrays the meaning that the commands need.
+`scores` and `maps` give the stored arrays the meaning that the commands need. One `Header`
+describes an array in any format: `geometry/` works with its place, `samples` with its values and
+holes, and `conforming` fits it to an output.
 """
 
 from .display import display_rgb
@@ -13,6 +15,7 @@ from .maps import (
     write_labels,
     write_map,
     write_masks,
+    write_overlay,
 )
 from .output import STANDARD_STREAM, atomic_write, check_distinct, check_output
 from .reading import read_header
@@ -39,4 +42,5 @@ __all__ = [
     "write_labels",
     "write_map",
     "write_masks",
+    "write_overlay",
 ]

@@ -27,9 +27,11 @@ def display_rgb(image: Image, levels: tuple[float, float] | None = None) -> Arra
     if image.color == "cmyk":
         light = 255 - pixels.astype(np.uint16)
         pixels = (light[..., :3] * light[..., 3:] // 255).astype(np.uint8)
+    if (empty := image.empty_pixels) is not None:
+        pixels = pixels * ~empty[..., None]
     return np.ascontiguousarray(np.broadcast_to(pixels, (*image.spatial_shape, 3)))
 
 
 def _shown(image: Image) -> Array:
-    pixels = image.pixels if image.channel_axis else image.pixels[..., None]
+    pixels = image.levelled().reshape(*image.spatial_shape, -1)
     return pixels.mean(-1, np.float32, keepdims=True) if image.color == "bands" else pixels

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .._common.arrays import Array
-from .units import METERS
+from .geometry.units import METERS
+
+# Formats that hold one flat picture.
+PICTURES = ("png", "jpeg", "webp", "bmp", "gif", "netpbm", "jpeg2000", "avif", "heif")
 
 Region = tuple[slice, ...]
 Color = Literal["gray", "rgb", "cmyk", "bands"]
@@ -44,6 +47,16 @@ class Header:
     # The distance between samples by axis letter, in `unit`; without a unit only ratios count.
     spacing: Mapping[str, float] = field(default_factory=dict)
     unit: str = ""
+    # From index to world, in `unit` or in a map's own. `geometry.world` describes both.
+    transform: Array | None = None
+    system: str = ""
+    # A sample times `scale` plus `offset` is a physical value. Each is one number, or one a band.
+    scale: tuple[float, ...] = (1.0,)
+    offset: tuple[float, ...] = (0.0,)
+    value_unit: str = ""
+    # Missing samples have this value, or are masked in the array.
+    no_data: float | None = None
+    masked: bool = False
     icc_profile: bytes | None = None
     # Metadata that only a file of the same format can hold.
     native: Mapping[str, Any] = field(default_factory=dict)
@@ -67,6 +80,20 @@ class Header:
     @property
     def volume(self) -> bool:
         return self.depth_axis is not None
+
+    @property
+    def named_axes(self) -> bool:
+        """Whether X and Y are the file's own word, and not just an array's last two axes."""
+        return not self.guessed_axes and self.format not in ("", "unary", "c_unary", *PICTURES)
+
+    @property
+    def scaled(self) -> bool:
+        return (self.scale, self.offset) != ((1,), (0,))
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether the file has a way to mark missing samples. It may not make use of it."""
+        return self.masked or self.no_data is not None
 
     @property
     def inverted(self) -> bool:
@@ -127,6 +154,24 @@ def to_channels_last(data: Array, header: Header) -> Array:
     """Put the spatial axes first, and fold all others into one that is dropped if it is single."""
     folded = data.transpose(_channels_last_order(header)).reshape(*header.spatial_shape, -1)
     return folded[..., 0] if folded.shape[-1] == 1 else folded
+
+
+def to_channels_first(data: Array, header: Header) -> Array:
+    """As (channels, *spatial), also where there is one channel."""
+    return np.moveaxis(to_channels_last(data, header).reshape(*header.spatial_shape, -1), -1, 0)
+
+
+def as_slices(data: Array, header: Header, *, by_name: bool = True) -> tuple[Array, Header]:
+    """The array with the axes YX, ZYX, YXS or ZYXS. Axes without names stay in their order."""
+    data = to_channels_last(data, header)
+    old = [header.axes[i] for i in header.spatial_axes]
+    if by_name and header.named_axes:
+        order = sorted(range(len(old)), key=lambda i: "YX".find(old[i]))
+        data, old = data.transpose(*order, *range(len(old), data.ndim)), [old[i] for i in order]
+    new = "ZYX"[-len(old) :]
+    names = {"Z": "Z" * (not header.volume)} | dict(zip(new, old, strict=True))
+    spacing = {b: header.spacing[a] for b, a in names.items() if a in header.spacing}
+    return data, replace(header, shape=data.shape, axes=new.ljust(data.ndim, "S"), spacing=spacing)
 
 
 def from_channels_last(pixels: Array, header: Header) -> Array:

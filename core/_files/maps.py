@@ -1,5 +1,6 @@
 """Results with a value at every pixel of an image: labels, real numbers and disparities."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,11 @@ from .._common.arrays import Array, shape_text
 from .._common.errors import InputError
 from .._common.palette import label_palette
 from . import formats
-from .header import Header, to_channels_last
+from .geometry.world import is_map
+from .header import PICTURES, Header, to_channels_last
 from .image import Image
-from .reading import read_array
+from .reading import read_onto
+from .samples import holes_in, physical, with_holes
 from .writing import check_format, write_array
 
 _KITTI_SCALE = 256
@@ -38,7 +41,13 @@ def write_labels(
         colors = label_palette()
         colors[: len(palette)] = palette[:256]
         header = replace(header, palette=colors)
-    write_array(path, labels, header)
+    _write_whole_numbers(path, labels, header, like)
+
+
+def write_overlay(path: Path, picture: Array, *, like: Image) -> None:
+    """Write 8-bit RGB on the pixels of `like`."""
+    header = replace(_header_like(picture, like, 2), model="rgb")
+    write_array(path, with_holes(picture, like.empty_pixels), header)
 
 
 def write_masks(path: Path, masks: Array, *, last: bool, like: Image) -> None:
@@ -47,9 +56,31 @@ def write_masks(path: Path, masks: Array, *, last: bool, like: Image) -> None:
     if not last:
         header = replace(header, shape=masks.shape, axes=f"C{header.axes[:-1]}")
         if formats.extension(path) in (".tif", ".tiff") and header.axes in ("CYX", "CZYX"):
-            # A TIFF's own axes are kept, which gives each mask its pages.
-            header = replace(header, format="tiff")
-    write_array(path, masks, header)
+            # A TIFF's own axes are kept, which gives each mask its pages, or its band on a map.
+            axes = header.axes.replace("C", "S") if is_map(header.system) else header.axes
+            header = replace(header, format="tiff", axes=axes)
+    _write_whole_numbers(path, masks, header, like)
+
+
+def _write_whole_numbers(path: Path, values: Array, header: Header, like: Image | None) -> None:
+    """A format that cannot mark the holes of `like` has 0 there."""
+    if like is not None and (empty := like.empty_pixels) is not None:
+        others = tuple(i for i, axis in enumerate(header.axes) if axis in "CS")
+        holes = np.broadcast_to(np.expand_dims(empty, others), values.shape)
+        header = with_spare_label(replace(header, masked=like.header.masked), values[~holes])
+        values = with_holes(np.where(holes, 0, values).astype(header.dtype), holes)
+    write_array(path, values, header)
+
+
+def with_spare_label(header: Header, labels: Array | None) -> Header:
+    """With a no-data value that is none of these labels; or, without them, none of the type's."""
+    if labels is not None and (header.dtype.kind != "b"):
+        top = int(np.iinfo(header.dtype).max)
+        free = np.setdiff1d(np.array([top, top - 1], header.dtype), labels[labels >= top - 1])
+        if free.size:
+            return replace(header, no_data=int(free[-1]))
+    wider = np.dtype(f"i{min(2 * header.dtype.itemsize, 8)}")
+    return replace(header, dtype=wider, no_data=int(np.iinfo(wider).min), palette=None)
 
 
 def write_map(
@@ -61,19 +92,24 @@ def write_map(
         values = np.rint(np.nan_to_num(values).clip(0, 1) * _WORD_MAX).astype(np.uint16)
     else:
         values = values.astype(np.float32, copy=False)
-    write_array(path, values, _header_like(values, like, 2))
+    empty = None if like is None else like.empty_pixels
+    if empty is not None and values.dtype.kind != "f":
+        values[empty] = 0
+    write_array(path, with_holes(values, empty), _header_like(values, like, 2))
 
 
-def read_disparity(path: Path) -> Array:
-    """Read disparities in pixels as float32, with NaN where they are unknown."""
-    data, header = read_array(path)
+def read_disparity(path: Path, grid: Header | None = None) -> Array:
+    """Read disparities in pixels as float32, with NaN where they are unknown. See `read_onto`."""
+    data, header = physical(*read_onto(path, grid, "is unknown"))
     if header.volume or header.channels != 1 or header.has_alpha or len(header.spatial_axes) != 2:
         raise InputError(
             f"{path}: a disparity map has one value a pixel, and this is a colour picture or an "
             f"array of {shape_text(header.shape)}. Give the PFM, NPY, TIFF or KITTI PNG file."
         )
+    if (holes := holes_in(data, header)) is not None:
+        data = np.where(holes, np.nan, data)
     disparity = to_channels_last(data, header).astype(np.float32)
-    if header.format in formats.PICTURES and header.dtype.kind != "f":
+    if header.format in PICTURES and header.dtype.kind != "f":
         if header.format != "png" or header.dtype != np.uint16:
             raise InputError(
                 f"{path}: this picture does not say how its values scale to disparities. "
@@ -89,13 +125,16 @@ def write_disparity(path: Path, disparity: Array, *, like: Image | None = None) 
     """Write disparities in pixels. NaN marks unknown ones: PFM gets infinity there, and PNG 0."""
     check_format(path, "disparity")
     known = np.isfinite(disparity)
+    if like is not None and (empty := like.empty_pixels) is not None:
+        known &= ~empty
     extension = formats.extension(path)
     if extension == ".png":
         codes = _kitti_codes(path, disparity, known)
         write_array(path, codes, _header_like(codes, like, 2))
     else:
         unknown = np.inf if extension == ".pfm" else np.nan
-        write_map(path, np.where(known, disparity, unknown), like=like)
+        values = np.where(known, disparity, unknown).astype(np.float32, copy=False)
+        write_array(path, values, _header_like(values, like, 2))
 
 
 def _kitti_codes(path: Path, disparity: Array, known: Array) -> Array:
@@ -116,13 +155,25 @@ def _header_like(values: Array, like: Image | None, spatial_ndim: int) -> Header
     if like is None:
         axes = "ZYX"[-spatial_ndim:].ljust(values.ndim, "S")
         return Header("", values.shape, values.dtype, axes)
-    return derived_header(like.header, values.shape, values.dtype)
+    header = derived_header(like.header, values.shape, values.dtype)
+    return header if like.holes is not None else replace(header, no_data=None, masked=False)
 
 
 def derived_header(source: Header, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Header:
-    """The header of a result on the pixels of `source`, with any channels last."""
+    """The header of a result on the pixels of `source`, with its holes and any channels last."""
     axes = "".join(source.axes[i] for i in source.spatial_axes).ljust(len(shape), "S")
     geometry = {key: value for key, value in source.native.items() if key in formats.GEOMETRY}
     return Header(
-        source.format, shape, dtype, axes, spacing=source.spacing, unit=source.unit, native=geometry
+        source.format,
+        shape,
+        dtype,
+        axes,
+        guessed_axes=source.guessed_axes,
+        spacing=source.spacing,
+        unit=source.unit,
+        transform=source.transform,
+        system=source.system,
+        no_data=math.nan if source.has_holes and dtype.kind == "f" else None,
+        masked=source.has_holes and dtype.kind != "f",
+        native=geometry,
     )

@@ -11,13 +11,15 @@ from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, ParameterError
 from .._common.memory import require_memory
 from . import formats
+from .geometry.orientation import upright, upright_header
+from .geometry.regridding import onto
 from .header import Color, Header
-from .orientation import upright, upright_header
+from .samples import without_meaning
 
 # Of an image that is held whole. Tiled runs have no limit.
 MAX_PIXELS = 2**31 - 1
 # The formats that leave room for doubt about their axes.
-FREE_AXES = ("npy", "npz", "tiff", "zarr")
+FREE_AXES = ("npy", "npz", "tiff", "zarr", "hdf5", "mat", "nrrd")
 MAX_CHANNELS = 65_536
 
 
@@ -56,9 +58,12 @@ def read_header(path: Path, *, axes: str | None = None) -> Header:
     return _with_axes(path, upright_header(_stored_header(path)), axes)
 
 
-def read_array(path: Path, *, axes: str | None = None) -> tuple[Array, Header]:
+def read_array(
+    path: Path, *, axes: str | None = None, as_stored: bool = False
+) -> tuple[Array, Header]:
     """The stored values, upright and in native byte order, with the header that describes them."""
     header = _stored_header(path)
+    header = without_meaning(path, header) if as_stored else header
     described = _with_axes(path, upright_header(header), axes)
     check_size(path, described)
     # Decoding and rearranging hold up to two copies.
@@ -72,6 +77,15 @@ def read_array(path: Path, *, axes: str | None = None) -> tuple[Array, Header]:
         data = formats.module(header.format).read_data(path, header)
         data = data.reshape(header.shape).astype(header.dtype, copy=False)
     return upright(data, header), described
+
+
+def read_onto(path: Path, grid: Header | None, rest: str) -> tuple[Array, Header]:
+    """The array with a sample for each of another's; or as it is stored, if there is no `grid`.
+
+    `rest` says what becomes of the part of the grid that the file does not cover.
+    """
+    data, header = read_array(path, as_stored=grid is None)
+    return (data, header) if grid is None else onto(grid, path, data, header, rest)
 
 
 def check_size(path: Path, header: Header) -> None:

@@ -9,21 +9,22 @@ from .._common.arrays import Array
 from . import formats
 from .header import Header, Region
 from .reading import read_array, reading
+from .samples import mask_of, with_holes
 from .stamps import Stamp, stamp
 
 
 def read_region(path: Path, header: Header, region: Region) -> Array:
     """The values in one slice an axis. `header` describes the whole file.
 
-    Zarr, TIFF and NPY are read only where needed. Any other format is decoded whole, once.
+    Zarr, HDF5, TIFF and NPY are read only where needed. Any other format is decoded whole, once.
     """
     module = formats.module(header.format)
-    if header.format in ("zarr", "tiff", "npy") and header.orientation == 1:
+    if header.format in ("zarr", "hdf5", "tiff", "npy") and header.orientation == 1:
         with reading(path):
             data = module.read_region(path, header, region)
     else:
         data = _whole(path, stamp([path]))[region]
-    return np.array(data, header.dtype)
+    return with_holes(np.array(data, header.dtype), mask_of(data) if header.masked else None)
 
 
 @lru_cache(maxsize=2)

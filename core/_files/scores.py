@@ -1,4 +1,4 @@
-"""Score arrays, masks and label maps, with their values as stored."""
+"""Score arrays, masks and label maps, in the layout that they are stored in."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -6,21 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from .._common.arrays import Array
-from .._common.errors import InputError
-from . import formats
-from .header import Header
+from .header import PICTURES, Header
 from .reading import read_array
+from .samples import holes_in, physical
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
     """An array whose meaning and layout the caller has yet to recognise.
 
-    A palette file gives its indices, and an alpha channel stays among the samples.
+    A palette file gives its indices, and an alpha channel stays among the samples. `holes` has
+    the shape of `values`.
     """
 
     values: Array
     header: Header
+    holes: Array | None = None
 
     @property
     def palette(self) -> Array | None:
@@ -41,7 +42,7 @@ class Scores:
     @property
     def picture(self) -> bool:
         """Whether the format holds only (height, width) or (height, width, channels)."""
-        return self.header.format in formats.PICTURES
+        return self.header.format in PICTURES
 
     @property
     def label_axis(self) -> int | None:
@@ -53,34 +54,17 @@ class Scores:
 
 def read_scores(path: Path) -> Scores:
     """Read a unary, a mask or a label map."""
-    values, header = read_array(path)
-    if header.format in ("nifti", "zarr"):
+    return as_scores(*read_array(path))
+
+
+def as_scores(data: Array, header: Header) -> Scores:
+    data, header = physical(data, header)
+    values, holes = np.asarray(data), holes_in(data, header)
+    if header.named_axes and header.format != "tiff":
         # These give each meaning a fixed place: ITK stores vectors as (i, j, k, 1, n), and a flat
         # OME-Zarr image is (1, n, 1, y, x).
         unused = [i for i, a in enumerate(header.axes) if i and a in "ZC" and values.shape[i] == 1]
         values = values.squeeze(tuple(unused))
         axes = "".join(a for i, a in enumerate(header.axes) if i not in unused)
         header = replace(header, shape=values.shape, axes=axes)
-    return Scores(values, header)
-
-
-def check_directions(image: Header, scores: Header) -> None:
-    """Two NIfTI files may store one anatomy in different orders, which no shape would reveal."""
-    ours, theirs = _directions(image), _directions(scores)
-    if ours is None or theirs is None:
-        return
-    lengths = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
-    if ((ours * theirs).sum(axis=0) < 0.9 * lengths).any():
-        raise InputError(
-            "the unary's axes run in other directions than the image's, by their NIfTI affines. "
-            "Resample the unary onto the image's grid."
-        )
-
-
-def _directions(header: Header) -> Array | None:
-    """A column for each axis. Tools that know no geometry write no affine, or the identity."""
-    stored = header.native.get("nifti")
-    if stored is None or not (stored["sform_code"] or stored["qform_code"]):
-        return None
-    affine = stored.get_best_affine()
-    return None if np.array_equal(affine, np.eye(4)) else affine[:3, :3]
+    return Scores(values, header, None if holes is None else holes.reshape(values.shape))

@@ -36,9 +36,9 @@ def stamp(paths: Iterable[Path]) -> Stamp:
 
 
 def _files(path: Path) -> Iterator[Path]:
-    """A Zarr array's folder keeps its date when a chunk is rewritten, so each chunk counts."""
+    """A folder keeps its date when a chunk or a slice is rewritten, so each of those counts."""
     real = Path(os.path.realpath(path))
     if formats.is_zarr(real):
         yield from formats.module("zarr").stored_files(real)
     else:
-        yield real
+        yield from (Path(os.path.realpath(each)) for each in formats.files_of(path))

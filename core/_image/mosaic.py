@@ -50,6 +50,7 @@ def assemble(
         if len(region) == len(spans):
             return read(region)
         parts = [join((*region, span)) for span in spans[len(region)]]
-        return np.concatenate(parts, axes[len(region)])
+        masked = any(hasattr(part, "mask") for part in parts)
+        return (np.ma.concatenate if masked else np.concatenate)(parts, axes[len(region)])
 
     return join(())

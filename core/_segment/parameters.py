@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._common.parameters import AUTO, Spec, parameter, several
+from .._common.parameters import AUTO, Spec, as_stored_parameter, parameter, several
 from .._crf.parameters import SolverParameters
 from .._lattice.parameters import MAX_WEIGHT, NORMALIZATIONS
 
@@ -217,6 +217,7 @@ class ModelParameters:
         maximum=4,
         group="Reading the inputs",
     )
+    as_stored: bool = as_stored_parameter("Reading the inputs")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._common.errors import ParameterError
-from .._common.parameters import AUTO, Parameters, parameter
+from .._common.parameters import AUTO, Parameters, as_stored_parameter, parameter
 
 MAX_SIDE = 32_000
 WINDOWS = (1, 3, 7, 15)
@@ -173,6 +173,7 @@ class StereoParameters(Parameters):
         metavar="PX",
         group="Depth",
     )
+    as_stored: bool = as_stored_parameter("General")
 
     def __post_init__(self) -> None:
         low, high = self.min_disparity, self.max_disparity

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._common.arrays import Array, shape_text
-from .._common.errors import InputError, warn
+from .._common.errors import InputError, naming, warn
 from .._common.result import Monitor
 from .._denoise.auto.choices import choose, mosaic_period
 from .._denoise.auto.outcome import mention_little_change
@@ -16,6 +16,7 @@ from .._denoise.dual_ascent import LOOSE
 from .._denoise.normalized import NormalizedImage, NothingKnownError
 from .._denoise.parameters import DenoiseParameters
 from .._denoise.stages import LEAST_FLOAT32_GAP
+from .._files.geometry.regridding import Regridding
 from .._files.header import Header, Region
 from .._files.image import (
     Image,
@@ -24,6 +25,7 @@ from .._files.image import (
     as_stored,
     check_is_image,
     is_tagged_bayer,
+    missing_samples,
     with_true_alpha,
 )
 from .._image.mosaic import mosaic_spans
@@ -62,8 +64,11 @@ class DenoisePlan(Plan):
         try:
             normalized = NormalizedImage(image.pixels, **layout, center=self.center)
         except NothingKnownError:
-            warn("a tile has only missing pixels, and is left as it is; raise --tile-overlap")
-            pixels, summary = image.pixels, Summary(0, False)
+            # Holes stay holes, so nothing is left undone there.
+            done = image.holes is not None and bool(image.holes.all())
+            if not done:
+                warn("a tile has only missing pixels, and is left as it is; raise --tile-overlap")
+            pixels, summary = image.pixels, Summary(0, done)
         else:
             chosen = replace(self.chosen, threads=threads)
             normalized = without_fill_values(normalized, chosen)
@@ -78,7 +83,11 @@ def make_plan(
     sources: Sequence[LazyArray], given: DenoiseParameters, tiling: Tiling
 ) -> DenoisePlan:
     """Measure the noise and choose the weights, on a mosaic of the image and of its mask."""
-    whole = sources[0].header
+    whole, regridding = sources[0].header, None
+    if sources[1:] and not given.as_stored:
+        with naming(sources[1].name):
+            regridding = Regridding.of(whole, sources[1].header)
+        sources = [sources[0], sources[1].regridded(regridding, "is not marked")]
     for source in sources:
         check_is_image(source.name, source.header)
         if source.header.spatial_shape != whole.spatial_shape:
@@ -106,6 +115,7 @@ def make_plan(
         parameters=chosen.as_dict(),
         outputs={"output": with_spatial_shape(as_stored(image.pixels, image)[1], shape)},
         sources=[(first[0], whole), *((source.name, source.header) for source in sources[1:])],
+        regridding=regridding,
         chosen=for_tiles,
         center=mosaic.center,
         sweeps=trial.sweeps if trial and trial.converged else None,
@@ -128,9 +138,9 @@ def _stopping_rule(
 def _interpret(arrays: Iterable[tuple[Path, Array, Header]]) -> tuple[Image, dict[str, Any]]:
     """The image, and the keywords of `denoise` that describe it and its mask."""
     first, *masks = arrays
-    image = as_image(*first)
+    mask, image = missing_samples(as_image(*first), as_mask(*masks[0]) if masks else None)
     return image, {
-        "mask": as_mask(*masks[0]) if masks else None,
+        "mask": mask,
         "channel_axis": image.channel_axis,
         "slice_axis": image.slice_axis or 0,
         "alpha": False,

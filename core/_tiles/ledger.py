@@ -8,7 +8,6 @@ from typing import Any, Self
 
 from .._common.errors import InputError, warn
 from .._files import formats
-from .._files.formats import zarr
 from .._files.output import writing
 from .grid import Tile
 from .plan import Plan, stored_region
@@ -100,8 +99,7 @@ class Ledger:
 
     def _chunk_sizes(self, tile: Tile) -> list[int | None]:
         sizes = []
-        for name, store in sorted(self.stores.partial.items()):
-            region = stored_region(self.plan.outputs[name], tile.core)
-            chunk = zarr.chunk_file(store, region, self.plan.chunks(name))
+        for name, store in sorted(self.stores.laid_out(self.plan).items()):
+            chunk = store.chunk_file(stored_region(self.plan.outputs[name], tile.core))
             sizes.append(chunk.stat().st_size if chunk.exists() else None)
         return sizes

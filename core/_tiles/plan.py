@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._common.arrays import Array, Shape
 from .._common.parameters import Spec
+from .._files.geometry.regridding import Regridding
 from .._files.header import Header, Region
 from .._image.mosaic import assemble, mosaic_spans
 from .grid import Tile, cut
@@ -24,11 +26,23 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class LazyArray:
-    """An array that is read a region at a time. `name` is for messages."""
+    """An array that is read a region at a time. `name` is for messages.
+
+    `regridding` is how it was brought onto the image's grid, if it was.
+    """
 
     name: Path
     header: Header
     read: Callable[[Region], Array]
+    regridding: Regridding | None = None
+
+    def regridded(self, regridding: Regridding | None, rest: str) -> "LazyArray":
+        """`rest` says what becomes of the part of the image that this does not cover."""
+        if regridding is None:
+            return self
+        regridding.mention_gaps(self.name, rest)
+        read = partial(regridding.read, self.read)
+        return LazyArray(self.name, regridding.header, read, regridding)
 
     def mosaic(self, spans: Sequence[Sequence[slice]] | None = None) -> tuple[Array, Header]:
         data = assemble(
@@ -56,13 +70,21 @@ class Tiling:
 class Plan(ABC):
     """All that was chosen for the whole image. It holds no pixels, and is sent to the workers.
 
-    `outputs` describes each array that the tiles can fill; the main one is "output".
+    `outputs` describes each array that the tiles can fill; the main one is "output". `regridding`
+    brings the second source onto the grid of the first.
     """
 
     core: Shape
     overlap: Shape
     parameters: Mapping[str, Any]
     outputs: Mapping[str, Header]
+    regridding: Regridding | None = None
+
+    def parts(self, tile: Tile, readers: Sequence[Callable[[Region], Array]]) -> list[Array]:
+        """What the tile needs, from a function for each source that reads it as it is stored."""
+        if self.regridding:
+            readers = [readers[0], partial(self.regridding.read, readers[1])]
+        return [read(region) for read, region in zip(readers, self.regions(tile), strict=True)]
 
     def tiles(self) -> list[Tile]:
         return cut(self.outputs["output"].spatial_shape, self.core, self.overlap)

@@ -13,10 +13,11 @@ from .._common.errors import InputError, ParameterError, naming, warn
 from .._common.names import option_name
 from .._common.result import Monitor
 from .._files.display import display_levels, display_rgb
+from .._files.geometry.regridding import Regridding
 from .._files.header import Header, Region
 from .._files.image import Image, as_image, check_is_image
-from .._files.maps import derived_header
-from .._files.scores import check_directions
+from .._files.maps import derived_header, with_spare_label
+from .._files.samples import with_holes
 from .._image.mosaic import MOSAIC_PIXELS, even_block, mosaic_spans
 from .._segment.auto.defaults import choose
 from .._segment.inputs.background import Conversion
@@ -32,7 +33,7 @@ from .._segment.result import SegmentResult
 from .._segment.solving import solve
 from .grid import Tile, core_shape, covering_cells, extent, scaled_span
 from .plan import LazyArray, Plan, Summary, Tiling, stored_region
-from .unary import UnaryReading
+from .unary import UnaryReading, unary_regridding
 
 _PIXELS_A_TILE = 2**20
 _TRIAL_PIXELS = 2**16
@@ -85,11 +86,20 @@ class SegmentPlan(Plan):
             windows["uncertainty"] = unsure * np.uint8(255)
         if "probabilities" in wanted and result is not None:
             windows["probabilities"] = result.probabilities
+        image = self._image(parts[0])
+        uncovered = self.regridding.uncovered(tile.window) if self.regridding else None
+        holes: dict[str, Array | None] = dict.fromkeys(
+            windows, image.without(uncovered).empty_pixels
+        )
         if "overlay" in wanted:
-            windows["overlay"] = self._overlay(self._image(parts[0]), labels)
-        cores = {name: each[tile.kept] for name, each in windows.items()}
+            drawn = self._overlay(image, labels)
+            holes["overlay"] = image.empty_pixels
+            if uncovered is not None:
+                drawn[uncovered] = display_rgb(image, self.levels)[uncovered]
+            windows["overlay"] = drawn
         return {
-            name: each.astype(self.outputs[name].dtype) for name, each in cores.items()
+            name: with_holes(each.astype(self.outputs[name].dtype), holes[name])[tile.kept]
+            for name, each in windows.items()
         }, summary
 
     def with_solver_choices(self, sources: Sequence[LazyArray]) -> Self:
@@ -126,7 +136,7 @@ class SegmentPlan(Plan):
             return None
         assert chosen.intensity_range and chosen.max_channels
         image = self._image(parts[0])
-        bands = np.moveaxis(image.pixels.reshape(*image.spatial_shape, -1), -1, 0)
+        bands = np.moveaxis(image.levelled().reshape(*image.spatial_shape, -1), -1, 0)
         picture = Picture(
             colors(bands, chosen.intensity_range, chosen.max_channels),
             self.spacing,
@@ -162,7 +172,8 @@ def make_plan(
             raise ParameterError(f"--{option_name(name)} {value} does not work in tiles")
     shape = image.header.spatial_shape
     with naming(image.name, unary.name):
-        check_directions(image.header, unary.header)
+        regridding, given = unary_regridding(image.header, unary.header, given, cut=False)
+        unary = unary.regridded(regridding, "gets no label")
         reading = UnaryReading.of(unary, shape, given.label_axis)
     if not given.unary_fit and fit_of(reading.header.spatial_shape, shape) == Fit.SQUARE:
         warn(
@@ -174,9 +185,10 @@ def make_plan(
     sample = as_image(image.name, *image.mosaic(pixels))
     scores, _ = replace(unary, header=reading.header).mosaic(cells)
     with naming(image.name, unary.name):
-        channels = reading.channels(scores)
+        reading = reading.with_filling(scores, given)
+        given, channels = reading.filling.applied_to(given), reading.channels(scores)
         layout = sample.channel_axis, sample.spacing, reading.source
-        inputs = read_inputs(sample.pixels, channels, replace(given, label_axis=0), *layout)
+        inputs = read_inputs(sample.levelled(), channels, replace(given, label_axis=0), *layout)
         reading, classes = reading.settled(unary, channels, inputs.original, given)
     if isinstance(classes, ScoreMap):
         classes = inputs.unary
@@ -201,7 +213,8 @@ def make_plan(
         core=core_shape(shape, tiling.size, most_pixels),
         overlap=tuple(map(math.ceil, inputs.picture.pixels(tiling.overlap or _OVERLAP * reach))),
         parameters=replace(chosen, label_axis=given.label_axis).as_dict(),
-        outputs=_outputs(image.header, classes, reading.label_type(classes)),
+        outputs=_outputs(image.header, classes, reading.label_type(classes), regridding),
+        regridding=regridding,
         name=image.name,
         image=image.header,
         unary=reading,
@@ -234,14 +247,25 @@ def _mosaic_spans(shape: Shape, unary: Header) -> tuple[list[list[slice]], list[
 
 
 def _outputs(
-    image: Header, classes: ScoreMap | LabelMap, label_type: np.dtype[np.generic]
+    image: Header,
+    classes: ScoreMap | LabelMap,
+    label_type: np.dtype[np.generic],
+    regridding: Regridding | None,
 ) -> dict[str, Header]:
     shape, byte = image.spatial_shape, np.dtype(np.uint8)
+    overlay = replace(derived_header(image, (*shape, 3), byte), model="rgb")
+    if regridding and regridding.covered < 1:
+        image = replace(image, masked=True)
     outputs = {
         "output": replace(derived_header(image, shape, label_type), palette=classes.palette),
         "uncertainty": derived_header(image, shape, byte),
-        "overlay": replace(derived_header(image, (*shape, 3), byte), model="rgb"),
+        "overlay": overlay,
     }
+    if image.has_holes:
+        # A label map may hold ids that the mosaic has not met.
+        known = classes.ids if isinstance(classes, ScoreMap) else None
+        outputs["output"] = with_spare_label(outputs["output"], known)
+        outputs["uncertainty"] = with_spare_label(outputs["uncertainty"], np.array([255]))
     # The length of this array's last axis must be known before any tile has been seen.
     if isinstance(classes, ScoreMap):
         soft_shape = (*shape, len(classes.ids))

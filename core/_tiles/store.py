@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._common.errors import ParameterError
 from .._files import check_output
-from .._files.formats import zarr
+from .._files.formats.zarr import output as zarr
 from .._files.output import replace_folder, sole_writer, unfinished_folder, writing
 from .plan import Plan
 
@@ -58,11 +58,17 @@ class Stores:
                 stack.enter_context(sole_writer(path))
             yield
 
+    def laid_out(self, plan: Plan) -> dict[str, zarr.Output]:
+        return {
+            name: zarr.Output.of(path, self.partial[name], plan.outputs[name], plan.chunks(name))
+            for name, path in self.outputs.items()
+        }
+
     def create(self, plan: Plan) -> None:
         self.discard()
-        for name, path in self.partial.items():
+        for name, store in self.laid_out(plan).items():
             with writing(self.outputs[name]):
-                zarr.create(path, plan.outputs[name], plan.chunks(name))
+                store.create()
 
     def finish(self) -> None:
         """Give the outputs their names, the main one last."""

@@ -7,16 +7,41 @@ import numpy as np
 
 from .._common.arrays import Array, Shape, shape_text
 from .._common.errors import InputError
-from .._files.header import Header, to_channels_last
+from .._files.geometry.regridding import Regridding
+from .._files.header import Header, to_channels_first
+from .._files.samples import holes_in, physical, physical_header
 from .._files.scores import Scores
 from .._image.mosaic import MOSAIC_PIXELS, even_block
-from .._segment.inputs.layout import Fit, arrange
+from .._segment.inputs.holes import Filling
+from .._segment.inputs.layout import Fit, arrange, fit_of
 from .._segment.inputs.recognition import recognize
 from .._segment.inputs.unary_input import LabelMap, ScoreMap, Source
 from .._segment.parameters import ModelParameters, SegmentParameters
 from .grid import cut
 from .legend import Legend, as_labels, read_legend
 from .plan import LazyArray, stored_region
+
+
+def unary_regridding(
+    image: Header, unary: Header, given: SegmentParameters, *, cut: bool
+) -> tuple[Regridding | None, SegmentParameters]:
+    """How the files' geometry lays the unary on the image, and the parameters that this settles."""
+    if (
+        given.as_stored
+        or given.unary_fit in ("pad", "letterbox")
+        or given.unary_order == "reversed"
+    ):
+        return None, given
+
+    def is_scaled(grid: Shape, shape: Shape) -> bool:
+        return fit_of(grid, shape) <= Fit.SCALED
+
+    if (regridding := Regridding.of(image, unary, coarse=is_scaled, cut=cut)) is None:
+        return None, given
+    alignment = given.unary_alignment or "centers"
+    return regridding, replace(
+        given, unary_fit="stretch", unary_order="same", unary_alignment=alignment
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +57,7 @@ class UnaryReading:
     gray: bool = False
     guessed: bool = False
     legend: Legend | None = None
+    filling: Filling = Filling()
 
     @classmethod
     def of(cls, unary: LazyArray, shape: Shape, label_axis: int | None) -> Self:
@@ -39,6 +65,20 @@ class UnaryReading:
         file = Scores(np.empty(0), unary.header)
         source = Source(file.palette, lossy=file.lossy, picture=file.picture)
         return cls(header=_with_label_axis(unary.header, shape, label_axis), source=source)
+
+    def with_filling(self, mosaic: Array, given: SegmentParameters) -> Self:
+        """With what stands in for the holes, in any tile that has some."""
+        if not self.header.has_holes:
+            return self
+        marker = physical_header(self.header).no_data
+        return replace(self, filling=Filling.of(*self._samples(mosaic), marker, given))
+
+    def _samples(self, part: Array) -> tuple[Array, Array | None]:
+        """The physical values and the holes, as (channels, *grid)."""
+        values, header = physical(part, replace(self.header, shape=part.shape))
+        holes = holes_in(values, header)
+        channels = to_channels_first(np.asarray(values), header)
+        return channels, None if holes is None else to_channels_first(holes, header)
 
     def settled(
         self,
@@ -67,10 +107,7 @@ class UnaryReading:
 
     def channels(self, part: Array) -> Array:
         """A part as it is stored, as (channels, *grid) and without a picture's alpha."""
-        header = replace(self.header, shape=part.shape)
-        channels = np.moveaxis(
-            to_channels_last(part, header).reshape(*header.spatial_shape, -1), -1, 0
-        )
+        channels = self.filling(*self._samples(part))
         if self.source.picture and len(channels) in (2, 4):
             if channels[-1].min() != np.iinfo(channels.dtype).max:
                 raise InputError(
@@ -104,7 +141,8 @@ class UnaryReading:
         if isinstance(classes, ScoreMap) or not one_channel or self.header.dtype == bool:
             return np.min_scalar_type(len(classes.ids) - 1)
         # A label map may hold ids that the mosaic has not met, so only its type bounds them.
-        return np.dtype(np.int32) if self.header.dtype.kind == "f" else self.header.dtype
+        dtype = physical_header(self.header).dtype
+        return np.dtype(np.int32) if dtype.kind == "f" else dtype
 
 
 def _with_label_axis(unary: Header, shape: Shape, label_axis: int | None) -> Header:

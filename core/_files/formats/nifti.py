@@ -4,6 +4,7 @@ import gzip
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from ..._common.arrays import Array
-from ..._common.errors import require
-from ..header import Header, to_channels_last
-from ..units import convert, valid_spacing
-from . import BEST_DEFLATE_RATIO, FormatError, extension, require_bytes
+from ..geometry import world
+from ..geometry.units import valid_spacing
+from ..header import Header, as_slices
+from ..samples import float_type, physical_header
+from . import BEST_DEFLATE_RATIO, FormatError, extension, library, require_bytes
 from .library_log import library_log
 
 _LONGEST_NIFTI1_AXIS = 32_767
@@ -34,7 +36,11 @@ def read_header(path: Path) -> Header:
         metadata = {"model": "rgb", "alpha_sample": 3 if len(dtype.names) == 4 else None}
         shape, axes, dtype = (*shape, len(dtype.names)), axes + "S", np.dtype(np.uint8)
     elif (proxy.slope, proxy.inter) != (1, 0):
-        dtype = _scaled_type(*native["values"])
+        dtype = float_type(*native["values"])
+    if stored["sform_code"] or stored["qform_code"]:
+        affine = stored.get_best_affine()
+        transform = world.transform_of(affine[:3, :3].T, affine[:3, 3])
+        metadata |= {"transform": transform, "system": world.PATIENT}
     spacing = valid_spacing(**dict(zip("XYZ", stored.get_zooms(), strict=False)))
     # The field's other bits give the unit of time, which writers often get wrong.
     unit = {1: "m", 2: "mm", 3: "um"}.get(int(stored["xyzt_units"]) & 7, "")
@@ -56,11 +62,20 @@ def read_data(path: Path, header: Header) -> Array:
     return data
 
 
+def keeps(header: Header, path: Path) -> set[str]:
+    kept = {"spacing"} | (set() if world.is_map(header.system) else {"place", "system"})
+    # Holes among fractions are better off as NaN.
+    whole = physical_header(header).dtype.kind != "f" or header.format == "dicom"
+    return kept | (
+        {"mapping"} if len(header.scale) == 1 and (whole or not header.has_holes) else set()
+    )
+
+
 def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
-    nibabel = require("nibabel", "nifti")
+    nibabel = library("nifti")
     source = header.native.get("nifti")
-    data = _arrange(data, header)
-    slope, intercept = 1.0, 0.0
+    data, header = _arrange(data, header)
+    slope, intercept = header.scale[0], header.offset[0]
     if "values" in header.native and data.dtype.kind == "f":
         data, slope, intercept = _unscale(data, *header.native["values"])
     if data.dtype.name in ("bool", "float16"):
@@ -99,17 +114,11 @@ def _open(path: Path) -> Iterator[tuple[Any, bool]]:
             second = start[4:8] == b"n+2\0"
             if not second and start[344:] != b"n+1\0":
                 raise FormatError("this gzip file holds no NIfTI image. Unpack it first.")
-            nibabel = require("nibabel", "nifti")
+            nibabel = library("nifti")
             image_type = nibabel.Nifti2Image if second else nibabel.Nifti1Image
             files = image_type.make_file_map({"image": stream})
             with library_log("nibabel.global"):
                 yield image_type.from_file_map(files, mmap=False), compressed
-
-
-def _scaled_type(dtype: np.dtype[Any], slope: float, intercept: float) -> np.dtype[Any]:
-    """float32 if it tells all stored values apart after scaling, else float64."""
-    fits = dtype.itemsize <= 2 and abs(intercept) < 2**20 * abs(slope)
-    return np.dtype(np.float32 if fits else np.float64)
 
 
 def _unscale(
@@ -123,22 +132,35 @@ def _unscale(
     return data, 1.0, 0.0
 
 
-def _arrange(data: Array, header: Header) -> Array:
+def _arrange(data: Array, header: Header) -> tuple[Array, Header]:
     """Three spatial axes, then channels. 8-bit colour becomes the format's own RGB type."""
     if "values" not in header.native:
-        data = to_channels_last(data, header)
+        data, header = as_slices(data, header)
+        if header.named_axes:
+            data = data.swapaxes(0, 2 if header.volume else 1)
+        else:
+            # A bare array is taken to be in nibabel's order already.
+            names = dict(zip(header.axes, "XYZ"[: 2 + header.volume], strict=False))
+            spacing = {names[axis]: d for axis, d in header.spacing.items() if axis in names}
+            header = replace(header, spacing=spacing)
         if data.ndim == 3 and not header.volume:
             data = data[:, :, None]
     if header.model == "rgb" and data.dtype == np.uint8 and data.shape[-1] in (3, 4):
         fields = np.dtype([(name, np.uint8) for name in "RGBA"[: data.shape[-1]]])
-        return unstructured_to_structured(np.ascontiguousarray(data), fields)
-    return data
+        return unstructured_to_structured(np.ascontiguousarray(data), fields), header
+    return data, header
 
 
 def _fresh_image(image_type: Any, data: Array, header: Header) -> Any:
-    known = {axis: convert(d, header.unit, "mm") for axis, d in header.spacing.items()}
-    steps = [known.get(header.axes[i], 1.0) for i in header.spatial_axes]
-    image = image_type(data, np.diag([*steps, 1, 1][:4]), dtype=data.dtype)
+    affine = world.scanner_transform(header, "mm", lps=False)
+    if data.ndim == 2 and header.transform is not None and world.spans_depth(header):
+        data = data[..., None]
+    image = image_type(data, affine, dtype=data.dtype)
+    if header.system == world.PATIENT:
+        image.set_sform(affine, "scanner")
+        # A qform cannot hold the shear of a tilted gantry.
+        if np.allclose(image.header.get_qform(), affine, atol=1e-3):
+            image.set_qform(affine, "scanner")
     if header.unit:
         image.header.set_xyzt_units("mm")
     return image

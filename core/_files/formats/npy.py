@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +11,10 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..._common.arrays import Array
+from ..._common.arrays import Array, Shape
 from ..._image.axes import ends_in_channels
 from ..header import Header, Region
-from . import FormatError, extension, require_bytes
+from . import FormatError, extension, require_bytes, split_member
 
 _PICKLED = (
     "holds pickled Python objects, which could run code and are never loaded. "
@@ -22,6 +22,7 @@ _PICKLED = (
 )
 # What segmentation tools call their output, where they save other arrays beside it.
 _SCORE_NAMES = ("probabilities", "probs", "softmax", "logits", "scores", "unary")
+_NAMES_SHOWN = 20
 
 
 def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Header:
@@ -35,6 +36,7 @@ def untagged_header(format: str, shape: tuple[int, ...], dtype: np.dtype[np.gene
 
 
 def read_header(path: Path) -> Header:
+    path, wanted = split_member(path)
     with path.open("rb") as stream:
         if stream.read(2) != b"PK":
             stream.seek(0)
@@ -54,7 +56,7 @@ def read_header(path: Path) -> Header:
                     arrays[member.filename[:-4]] = array_header(content, member.file_size)
     if pickled and all(len(header.shape) < 2 for header in arrays.values()):
         raise FormatError(_PICKLED)
-    name = _choose(arrays)
+    name = choose_member({name: each.shape for name, each in arrays.items()}, wanted, path)
     return replace(arrays[name], format="npz", native={"member": name})
 
 
@@ -108,16 +110,21 @@ def array_header(stream: IO[bytes], size: int) -> Header:
     return header
 
 
-def _choose(arrays: dict[str, Header]) -> str:
-    candidates = [name for name, header in arrays.items() if len(header.shape) >= 2]
-    if len(candidates) > 1:
-        candidates = [name for name in candidates if name.lower() in _SCORE_NAMES]
-    if len(candidates) != 1:
-        raise FormatError(
-            f"cannot tell which array of this archive to read (it has {list(arrays) or 'none'}). "
-            "Save the one that you mean on its own, with numpy.save."
-        )
-    return candidates[0]
+def choose_member(shapes: Mapping[str, Shape], wanted: str, file: Path) -> str:
+    """The array that is wanted; else the only one that may be an image, or is named as scores."""
+    if wanted in shapes:
+        return wanted
+    images = [name for name, shape in shapes.items() if len(shape) >= 2]
+    if len(images) > 1:
+        # MATLAB has no vectors, and no single numbers.
+        images = [name for name in images if sum(n > 1 for n in shapes[name]) >= 2] or images
+    named = [name for name in images if name.rpartition("/")[2].lower() in _SCORE_NAMES]
+    if not wanted and 1 in (len(images), len(named)):
+        return (named or images)[0]
+    listed = f"it has {list(shapes)[:_NAMES_SHOWN] or 'none'}"
+    cause = f"there is no array named {wanted!r}" if wanted else "cannot tell which array to read"
+    example = file / (images or ["NAME"])[0]
+    raise FormatError(f"{cause} ({listed}). Name one as in {example}, or with --dataset.")
 
 
 @contextmanager
@@ -127,7 +134,7 @@ def _open_array(path: Path, header: Header) -> Iterator[IO[bytes]]:
             yield stream
     else:
         with (
-            zipfile.ZipFile(path) as archive,
+            zipfile.ZipFile(split_member(path)[0]) as archive,
             archive.open(header.native["member"] + ".npy") as member,
         ):
             yield member

@@ -11,8 +11,8 @@ from PIL import ExifTags, Image, ImageFile, ImagePalette
 
 from ..._common.arrays import Array
 from ..._common.errors import warn
+from ..geometry.units import spacing_from_resolution
 from ..header import Header, picture_header, to_channels_last
-from ..units import spacing_from_resolution
 from . import FormatError, extension, recognize, require_bytes
 
 _PLUGINS = {"jpeg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}

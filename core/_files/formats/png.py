@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._common.arrays import Array
 from ..._common.errors import warn
+from ..geometry.units import spacing_from_resolution
 from ..header import Header, picture_header, to_channels_last
-from ..units import spacing_from_resolution
 from . import BEST_DEFLATE_RATIO, damaged, require_bytes
 from .library_log import library_log
 

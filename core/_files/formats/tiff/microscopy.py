@@ -1,4 +1,4 @@
-"""Spacing and the other metadata of plain, ImageJ, OME and GeoTIFF files."""
+"""Spacing, and the metadata of ImageJ and OME files."""
 
 import re
 import uuid
@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ..header import Header
-from ..units import convert, spacing_from_resolution, unit_named, valid_spacing
+from ...geometry import world
+from ...geometry.units import convert, spacing_from_resolution, unit_named, valid_spacing
+from ...header import Header
+from ...samples import physical_header, value_mapping
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 # tifffile writes these itself, from the array.
@@ -17,8 +19,11 @@ _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstac
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _IMAGEJ_GEOMETRY = re.compile(r"[yzt]?unit|spacing|finterval|fps|[xyz]origin")
 _OME_CHANNEL = re.compile(r"Name|Color|Fluor|E(mission|xcitation)Wavelength(Unit)?")
-_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
-_NO_DATA_TAG = 42113
+# The function from stored to calibrated values, its coefficients, and their unit.
+_IMAGEJ_CALIBRATION = re.compile(r"cf|c\d+|vunit")
+_STRAIGHT_LINE = 0
+# tifffile writes these in tags of their own, which may hold any text.
+_IMAGEJ_BINARY = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 
 
 def read(tiff: Any, page: Any, header: Header) -> Header:
@@ -32,30 +37,66 @@ def read(tiff: Any, page: Any, header: Header) -> Header:
         spacing, unit, native = _read_ome(tiff.ome_metadata, spacing, unit)
     elif tiff.is_imagej:
         spacing, unit, native = _read_imagej(tiff.imagej_metadata, spacing, unit)
-    if header.orientation == 1:
-        tags = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
-        native["geotiff"] = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in tags]
-    if _NO_DATA_TAG in page.tags:
-        native["no_data"] = str(page.tags[_NO_DATA_TAG].value)
+        header = _with_calibration(tiff.imagej_metadata, header, native)
+        # ImageJ says at which pixel the origin lies.
+        pixels = {axis: native["imagej"].get(f"{axis.lower()}origin", 0) for axis in "XYZ"}
+        if header.orientation == 1 and any(pixels.values()):
+            origin = {axis: -float(at) * spacing.get(axis, 1) for axis, at in pixels.items()}
+            header = replace(header, transform=world.upright_transform(spacing, origin))
     return replace(header, spacing=spacing, unit=unit, native=native)
 
 
-def write_options(header: Header, path: Path) -> tuple[dict[str, bool], dict[str, Any]]:
-    """The keywords of `TiffWriter` and of its `write` that store the header's metadata.
-
-    The source's flavour is kept. A spacing between slices needs one of the two that can state it.
-    """
-    tags = list(header.native.get("geotiff", ()))
-    if "no_data" in header.native:
-        tags.append((_NO_DATA_TAG, "s", 0, header.native["no_data"], True))
-    options = {"extratags": tags, **_resolution(header)}
+def flavor(header: Header, path: Path) -> str | None:
+    """The source's is kept. A spacing between slices needs one of the two that can state it."""
     wants_ome = "ome" in header.native or path.stem.lower().endswith(".ome")
     wants_imagej = "imagej" in header.native or (header.volume and "Z" in header.spacing)
     if wants_imagej and not wants_ome and _imagej_holds(header):
+        return "imagej"
+    return "ome" if (wants_ome or wants_imagej) and _ome_holds(header) else None
+
+
+def keeps(header: Header, path: Path) -> set[str]:
+    """What only ImageJ's description has a place for."""
+    calibrated = "imagej" in header.native.get("packing", {})
+    if flavor(header if calibrated else physical_header(header), path) != "imagej":
+        return set()
+    placed = world.upright_origin(header) is not None
+    return {"curve", *["mapping"] * calibrated, *["place"] * placed}
+
+
+def write_options(header: Header, path: Path) -> tuple[dict[str, bool], dict[str, Any]]:
+    """The keywords of `TiffWriter` and of its `write` that store the header's metadata."""
+    options, kind = _resolution(header), flavor(header, path)
+    if kind == "imagej":
         return {"imagej": True}, options | _imagej_options(header)
-    if (wants_ome or wants_imagej) and _ome_holds(header):
+    if kind == "ome":
         return {"ome": True}, options | {"metadata": _ome_metadata(header)}
     return {"ome": False}, options | {"metadata": {"axes": header.axes}}
+
+
+def _with_calibration(metadata: dict[str, Any], header: Header, native: dict[str, Any]) -> Header:
+    """A signed stack is one case: ImageJ stores it plus 32,768, with a line that takes that off."""
+    stated = {key: each for key, each in metadata.items() if _IMAGEJ_CALIBRATION.fullmatch(key)}
+    if not stated:
+        return header
+    native["packing"] = {"imagej": stated}
+    if stated.get("cf", _STRAIGHT_LINE) != _STRAIGHT_LINE:
+        native["curve"] = True
+        return header
+    mapping = value_mapping(stated.get("c1", 1), stated.get("c0", 0)) if "cf" in stated else {}
+    unit = _unescaped(str(stated.get("vunit", "")))
+    return replace(header, **mapping, value_unit=unit * (unit != "Gray Value"))
+
+
+def _escaped(text: str) -> str:
+    """As ImageJ spells what is not ASCII, in UTF-16."""
+    words = memoryview(text.encode("utf-16")[2:]).cast("H")
+    return "".join(chr(word) if 32 <= word < 127 else f"\\u{word:04X}" for word in words)
+
+
+def _unescaped(text: str) -> str:
+    words = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda match: chr(int(match[1], 16)), text)
+    return words.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _read_imagej(
@@ -74,7 +115,8 @@ def _read_imagej(
     display = {
         key: value
         for key, value in metadata.items()
-        if key not in _IMAGEJ_LAYOUT and not _IMAGEJ_GEOMETRY.fullmatch(key)
+        if key not in _IMAGEJ_LAYOUT
+        and not (_IMAGEJ_GEOMETRY.fullmatch(key) or _IMAGEJ_CALIBRATION.fullmatch(key))
     }
     return spacing, unit, {"imagej": geometry, "imagej_display": display}
 
@@ -131,9 +173,21 @@ def _imagej_options(header: Header) -> dict[str, Any]:
     metadata = header.native.get("imagej")
     if metadata is None:
         metadata = {"spacing": header.spacing["Z"], "unit": header.unit or "pixel"}
+        for axis, at in (world.upright_origin(header) or {}).items():
+            metadata |= {f"{axis.lower()}origin": -at / header.spacing.get(axis, 1)} if at else {}
     options = _resolution_per_own_unit(header) if unit_named(metadata.get("unit")) else {}
-    display = header.native.get("imagej_display", {})
-    return options | {"metadata": {**display, **metadata, "axes": header.axes}}
+    calibration = header.native.get("packing", {}).get("imagej", {})
+    stated = {
+        _escaped(key): _escaped(each)
+        if isinstance(each, str) and key not in _IMAGEJ_BINARY
+        else each
+        for key, each in {
+            **header.native.get("imagej_display", {}),
+            **calibration,
+            **metadata,
+        }.items()
+    }
+    return options | {"metadata": {**stated, "axes": header.axes}}
 
 
 def _ome_holds(header: Header) -> bool:
@@ -142,8 +196,8 @@ def _ome_holds(header: Header) -> bool:
 
 
 def _ome_metadata(header: Header) -> dict[str, Any]:
-    metadata = dict(header.native.get("ome", {}))
-    if "ome" not in header.native:
+    metadata = dict(header.native.get("ome") or {})
+    if header.native.get("ome") is None:
         for axis, distance in header.spacing.items():
             metadata[f"PhysicalSize{axis}"] = convert(distance, header.unit, "um")
             metadata[f"PhysicalSize{axis}Unit"] = "µm" if header.unit else "pixel"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.arrays import Array
-from .header import Header
+from ..._common.arrays import Array
+from ..header import Header
 
 # EXIF orientation: (swap the axes, then reverse the rows, and reverse the columns).
 _TURNS = {

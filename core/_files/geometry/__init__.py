@@ -1,0 +1,1 @@
+"""Where samples lie: units, orientation, the world transform, and one grid for two files."""
