@@ -64,9 +64,7 @@ def list_folder(
             others.append(path)
     if extensions == formats.EXTENSIONS:
         left = _drop_bystanders(listing)
-        parts = (
-            {each for path in listing.paths() for each in formats.files_of(path)} if others else ()
-        )
+        parts = _parts(listing.paths()) if others else ()
         others = [path for path in others if path not in parts]
         left += [
             path for path in others if not _adopt(path, folder, listing) and not _is_text(path)
@@ -75,7 +73,16 @@ def list_folder(
     elif extensions:
         left = [path for path in others if formats.extension(path) not in formats.EXTENSIONS]
         _name(folder, left, f"only {', '.join(extensions)} are taken")
+    else:
+        for paths in (each for each in listing.files.values() if each[1:]):
+            parts = _parts(paths)
+            paths[:] = [path for path in paths if path not in parts]
     return listing
+
+
+def _parts(paths: Sequence[Path]) -> set[Path]:
+    """The further files that these are read from, such as the values of a detached header."""
+    return {each for path in paths for each in formats.files_of(path) if each != path}
 
 
 def _stem(path: Path, folder: Path, extension: str) -> Path:

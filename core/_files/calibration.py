@@ -4,7 +4,7 @@ import codecs
 import io
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +88,13 @@ def _from_text(text: str, color: bool) -> Calibration:
             if all(
                 len(re.findall(_NUMBER, entries.get(prefix + c, ""))) > 1 for c in (left, right)
             ):
-                return _from_projections(*(_values(entries, prefix + c, 12) for c in (left, right)))
+                found = _from_projections(
+                    *(_values(entries, prefix + c, 12) for c in (left, right))
+                )
+                size = f"s_rect_0{left}"
+                return replace(
+                    found, width=_values(entries, size, 2)[0] if size in entries else None
+                )
     stored = _STORED_Q.search(text)
     # What is matched may end in the first letter of the next entry's name.
     words = _words(stored["numbers"].rstrip("eE") if stored else text)

@@ -107,11 +107,11 @@ def test_white_is_zero_within_the_tiffs_own_bits(tmp_path):
     assert tifffile.imread(tmp_path / "b.tif").tolist() == [[0, 3, 12, 15]]
 
 
-def test_a_geotiffs_no_data_value_is_mentioned_and_kept(tmp_path):
+def test_a_geotiffs_no_data_value_is_a_hole_and_is_kept(tmp_path):
     heights = np.float32([[1, -9999], [2, 3]])
     tifffile.imwrite(tmp_path / "a.tif", heights, extratags=[(42113, "s", 0, "-9999", True)])
-    with pytest.warns(ProxvisionWarning, match="no-data value, -9999"):
-        copy(tmp_path / "a.tif", tmp_path / "b.tif")
+    copy(tmp_path / "a.tif", tmp_path / "b.tif")
+    np.testing.assert_array_equal(read_image(tmp_path / "b.tif").holes, heights < 0)
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         assert tiff.pages[0].nodata == -9999
 

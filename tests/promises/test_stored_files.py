@@ -1,6 +1,7 @@
 """Configs and reports that users have stored keep working. Never regenerate the fixtures."""
 
 import json
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -58,6 +59,20 @@ def test_a_stored_report_gives_the_image_that_its_release_gave(path):
         found = proxvision.denoise(stored["image"], config=path)
         np.testing.assert_array_equal(found.image, stored["result"])
     assert found.energy == pytest.approx(json.loads(path.read_text())["energy"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tvdp denoise map.tif",
+        "densecrf segment map.tif scores.tif",
+        "tvdp stereo left.tif right.tif",
+    ],
+)
+def test_a_first_report_knows_nothing_of_places_and_holes(line):
+    shutil.copytree(FIXTURES / "0.1/maps", ".", dirs_exist_ok=True)
+    job = line.split()[1]
+    np.testing.assert_array_equal(solve(line, "--config", f"{job}.json")[0], np.load(f"{job}.npy"))
 
 
 @pytest.mark.parametrize(

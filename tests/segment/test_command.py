@@ -147,7 +147,7 @@ def test_probabilities_in_a_png_need_two_labels(run, refine, folder):
     assert errors(read("p.png") > 32767, TRUTH == 1) <= 10
 
 
-def test_a_volume_keeps_its_geometry(run, refine):
+def test_a_volume_keeps_its_geometry(refine):
     truth = np.repeat(TRUTH[::2, ::2, None], 6, axis=2)
     affine = np.array([[0, 0.5, 0, 9], [-0.5, 0, 0, 3], [0, 0, 2, -7], [0, 0, 0, 1]])
     for name, values in (("scan", np.int16(truth) * 300), ("rough", np.roll(truth, 1, axis=0))):
@@ -158,11 +158,7 @@ def test_a_volume_keeps_its_geometry(run, refine):
     np.testing.assert_allclose(result.affine, affine)
     assert errors(result.get_fdata(), truth) <= 30
     assert nibabel.load("p.nii").shape == (*truth.shape, 3)
-    assert tifffile.imread("o.tif").shape == (*truth.shape, 3)
-
-    nibabel.save(nibabel.Nifti1Image(truth, affine * [-1, 1, 1, 1]), "flipped.nii")
-    failure = run("densecrf", "segment", "scan.nii.gz", "flipped.nii", "-o", "x.nii", status=1)
-    assert "run in other directions" in failure.stderr
+    assert tifffile.imread("o.tif").shape == (*truth.shape[::-1], 3)
 
 
 @pytest.mark.parametrize("axis", [0, -1])

@@ -2,6 +2,7 @@
 
 import json
 
+import h5py
 import nibabel
 import numpy as np
 import tifffile
@@ -28,6 +29,9 @@ def _write(path, content):
         tifffile.imwrite(path, content, photometric="rgb" if content.ndim == 3 else None)
     elif path.suffix == ".gz":
         nibabel.save(nibabel.Nifti1Image(content, np.eye(4)), path)
+    elif path.suffix == ".h5":
+        with h5py.File(path, "w") as file:
+            file.update(content)
     elif path.suffix == ".zarr":
         zarr.save_array(path, content)
     elif path.suffix == ".pfm":
@@ -74,6 +78,7 @@ def write_samples(folder):
         "scan.nii.gz": np.dstack([photo[..., 0]] * 8),
         "rough.nii.gz": np.dstack([np.roll(truth, 1, axis=1)] * 8),
         "nnunet.npz": np.stack([np.dstack([truth == each] * 8).T for each in range(3)]) * 0.9,
+        "study.h5": {"raw": photo, "rough": np.roll(truth, 1, axis=1)},
         "nuclei.tif": nuclei,
         "true-cells.tif": ids,
         "cellpose.tif": np.roll(ids, 1, axis=1),

@@ -332,11 +332,13 @@ def test_what_tiles_cannot_take_says_why(scene, run):
     assert "scores" in run(*line, "ids.png", "--probabilities", "p.zarr", status=2).stderr
 
 
-def test_a_unary_that_is_mirrored_by_its_affine_is_refused(run):
-    for name, first in ("image.nii", 2), ("mask.nii", -2):
-        nibabel.save(nibabel.Nifti1Image(np.ones((9, 9, 9)), np.diag([first, 2, 2, 1])), name)
-    line = ("densecrf", "segment", "image.nii", "mask.nii", "-o", "out.zarr")
-    assert "other directions" in run(*line, status=1).stderr
+def test_a_unary_that_is_mirrored_by_its_affine_is_turned_round(run):
+    truth = np.uint8(np.indices((20, 9, 9))[0] < 7)
+    image = nibabel.Nifti1Image(truth, np.diag([2, 2, 2, 1]))
+    nibabel.save(image, "image.nii")
+    nibabel.save(image.slicer[::-1], "mask.nii")
+    run("densecrf", "segment", "image.nii", "mask.nii", "-o", "out.zarr", "--tile-size", 8)
+    np.testing.assert_array_equal(zarr.open("out.zarr")[...], truth)
 
 
 def test_a_folder_into_zarr_has_its_side_outputs_in_zarr(scene, run):

@@ -15,7 +15,7 @@ from ...geometry.units import valid_spacing
 from ...header import Header
 from ...samples import no_data_value, value_mapping
 from .. import FormatError, damaged, dicom_files, library
-from .frames import Frame, decode, frames_of, has_pixels, layout_of, read_tags
+from .frames import Frame, decode, frames_of, has_pixels, layout_of, quietly, read_tags
 
 # In millimetres: nearer than this, two frames are at one place.
 _SAME_PLACE = 1e-3
@@ -26,14 +26,16 @@ _UNEVEN = 0.1
 def is_series(folder: Path) -> bool:
     """Whether the DICOM files of a folder are slices of one scan, and not several images."""
     try:
-        files = [read_tags(file) for file in dicom_files(folder)]
-        keys = {_series_key(tags) for tags in files if has_pixels(tags)}
+        with quietly():
+            files = [read_tags(file) for file in dicom_files(folder)]
+            keys = {_series_key(tags) for tags in files if has_pixels(tags)}
     except Exception:  # Reading it as one will say what is wrong.
         return True
     placed = all("ImagePositionPatient" in tags for tags in files if has_pixels(tags))
     return len(files) > 1 and len(keys) == 1 and placed
 
 
+@quietly()
 def read_header(path: Path) -> Header:
     library("dicom")
     frames, tags = _gather(path)

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,11 +43,17 @@ class Frame:
     offset: float
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Few files follow the standard to the letter, and pydicom says so of each tag that is used."""
+    with library_log("pydicom"), warnings.catch_warnings(action="ignore"):
+        yield
+
+
 def read_tags(file: Path) -> Any:
     """The data set, without its pixels yet."""
     pydicom = library("dicom")
-    with library_log("pydicom"), warnings.catch_warnings(action="ignore"):
-        tags = pydicom.dcmread(file, defer_size=1 << 12, force=True)
+    tags = pydicom.dcmread(file, defer_size=1 << 12, force=True)
     if "TransferSyntaxUID" not in tags.file_meta:
         implicit = tags.original_encoding[0]
         uid = pydicom.uid
@@ -117,22 +125,22 @@ def _frame(file: Path, index: int, count: int, tags: Any, groups: list[Any]) -> 
     )
 
 
+@quietly()
 def decode(file: Path) -> Array:
     """All frames of the file, with their stored values. Colour is RGB."""
     pydicom, tags = library("dicom"), read_tags(file)
     (shape, dtype), syntax = layout_of(tags), tags.file_meta.TransferSyntaxUID
-    with library_log("pydicom"), warnings.catch_warnings(action="ignore"):
-        if syntax not in _DECODERS:
-            try:
-                return np.asarray(tags.pixel_array).reshape(-1, *shape)
-            except NotImplementedError:
-                raise FormatError(f"its coding, {syntax.name}, is not read.") from None
-        import imagecodecs
+    if syntax not in _DECODERS:
+        try:
+            return np.asarray(tags.pixel_array).reshape(-1, *shape)
+        except NotImplementedError:
+            raise FormatError(f"its coding, {syntax.name}, is not read.") from None
+    import imagecodecs
 
-        count = int(tags.get("NumberOfFrames") or 1)
-        parts = pydicom.encaps.generate_frames(tags.PixelData, number_of_frames=count)
-        with library_log("imagecodecs"):
-            frames = list(map(getattr(imagecodecs, _DECODERS[syntax]), parts))
+    count = int(tags.get("NumberOfFrames") or 1)
+    parts = pydicom.encaps.generate_frames(tags.PixelData, number_of_frames=count)
+    with library_log("imagecodecs"):
+        frames = list(map(getattr(imagecodecs, _DECODERS[syntax]), parts))
     if len(frames) != count or any(each.shape != shape for each in frames):
         raise damaged("its frames are not what its header says")
     data = np.stack(frames).astype(dtype)
