@@ -12,7 +12,6 @@ from .._common.errors import InputError, ParameterError
 from .._common.memory import require_memory
 from . import formats
 from .geometry.orientation import upright, upright_header
-from .geometry.regridding import onto
 from .header import Color, Header
 from .samples import without_meaning
 
@@ -84,6 +83,8 @@ def read_onto(path: Path, grid: Header | None, rest: str) -> tuple[Array, Header
 
     `rest` says what becomes of the part of the grid that the file does not cover.
     """
+    from .geometry.regridding import onto
+
     data, header = read_array(path, as_stored=grid is None)
     return (data, header) if grid is None else onto(grid, path, data, header, rest)
 

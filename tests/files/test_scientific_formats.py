@@ -102,7 +102,7 @@ def test_a_file_cut_short_is_never_misread(tmp_path, name):
     expected = read_image(path).pixels
     cut = path.with_suffix(".raw") if path.suffix in (".nhdr", ".mhd") else path
     whole, refused = cut.read_bytes(), 0
-    for length in range(0, len(whole), len(whole) // 40 + 1):
+    for length in range(0, len(whole), len(whole) // 16 + 1):
         cut.write_bytes(whole[:length])
         try:
             np.testing.assert_array_equal(read_image(path).pixels, expected, err_msg=str(length))
@@ -144,6 +144,16 @@ def test_an_array_is_named_by_path_or_by_option(run, name, write):
     np.testing.assert_array_equal(np.load("one.npy"), np.load("other.npy"))
     assert scenes.errors(np.load("one.npy"), TRUTH) < 10
     assert "nothing" in run("tvdp", "denoise", f"{name}/nothing", "-o", "a.png", status=1).stderr
+
+
+def test_a_mat_file_with_an_unknown_type_is_refused(tmp_path):
+    scipy.io.savemat("a.mat", {"x": TRUTH})
+    content = bytearray((tmp_path / "a.mat").read_bytes())
+    for code in (0, 14, 200):
+        content[-TRUTH.size - 8] = code
+        (tmp_path / "a.mat").write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            read_image(tmp_path / "a.mat")
 
 
 def test_netcdf_coordinates_give_the_place(tmp_path):

@@ -1,5 +1,8 @@
 """MATLAB's files: up to version 7 through SciPy, and version 7.3, which is HDF5, through h5py."""
 
+import io
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,13 +10,21 @@ import numpy as np
 
 from ..._common.arrays import Array
 from ..header import Header
-from . import BEST_DEFLATE_RATIO, FormatError, module, require_bytes, split_member
+from . import BEST_DEFLATE_RATIO, FormatError, damaged, module, require_bytes, split_member
 from .npy import choose_member, untagged_header
 
 _TYPES = {
     **{"double": "float64", "single": "float32", "logical": "bool"},
     **{name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")},
 }
+# SciPy crashes on some damaged files, so it decodes them in a process of its own.
+_LOAD = """
+import io, sys, numpy, scipy.io
+data = scipy.io.loadmat(sys.stdin.buffer, variable_names=sys.argv[1:])[sys.argv[1]]
+if isinstance(data, numpy.ndarray) and data.dtype.kind in "biuf":
+    numpy.save(saved := io.BytesIO(), data)
+    sys.stdout.buffer.write(saved.getbuffer())
+"""
 
 
 def read_header(path: Path) -> Header:
@@ -43,13 +54,14 @@ def read_data(path: Path, header: Header) -> Array:
     file, name = split_member(path)[0], header.native["member"]
     if _is_hdf5(file):
         return np.asarray(module("hdf5").read_data(path, header).T)
-    from scipy.io import loadmat
-
     with file.open("rb") as stream:
-        data: Array = loadmat(stream, variable_names=[name])[name]
-    if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+        command = [sys.executable, "-P", "-c", _LOAD, name]
+        done = subprocess.run(command, stdin=stream, capture_output=True, check=False)
+    if done.returncode:
+        raise damaged(done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or name)
+    if not done.stdout:
         raise FormatError(f"{name!r} is complex or sparse. Save a full array of real numbers.")
-    return data
+    return np.asarray(np.load(io.BytesIO(done.stdout)))
 
 
 def _is_hdf5(file: Path) -> bool:
