@@ -75,8 +75,10 @@ def read_labels(path: Path, grid: Header | None, shape: Shape | None, rest: str)
 
 def _shaped(holes: Array | None, shape: Shape) -> Array | None:
     """The file's axes may have been guessed, with the labels taken for slices."""
-    if holes is None or holes.size == math.prod(shape):
-        return None if holes is None else holes.reshape(shape)
+    if holes is None:
+        return None
+    if holes.size == math.prod(shape):
+        return holes.reshape(shape)
     return np.asarray(holes.all(axis=0 if holes.shape[1:] == shape else -1))
 
 

@@ -146,8 +146,10 @@ def _score(
     for image in images:
         if image.unknown is not None and image.spatial_shape == images[1].spatial_shape:
             known = np.asarray(~image.unknown.reshape(*image.spatial_shape, -1).any(axis=-1))
-            fits = scored is None or scored.shape == known.shape
-            scored = known if scored is None else scored & known if fits else scored
+            if scored is None:
+                scored = known
+            elif scored.shape == known.shape:
+                scored = scored & known
     with naming(result, truth):
         return image_scores(
             images[0].levelled(),

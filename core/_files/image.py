@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ class Image:
     header: Header
     holes: Array | None = None
 
-    @property
+    @cached_property
     def empty_pixels(self) -> Array | None:
         """Those in which every channel is missing."""
         if self.holes is None or self.channel_axis is None:

@@ -26,23 +26,18 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class LazyArray:
-    """An array that is read a region at a time. `name` is for messages.
-
-    `regridding` is how it was brought onto the image's grid, if it was.
-    """
+    """An array that is read a region at a time. `name` is for messages."""
 
     name: Path
     header: Header
     read: Callable[[Region], Array]
-    regridding: Regridding | None = None
 
     def regridded(self, regridding: Regridding | None, rest: str) -> "LazyArray":
         """`rest` says what becomes of the part of the image that this does not cover."""
         if regridding is None:
             return self
         regridding.mention_gaps(self.name, rest)
-        read = partial(regridding.read, self.read)
-        return LazyArray(self.name, regridding.header, read, regridding)
+        return LazyArray(self.name, regridding.header, partial(regridding.read, self.read))
 
     def mosaic(self, spans: Sequence[Sequence[slice]] | None = None) -> tuple[Array, Header]:
         data = assemble(

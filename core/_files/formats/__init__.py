@@ -134,6 +134,13 @@ def beside(path: Path, name: str) -> Path:
     return named
 
 
+def values_beside(path: Path, name: str) -> Path:
+    """The data file that the header at `path` names."""
+    if not (source := beside(path, name)).exists():
+        raise FormatError(f"its values are in {name}, which is not beside it.")
+    return source
+
+
 def files_of(path: Path) -> list[Path]:
     """All that is read for one input, as far as that can be found out. A Zarr array is one."""
     file = split_member(path)[0]

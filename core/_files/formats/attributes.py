@@ -22,6 +22,8 @@ from ..samples import no_data_value, value_mapping
 
 OWN = "proxvision"
 KEPT = frozenset({"spacing", "place", "system", "no_data"})
+# A coordinate is read with the header, before the limits on size apply.
+LONGEST_COORDINATE = 2**24
 # The values and the attributes of the variable of that name beside the array, if there is one.
 Neighbor = Callable[[str], tuple[Array, Mapping[str, Any]] | None]
 

@@ -20,8 +20,6 @@ from .npy import choose_member, untagged_header
 
 _DEFAULT_NAME = "data"
 _MOST_LINKS = 16
-# A coordinate is read with the header, before the limits on size apply.
-_LONGEST_COORDINATE = 2**24
 
 
 def read_header(path: Path) -> Header:
@@ -179,7 +177,7 @@ def _dimension_names(dataset: Any, stated: Mapping[str, Any]) -> list[str]:
 
 def _neighbor(file: Any, group: str, name: str) -> tuple[Array, Mapping[str, Any]] | None:
     dataset = _member(file, f"{group}/{name}")
-    if dataset is None or (dataset.size or 0) > _LONGEST_COORDINATE:
+    if dataset is None or (dataset.size or 0) > attributes.LONGEST_COORDINATE:
         return None
     return dataset[()] if dataset.dtype.kind in "iuf" else np.empty(0), _attributes(dataset)
 

@@ -14,7 +14,15 @@ import numpy as np
 from ..._common.arrays import Array
 from ..geometry import world
 from ..header import Header
-from . import BEST_DEFLATE_RATIO, FormatError, beside, damaged, library, require_bytes, through_file
+from . import (
+    BEST_DEFLATE_RATIO,
+    FormatError,
+    damaged,
+    library,
+    require_bytes,
+    through_file,
+    values_beside,
+)
 from .scans import as_scan, keeps
 
 __all__ = ["data_file", "keeps", "read_data", "read_header", "write"]
@@ -27,7 +35,8 @@ _OWN_KEYS = re.compile(r"ITK_.*|Modality")
 
 
 def read_header(path: Path) -> Header:
-    text, source = _header_text(path), data_file(path)
+    text = _header_text(path)
+    source = _named_file(path, text)
     with _reader(path) as reader:
         reader.ReadImageInformation()
     size, samples = reader.GetSize(), reader.GetNumberOfComponents()
@@ -50,20 +59,25 @@ def read_header(path: Path) -> Header:
             None if transform is None else world.LPS @ transform, world.PATIENT, axes
         ),
     )
-    found = source.stat().st_size - len(text) * (source == path)
+    start = len(text) if source == path else 0
+    found = source.stat().st_size - start
     if re.search(rb"(?m)^\s*CompressedData\s*=\s*[Tt1]", text):
         stated = re.search(rb"CompressedDataSize\s*=\s*(\d+)", text)
         require_bytes(
             found, max(header.nbytes // BEST_DEFLATE_RATIO, int(stated[1]) if stated else 0)
         )
-        return replace(header, native={**header.native, "packed_at": len(text) * (source == path)})
+        return replace(header, native={**header.native, "packed": (source, start)})
     binary = not re.search(rb"(?m)^\s*BinaryData\s*=\s*[Ff0]", text)
     require_bytes(found, header.nbytes if binary else math.prod(shape))
     return header
 
 
 def data_file(path: Path) -> Path:
-    name = _header_text(path).rpartition(_LAST_FIELD)[2].partition(b"=")[2].strip().decode()
+    return _named_file(path, _header_text(path))
+
+
+def _named_file(path: Path, text: bytes) -> Path:
+    name = text.rpartition(_LAST_FIELD)[2].partition(b"=")[2].strip().decode()
     if name in ("LOCAL", "Local", "local"):
         return path
     if name.startswith("LIST") or "%" in name:
@@ -71,14 +85,13 @@ def data_file(path: Path) -> Path:
     # MetaIO drops leading separators and trailing bytes that are not printable ASCII.
     if not re.fullmatch(r"(?![=:~\\]|.:)[^\0]*[!-~]", name):
         raise damaged(f"it names the data file {name!r}")
-    if not (source := beside(path, name)).exists():
-        raise FormatError(f"its values are in {name}, which is not beside it.")
-    return source
+    return values_beside(path, name)
 
 
 def read_data(path: Path, header: Header) -> Array:
-    if "packed_at" in header.native:
-        _check_packed(data_file(path), header.native["packed_at"], header.nbytes)
+    if "packed" in header.native:
+        source, start = header.native["packed"]
+        _check_packed(source, start, header.nbytes)
     with _reader(path) as reader:
         return np.asarray(library("metaimage").GetArrayFromImage(reader.Execute()))
 

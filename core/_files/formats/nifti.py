@@ -16,7 +16,7 @@ from ..geometry import world
 from ..geometry.units import valid_spacing
 from ..header import Header, as_slices
 from ..samples import float_type, physical_header
-from . import BEST_DEFLATE_RATIO, FormatError, extension, library, require_bytes
+from . import BEST_DEFLATE_RATIO, FormatError, extension, library, require_bytes, scans
 from .library_log import library_log
 
 _LONGEST_NIFTI1_AXIS = 32_767
@@ -63,10 +63,9 @@ def read_data(path: Path, header: Header) -> Array:
 
 
 def keeps(header: Header, path: Path) -> set[str]:
-    kept = {"spacing"} | (set() if world.is_map(header.system) else {"place", "system"})
     # Holes among fractions are better off as NaN.
     whole = physical_header(header).dtype.kind != "f" or header.format == "dicom"
-    return kept | (
+    return scans.keeps(header, path) | (
         {"mapping"} if len(header.scale) == 1 and (whole or not header.has_holes) else set()
     )
 

@@ -17,7 +17,7 @@ from ..._common.arrays import Array
 from ..geometry import world
 from ..geometry.units import unit_named, valid_spacing
 from ..header import Header
-from . import BEST_DEFLATE_RATIO, FormatError, beside, damaged, require_bytes
+from . import BEST_DEFLATE_RATIO, FormatError, damaged, require_bytes, values_beside
 from .npy import untagged_header
 from .scans import as_scan, keeps
 
@@ -39,7 +39,7 @@ def read_header(path: Path) -> Header:
     fields, pairs, start = _read_fields(path)
     sizes = [int(each) for each in fields["sizes"]]
     header = untagged_header("nrrd", tuple(sizes[::-1]), nrrd.reader._determine_datatype(fields))
-    encoding, source = fields["encoding"], data_file(path)
+    encoding, source = fields["encoding"], _named_file(path, fields)
     if not encoding.startswith("bz"):
         ratio = {"raw": 1, "gzip": BEST_DEFLATE_RATIO, "gz": BEST_DEFLATE_RATIO}.get(encoding, 8)
         require_bytes(source.stat().st_size, header.nbytes // ratio)
@@ -89,19 +89,20 @@ def read_header(path: Path) -> Header:
 
 
 def data_file(path: Path) -> Path:
-    fields = _read_fields(path)[0]
+    return _named_file(path, _read_fields(path)[0])
+
+
+def _named_file(path: Path, fields: Mapping[str, Any]) -> Path:
     if (name := fields.get("data file", fields.get("datafile"))) is None:
         return path
     if name.startswith("LIST") or re.search(r"%\d*d\s", name):
         raise FormatError("its values are spread over several files. Save it as one .nrrd.")
-    if not (source := beside(path, name)).exists():
-        raise FormatError(f"its values are in {name}, which is not beside it.")
-    return source
+    return values_beside(path, name)
 
 
 def read_data(path: Path, header: Header) -> Array:
     fields = {k: v for k, v in header.native["fields"].items() if k.replace(" ", "") != "datafile"}
-    with data_file(path).open("rb") as stream:
+    with _named_file(path, header.native["fields"]).open("rb") as stream:
         stream.seek(header.native["start"])
         if fields["encoding"] not in _UNPACKERS:
             return np.asarray(nrrd.read_data(fields, stream, index_order="C"))

@@ -1,4 +1,4 @@
-"""What NRRD and MetaImage have in common, as the formats of ITK."""
+"""What the formats of scans have in common: NRRD, MetaImage and NIfTI."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -200,10 +200,7 @@ def _covered(from_image: Array, whole: Array, cells: Array) -> tuple[Array, Arra
 def _is_strided(matrix: Array, whole: Array, cells: Array) -> bool:
     """Whether a coarser grid was just given the image's origin, as tools do whatever they did."""
     steps = np.diag(matrix)[:3]
-    if (
-        not np.array_equal(matrix, np.diag([*steps, 1]))
-        or not 0 < steps.min() < steps.max() + 1 <= 2
-    ):
+    if not np.array_equal(matrix, np.diag([*steps, 1])) or steps.min() <= 0 or steps.max() > 1:
         return False
     return bool((np.abs(whole * steps - cells) < 1).all())
 

@@ -17,9 +17,6 @@ from .. import ZARR_PART, FormatError, attributes, is_zarr, library
 from ..npy import untagged_header
 from . import ngff
 
-# A coordinate is read with the header, before the limits on size apply.
-_LONGEST_COORDINATE = 2**24
-
 
 def read_header(path: Path) -> Header:
     array, level = _open(path)
@@ -107,6 +104,6 @@ def _neighbor(path: Path, name: str) -> tuple[Array, Mapping[str, Any]] | None:
     ):
         return None
     array = _harmless(library("zarr").open_array(group / name, mode="r"))
-    if np.dtype(array.dtype).kind not in "iuf" or array.size > _LONGEST_COORDINATE:
+    if np.dtype(array.dtype).kind not in "iuf" or array.size > attributes.LONGEST_COORDINATE:
         return None
     return np.asarray(array[...]), dict(array.attrs)
