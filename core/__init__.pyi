@@ -10,6 +10,9 @@ from ._crf.call import dense_crf_energy as dense_crf_energy
 from ._crf.result import CRFResult as CRFResult
 from ._denoise.call import DenoiseResult as DenoiseResult
 from ._denoise.call import denoise as denoise
+from ._files.calibration.reading import read_calibration as read_calibration
+from ._files.calibration.writing import write_calibration as write_calibration
+from ._image.cameras import Calibration as Calibration
 from ._lattice.filtering import PermutohedralLattice as PermutohedralLattice
 from ._lattice.kernel import Kernel as Kernel
 from ._segment.call import segment as segment

@@ -14,6 +14,7 @@ from ..._batch.folders import Listing, is_folder, list_folder, partner
 from ..._batch.journal import done_lines, journal
 from ..._batch.outcome import Outcome
 from ..._common.errors import InputError, ParameterError, warn
+from ..._common.names import option_name
 from ..._common.result import Progress
 from ..._files import STANDARD_STREAM, check_distinct, check_output, formats
 from ..._files.output import is_stream, remove_partials
@@ -188,11 +189,12 @@ def _plan(
 def output_extension(
     work: Work, output: str, inputs: Sequence[Path], format: str | None, keywords: Mapping[str, Any]
 ) -> str:
-    source, main = inputs[0], "." + format.lstrip(".") if format else None
+    asked = _extensions_asked(work, format)
+    source, main = inputs[0], asked.get("output")
     if work.tiled and (main or source.suffix).lower() == ".zarr":
         return ".zarr"
-    if main and output == "output":
-        return main
+    if output in asked:
+        return asked[output]
     if work.annotated and output == "output" and is_annotation(inputs[-1]):
         return inputs[-1].suffix
     kind = work.kinds[output]
@@ -201,6 +203,19 @@ def output_extension(
     if isinstance(kind, str):
         return default_extension(kind, source)
     return source.suffix if output == "output" and source.suffix.lower() in kind else kind[0]
+
+
+def _extensions_asked(work: Work, format: str | None) -> dict[str, str]:
+    """What ``--format`` says, by output."""
+    asked = {}
+    for part in format.split(",") if format else ():
+        name, _, extension = part.strip().rpartition("=")
+        output = name.replace("-", "_") or "output"
+        if output not in work.kinds:
+            known = ", ".join(map(option_name, work.kinds))
+            raise ParameterError(f"--format {format}: {name} is none of the outputs {known}")
+        asked[output] = "." + extension.lstrip(".")
+    return asked
 
 
 def _check(

@@ -13,9 +13,11 @@ from ..._common.names import option_name
 from .help import SectionedCommand
 from .options import (
     PATH,
+    UnlessLayout,
     axes_option,
     batch_options,
     dataset_option,
+    layout_option,
     parameter_sections,
     report_option,
     tile_options,
@@ -31,7 +33,8 @@ class Job(Work):
     """A command that reads files, solves and writes files.
 
     `outputs` and `side_inputs` map option names to their help; "output" comes first. `help` ends
-    with examples, and `common` names the options that ``-h`` shows.
+    with examples, and `common` names the options that ``-h`` shows. The side inputs in `repeats`
+    may be given several times. With `layout_help`, ``--layout`` lets one file hold both inputs.
     """
 
     name: str
@@ -40,14 +43,25 @@ class Job(Work):
     common: Sequence[str] = ("output",)
     outputs: Mapping[str, str]
     side_inputs: Mapping[str, str] = field(default_factory=dict)
+    repeats: Sequence[str] = ()
+    layout_help: str | None = None
 
     def command(self) -> click.Command:
         files: list[click.Parameter] = [click.Argument([name], type=PATH) for name in self.inputs]
+        if self.layout_help:
+            files[-1] = UnlessLayout([self.inputs[-1]], type=PATH)
         for name, text in {**self.outputs, **self.side_inputs}.items():
             main = name == "output"
             flags = ["-o"] * main + [f"--{option_name(name)}"]
             text += " A folder, where the inputs are folders." * main
-            files.append(click.Option(flags, type=PATH, metavar="FILE", required=main, help=text))
+            many = name in self.repeats
+            files.append(
+                click.Option(
+                    flags, type=PATH, metavar="FILE", required=main, multiple=many, help=text
+                )
+            )
+        if self.layout_help:
+            files.append(layout_option(self.layout_help))
         files.append(report_option("Write the values used, energies and times"))
         if not self.table_extensions:
             files += [axes_option(), dataset_option()]
@@ -61,12 +75,17 @@ class Job(Work):
         )
 
     def _run(self, report: str | None, **values: Any) -> None:
-        layout = {name: values.pop(name, None) for name in ("axes", "tile_size", "tile_overlap")}
+        arrangement = ("axes", "tile_size", "tile_overlap", "layout")
+        layout = {name: values.pop(name, None) for name in arrangement}
         layout["datasets"] = values.pop("datasets", ())
         options = BatchOptions(*map(values.pop, BatchOptions._fields))
-        inputs = tuple(values.pop(name) for name in self.inputs)
+        inputs = tuple(path for name in self.inputs if (path := values.pop(name)))
         outputs = {name: path for name in self.outputs if (path := values.pop(name))}
-        side_inputs = {name: path for name in self.side_inputs if (path := values.pop(name))}
+        side_inputs = {}
+        for name in self.side_inputs:
+            paths = values.pop(name) if name in self.repeats else [values.pop(name)]
+            for place, path in enumerate(filter(None, paths), 1):
+                side_inputs[f"{name} {place}" if place > 1 else name] = path
         keywords = {name: value for name, value in values.items() if value is not None}
         task = Task(inputs, outputs, keywords, side_inputs, **layout)
         # A bad parameter is refused before any file is read.

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -96,6 +96,25 @@ def axes_option() -> click.Option:
     )
 
 
+def layout_option(help: str) -> click.Option:
+    choices = click.Choice(["side-by-side", "top-bottom"])
+    return click.Option(["--layout"], type=choices, is_eager=True, help=help)
+
+
+class UnlessLayout(click.Argument):
+    """A second input, which is required unless ``--layout`` says that the first holds it."""
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        missing, layout = self.value_is_missing(value), ctx.params.get("layout")
+        if ctx.resilient_parsing or not isinstance(layout, str):
+            if missing and not ctx.resilient_parsing:
+                raise click.MissingParameter("If one file holds both, give --layout.", ctx, self)
+            return super().process_value(ctx, value)
+        if not missing:
+            raise click.UsageError(f"--layout takes one input, and {value} is a second.", ctx)
+        return None
+
+
 def dataset_option() -> click.Option:
     return click.Option(
         ["--dataset", "datasets"],
@@ -111,7 +130,8 @@ def batch_options() -> list[click.Parameter]:
         click.Option(
             ["--format"],
             metavar="EXT",
-            help="The extension of a folder's outputs.  [default: one that suits each input]",
+            help="The extension of a folder's outputs. Further outputs may be named too, as in "
+            "tif,NAME=png for the option --NAME.  [default: one that suits each input]",
         ),
         click.Option(
             ["--jobs"],

@@ -40,7 +40,8 @@ class Task:
     """One run: its files, and the keywords for the Python call (``config`` among them).
 
     `outputs` holds "output" and those side outputs that were asked for; `side_inputs` those side
-    inputs that were given. `axes` is for `read_image`, and `datasets` for `with_datasets`.
+    inputs that were given, a repeated one as "name", "name 2" and so on. `axes` is for
+    `read_image`, and `datasets` for `with_datasets`. With a `layout`, the one input holds two.
     """
 
     inputs: tuple[Path, ...]
@@ -51,6 +52,10 @@ class Task:
     tile_size: int | None = None
     tile_overlap: int | None = None
     datasets: tuple[str, ...] = ()
+    layout: str | None = None
+
+    def side_files(self, name: str) -> list[Path]:
+        return [path for key, path in self.side_inputs.items() if key.partition(" ")[0] == name]
 
     def files_read(self) -> list[Path]:
         from ..._files.formats import files_of

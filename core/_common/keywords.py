@@ -126,6 +126,7 @@ class StereoKeywords(TypedDict, total=False):
     iterations: int | Literal["auto"] | None
     step: float | None
     window: int | Literal["auto"] | None
+    rectify: Literal["if-needed", "always", "none", "auto"] | None
     equalize: bool | None
     align: bool | None
     cross_check: bool | None
@@ -136,6 +137,7 @@ class StereoKeywords(TypedDict, total=False):
     min_confidence: float | None
     focal_length: float | None
     baseline: float | None
+    baseline_unit: Literal["mm", "cm", "m", "inch", "auto"] | None
     disparity_offset: float | None
     as_stored: bool | None
     threads: int | Literal["auto"] | None

@@ -11,6 +11,7 @@ from .header import Header
 from .image import Image, read_image, read_mask, write_image
 from .maps import (
     read_disparity,
+    write_depth,
     write_disparity,
     write_labels,
     write_map,
@@ -37,6 +38,7 @@ __all__ = [
     "read_image",
     "read_mask",
     "read_scores",
+    "write_depth",
     "write_disparity",
     "write_image",
     "write_labels",

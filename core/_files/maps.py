@@ -1,4 +1,4 @@
-"""Results with a value at every pixel of an image: labels, real numbers and disparities."""
+"""Results with a value at every pixel of an image: labels, real numbers, depth, disparities."""
 
 import math
 from dataclasses import replace
@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from .._common.arrays import Array, shape_text
-from .._common.errors import InputError
+from .._common.errors import InputError, warn
 from .._common.palette import label_palette
 from . import formats
+from .geometry.units import convert
 from .geometry.world import is_map
 from .header import PICTURES, Header, to_channels_last
 from .image import Image
@@ -96,6 +97,24 @@ def write_map(
     if empty is not None and values.dtype.kind != "f":
         values[empty] = 0
     write_array(path, with_holes(values, empty), _header_like(values, like, 2))
+
+
+def write_depth(path: Path, depth: Array, unit: str, *, like: Image | None = None) -> None:
+    """Write depth, which is in `unit`, as it is; or in PNG as millimetres with 0 for unknown."""
+    if formats.extension(path) != ".png":
+        return write_map(path, depth, like=like)
+    known = ~np.isnan(depth)
+    if like is not None and (empty := like.empty_pixels) is not None:
+        known &= ~empty
+    millimeters = np.rint(depth.astype(np.float64) * convert(1, unit, "mm"))
+    fits = known & (millimeters >= 1) & (millimeters <= _WORD_MAX)
+    if lost := np.count_nonzero(known & ~fits):
+        warn(
+            f"{path}: PNG holds depths from 1 mm to 65.535 m. {lost:,} of {known.sum():,} lie "
+            "outside that, and are written as 0, for unknown; .tif, .pfm and .npy hold them all"
+        )
+    codes = np.where(fits, millimeters, 0).astype(np.uint16)
+    write_array(path, codes, _header_like(codes, like, 2))
 
 
 def read_disparity(path: Path, grid: Header | None = None) -> Array:

@@ -12,7 +12,7 @@ from .header import Header
 from .output import atomic_write
 from .samples import mask_of
 
-Kind = Literal["image", "labels", "map", "fraction", "disparity", "picture"]
+Kind = Literal["image", "labels", "map", "fraction", "depth", "disparity", "picture"]
 
 
 class Described(Protocol):
@@ -80,6 +80,7 @@ _KINDS: dict[Kind, tuple[str, tuple[str, ...]]] = {
     "labels": ("labels exactly", (".png", *_ARRAYS, ".mrc", ".mrcs")),
     "map": ("a map of real numbers", (*_ARRAYS, ".pfm", ".exr", ".mrc")),
     "fraction": ("a map of fractions", (*_ARRAYS, ".pfm", ".exr", ".mrc", ".png")),
+    "depth": ("depth", (*_ARRAYS, ".pfm", ".exr", ".mrc", ".png")),
     "disparity": (
         "disparities",
         (".pfm", ".png", ".tif", ".tiff", ".npy", ".npz", ".exr", ".h5", ".hdf5"),
@@ -126,7 +127,7 @@ def _nearest(kind: Kind, extension: str) -> str:
     extension = _IN_PLACE_OF.get(extension, extension)
     if kind == "disparity":
         return ".pfm"
-    if kind in ("map", "fraction"):
+    if kind in ("map", "fraction", "depth"):
         return extension if extension in (".nii", ".nii.gz", ".nrrd", ".mha") else ".npy"
     if extension in _KINDS[kind][1] and (kind == "image" or extension not in _FLAT):
         return extension

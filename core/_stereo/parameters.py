@@ -88,6 +88,16 @@ class StereoParameters(Parameters):
         maximum=max(WINDOWS),
         group="Matching",
     )
+    rectify: str = parameter(
+        str,
+        "if-needed",
+        "auto brings the rows into line from matches, with no calibration. if-needed undistorts "
+        "and rectifies where the calibration has lenses, unless the views are measured to be "
+        "rectified already; always and none settle that.",
+        choices=("if-needed", "always", "none", "auto"),
+        group="Matching",
+        former="none",
+    )
     equalize: bool = parameter(
         bool,
         True,
@@ -165,6 +175,15 @@ class StereoParameters(Parameters):
         metavar="LENGTH",
         minimum=1e-12,
         group="Depth",
+    )
+    baseline_unit: str | None = parameter(
+        str,
+        AUTO,
+        "The baseline's unit, for depth as a PNG of millimetres. auto is the calibration's, or "
+        "else metres below 2 and millimetres from 20.",
+        choices=("mm", "cm", "m", "inch"),
+        group="Depth",
+        former=AUTO,
     )
     disparity_offset: float | None = parameter(
         float,

@@ -80,13 +80,30 @@ def view_pair(
     left: ArrayLike, right: ArrayLike, threads: int = 1, *, equalize: bool = False
 ) -> tuple[View, View]:
     """Check and convert both images. To `equalize` is to clip and smooth them alike."""
+    return views_of(*checked_pair(left, right), threads, equalize)
+
+
+def checked_pair(left: ArrayLike, right: ArrayLike) -> tuple[Array, Array]:
+    """Both images as rows x columns x channels, in their own types."""
     one, other = _checked(left, "left"), _checked(right, "right")
     if one.shape[:2] != other.shape[:2]:
         raise InputError(
             f"the left view is {shape_text(one.shape[:2])} pixels (rows x columns) and the right "
-            f"is {shape_text(other.shape[:2])}. Give a rectified pair of one size."
+            f"is {shape_text(other.shape[:2])}. Give a pair of one size."
         )
+    return one, other
+
+
+def views_of(
+    one: Array,
+    other: Array,
+    threads: int,
+    equalize: bool,
+    blank: tuple[Mask | None, Mask | None] = (None, None),
+) -> tuple[View, View]:
+    """Of a `checked_pair`. The pixels that are `blank` are missing, as are those not finite."""
     (one, left_missing), (other, right_missing) = _pixels(one, "left"), _pixels(other, "right")
+    left_missing, right_missing = _union(left_missing, blank[0]), _union(right_missing, blank[1])
     if equalize:
         one, other = exposure.clipped_alike(one, other)
     views = [_view(one, left_missing, threads), _view(other, right_missing, threads)]
@@ -94,6 +111,10 @@ def view_pair(
     if share := exposure.smoothing_for(noise):
         views = [replace(view, gray=exposure.softened(view.gray, share, threads)) for view in views]
     return views[0], views[1]
+
+
+def _union(one: Mask | None, other: Mask | None) -> Mask | None:
+    return other if one is None else one if other is None else one | other
 
 
 def _checked(value: ArrayLike, name: str) -> Array:

@@ -7,8 +7,8 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 
-from proxvision import InputError
-from proxvision._files.calibration import read_calibration
+from proxvision import InputError, read_calibration
+from proxvision._stereo.rectify.sizes import rig_for
 
 Q = np.array([[1, 0, 0, -80], [0, 1, 0, -48], [0, 0, 0, 500], [0, 0, 5, 15]], float)
 NUMBERS = ", ".join(f"{value:.6e}" for value in Q.flat)
@@ -67,12 +67,14 @@ def written(tmp_path, content):
     ids=lambda content: repr(content[:20]),
 )
 def test_formats_agree(tmp_path, content):
-    focal, baseline, offset, center, _ = astuple(read_calibration(written(tmp_path, content)))
+    rig = rig_for(read_calibration(written(tmp_path, content)), (96, 160), color=True)
+    focal, baseline, offset, center, _ = astuple(rig.pinholes)
     assert (focal, baseline, offset, *center) == pytest.approx((500, 0.2, 3, 80, 48))
 
 
 def test_gray_kitti_images_use_the_gray_cameras(tmp_path):
-    assert read_calibration(written(tmp_path, KITTI), color=False).baseline == 0.5
+    rig = rig_for(read_calibration(written(tmp_path, KITTI)), (96, 160), color=False)
+    assert rig.pinholes.baseline == 0.5
 
 
 @pytest.mark.parametrize(

@@ -18,11 +18,14 @@ _SUBJECTS = {
     "_lattice": "Kernels and the lattice",
     "_denoise": "Denoising",
     "_stereo": "Stereo",
+    "_files": "Calibration files",
+    "_image": "Cameras",
     "_tv": "Signals, chains and trees",
     "_tiles": "Images larger than memory",
     "_common": "Progress, errors and warnings",
 }
 _SECTION = re.compile(r"^([A-Z][A-Za-z ]+)\n-{3,}\n", re.MULTILINE)
+_RETURNED = ("Calibration", "Iteration", "Progress")
 _LISTS = ("Parameters", "Other Parameters", "Attributes")
 
 
@@ -62,7 +65,7 @@ def _entry(name, value, keyword_homes, heading="##"):
 
 
 def _is_made_by_users(value):
-    returned = value.__name__.endswith("Result") or value.__name__ in ("Iteration", "Progress")
+    returned = value.__name__.endswith("Result") or value.__name__ in _RETURNED
     return not (returned or issubclass(value, Exception))
 
 

@@ -70,7 +70,11 @@ def _class(name, value):
     members = {each for each in members if not each.startswith("_")}
     yield f"class {name}", members
     # Users read results and do not make them, so a result may gain fields.
-    if not name.endswith(("Result", "Type")) and name not in ("Iteration", "Progress"):
+    if not name.endswith(("Result", "Type")) and name not in (
+        "Calibration",
+        "Iteration",
+        "Progress",
+    ):
         yield f"call {name}", _signature(value)
     for member in members:
         if inspect.isroutine(method := getattr(value, member, None)):
