@@ -82,7 +82,7 @@ JOB = Job(
         "output": "The disparities: .pfm, .tif or .npy as float32, or .png as KITTI encodes them.",
         "confidence": "Write each pixel's confidence, from 0 (occluded) to 1.",
         "preview": "Write a colour picture of the disparities, with a scale.",
-        "depth": "Write depth. It is in the baseline's unit as .pfm, .tif or .npy, and in "
+        "depth": "Write depth: in the baseline's unit as .pfm, .tif or .npy, or in "
         "millimetres as a 16-bit .png.",
         "point_cloud": "Write the coloured points as binary .ply.",
         "rectified_left": "Write the left view as it was matched.",

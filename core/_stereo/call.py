@@ -18,10 +18,9 @@ from .geometry import depth_of, points_of, rig_used, with_cameras
 from .matching import match
 from .parameters import StereoParameters
 from .rectify.automatic import by_matches
-from .rectify.calibrated import by_calibration
 from .rectify.mistakes import mistake_in
 from .rectify.pair import Pair
-from .rectify.sizes import rig_for
+from .rectify.unseen import with_unseen
 from .rectify.warping import Picture
 from .views import Floats, Mask, checked_pair
 
@@ -72,8 +71,8 @@ class StereoResult(Result):
 
         A view that was matched as it was given is None.
         """
-        left, right, _ = self._moved
-        return left and left.as_floats(), right and right.as_floats()
+        left, right = (each.as_floats() if each else None for each in self._moved[:2])
+        return left, right
 
     def points(self) -> Floats:
         """Each pixel's x (right), y (down) and z (`depth`), as rows x columns x 3."""
@@ -166,6 +165,9 @@ def stereo(
     solution, estimate = match(left_view, right_view, settings, disparities, monitor)
     if left_view.shape[0] < height:
         estimate = estimate.stretched(height)
+    if pair.right.blank is not None:
+        fill = settings.refine == "fill"
+        estimate = with_unseen(estimate, pair.views[0], pair.right.blank, disparities, fill=fill)
     disparity, certainty, occluded = (
         pair.on_given_grid(each, one.shape)
         for each in (estimate.disparity, estimate.confidence, estimate.occluded)
@@ -212,6 +214,9 @@ def _rectified(pair: Pair, calibration: Calibration | None) -> tuple[Pair, Rig |
     """The pair to match, its cameras, and the view that the results lie on."""
     rig, settings = None, pair.settings
     if calibration:
+        from .rectify.calibrated import by_calibration
+        from .rectify.sizes import rig_for
+
         rig = rig_for(calibration, pair.left.shape, color=pair.left.pixels.shape[2] > 1)
         pair, rig = by_calibration(pair, rig, source_of(calibration))
     grid = pair.left

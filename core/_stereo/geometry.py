@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._common.errors import warn
 from .._image.cameras import Pinholes, Rig
 from .parameters import StereoParameters
 from .views import Floats
 
+# As a share of the width. This is a field of view of 157 degrees.
+_SHORTEST_FOCAL = 0.1
 _GEOMETRY = ("focal_length", "baseline", "disparity_offset")
 
 
@@ -33,6 +36,11 @@ def rig_used(settings: StereoParameters, rig: Rig | None, shape: tuple[int, int]
     if settings.focal_length is None or settings.baseline is None:
         return None
     height, width = shape
+    if settings.focal_length < _SHORTEST_FOCAL * width:
+        warn(
+            f"a focal length of {settings.focal_length:g} px is implausible for views {width} px "
+            "wide. If it is in millimetres, divide it by the width of one of the sensor's pixels"
+        )
     values = settings.focal_length, settings.baseline, settings.disparity_offset or 0.0
     if rig and rig.pinholes:
         pinholes = Pinholes(*values, rig.pinholes.center, rig.pinholes.aspect)

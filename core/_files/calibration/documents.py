@@ -23,7 +23,7 @@ _LONGEST_NAME = 64
 _NUMERIC = re.compile(rf"{NUMBER}|[-+]?\.?(?:nan|inf|infinity)", re.IGNORECASE)
 _ASSIGNED = re.compile(
     r"""(?<![\w/.])(?P<name>[A-Za-z][\w.]{0,63}+)["']?\s*+(?:
-        (?: :\s*+(?:!!opencv-matrix|\{) | type_id ) .{0,400}? \bdata"?\s*+(?::\s*+\[|>)
+        (?: :\s*+(?:!!opencv-|\{|rows:) | type_id ) .{0,400}? \bdata"?\s*+(?::\s*+\[|>)
         | [:=] (?:\s*+(?:np\.)?array\()?
     )(?P<numbers>(?:[-+\d.\s,;\[\]]++|(?<=[\d.])[eE]|"[-+\d.eE]++")++)""",
     re.VERBOSE | re.DOTALL,
@@ -69,11 +69,13 @@ def text_entries(text: str) -> list[Entry]:
 
 
 def loose_entries(text: str) -> list[Entry]:
-    """Numbers after names, as programs print them. Numbers alone are taken for Q."""
+    """Values after names, as programs print them. Numbers alone are taken for Q."""
     text = without_comments(text)
     if all(re.fullmatch(NUMBER, word) for word in words_of(text)):
         return entries_of({"Q": text})
-    return entries_of(_Pairs(each.group("name", "numbers") for each in _ASSIGNED.finditer(text)))
+    found = ((each["name"], each["numbers"]) for each in _ASSIGNED.finditer(text))
+    words = re.findall(r"""\b(distortion_model|baseline_unit)["':= \t]++(\w++)""", text)
+    return entries_of(_Pairs([*(pair for pair in found if words_of(pair[1])), *words]))
 
 
 def entries_of(tree: Any) -> list[Entry]:

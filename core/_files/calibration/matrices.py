@@ -19,6 +19,8 @@ _MODELS = {
     **dict.fromkeys(("equidistant", "equi", "fisheye", "opencvfisheye", "kb4"), True),
     **dict.fromkeys(("kannalabrandt", "kannalabrandt4", "kannalabrandt8"), True),
 }
+# A smaller size is a chessboard's, or stands for none.
+_LEAST_SIDE = 16
 _OTHER_PROJECTIONS = ("omni", "ds", "eucm", "mei")
 
 
@@ -37,17 +39,24 @@ def rig_of(named: Named) -> Rig | None:
             "and give its size as the image's."
         )
     pinholes, backwards = _pinholes(named)
-    pose, turns = _pose(named), None
-    # Rotations that rectify are of use only with the projections that they were made for.
-    if named.pair("P") and not named.get("T", RIGHT):
-        turns = _turns(named.pair("turn") or named.pair("R"))
-    lenses = _lenses(named) if pose or turns else None
-    if lenses and pose and not turns:
-        backwards = _is_reversed(pose)
-    if not (lenses or pinholes):
+    pose = turns = lenses = None
+    try:
+        pose = _pose(named)
+        # Rotations that rectify are of use only with the projections that they were made for.
+        if pinholes and named.pair("P") and not named.get("T", RIGHT):
+            turns = _turns(named.pair("turn") or named.pair("R"))
+        if (pose or turns) and (found := _lenses(named)):
+            backwards = _is_reversed(pose) if pose and not turns else backwards
+            lenses = found
+    except FormatError as error:
+        # Views that are rectified already need nothing but Q.
+        if not named.get("Q"):
+            raise
+        warn(f"only the calibration's Q is used, so the views must be rectified already: {error}")
+    if not (first := lenses[LEFT] if lenses else pinholes):
         _explain(named, pose)
         return None
-    width, height = _size(named, lenses[LEFT].center if lenses else pinholes and pinholes.center)
+    width, height = _size(named, first.center)
     stated = named.either("unit", LEFT)
     unit = unit_named(stated.text) if stated else "m" if _is_from_ros(named) else None
     rig = Rig(pinholes=pinholes, reversed=backwards, width=width, height=height, unit=unit or None)
@@ -205,12 +214,12 @@ def _is_fisheye(named: Named, side: int) -> bool | None:
     return _MODELS.get(model, _MODELS.get(projection))
 
 
-def _size(named: Named, center: tuple[float, float] | None) -> tuple[float | None, float | None]:
+def _size(named: Named, center: tuple[float, float]) -> tuple[float | None, float | None]:
     def stated(side: int) -> tuple[float | None, float | None]:
         width, height, both = (named.either(role, side) for role in ("width", "height", "size"))
-        if width and width.numbers[0] > 0:
-            return float(width.numbers[0]), height and (float(height.numbers[0]) or None)
-        if not (both and center) or both.numbers[:2].min() < 16:
+        if width and width.numbers[0] >= _LEAST_SIDE:
+            return float(width.numbers[0]), (float(height.numbers[0]) or None) if height else None
+        if not both or both.numbers[:2].min() < _LEAST_SIDE:
             return None, None
         # It is OpenCV's width and height, or NumPy's shape. The principal point tells which.
         one, other = both.numbers[:2].tolist()

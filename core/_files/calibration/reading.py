@@ -79,7 +79,8 @@ def _read(path: Path) -> Named | list[Rig]:
             return Named(documents.archive_entries(data))
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("−", "-")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("−", "-").replace("\xa0", " ")
         if not documents.without_comments(text).strip():
             raise FormatError("the file is empty. Copy or export it again.")
         if rigs := zed_rigs(text) or dataset_rigs(text):

@@ -31,11 +31,15 @@ _STEEPEST, _MOST_ZOOM = 0.3, 1.3
 
 @dataclass(frozen=True)
 class Warps:
-    """Homographies from each view's pixels to the rectified ones; `left` is None for no change."""
+    """Homographies from each view's pixels to the rectified ones; `left` is None for no change.
+
+    `offset` is how far the points' rows were out of line before, on average.
+    """
 
     left: Array | None
     right: Array
     shape: tuple[int, int]
+    offset: float
 
 
 def fit_warps(left: Array, right: Array, shape: tuple[int, int]) -> Warps | None:
@@ -54,10 +58,10 @@ def fit_warps(left: Array, right: Array, shape: tuple[int, int]) -> Warps | None
         error = float(np.minimum(np.abs(y - basis @ terms), 2 * tolerance).mean())
         if error < min(_BETTER * least, least - _WORTHWHILE / unit) and _is_plausible(terms):
             best, least = terms, error
-    agreeing = np.count_nonzero(np.abs(y - basis @ best) < tolerance)
-    if least == math.inf or agreeing < max(_LEAST_POINTS, _LEAST_SHARE * len(y)):
+    agreeing = np.abs(y - basis @ best) < tolerance
+    if least == math.inf or agreeing.sum() < max(_LEAST_POINTS, _LEAST_SHARE * len(y)):
         return None
-    return _warps(best, middle, unit, shape)
+    return Warps(*_warps(best, middle, unit, shape), float(np.abs(y - v)[agreeing].mean() * unit))
 
 
 def _is_plausible(terms: Array) -> bool:
@@ -84,7 +88,9 @@ def _robust_fit(basis: Array, target: Array, tolerance: float) -> Array:
     return fit
 
 
-def _warps(terms: Array, middle: Array, unit: float, shape: tuple[int, int]) -> Warps:
+def _warps(
+    terms: Array, middle: Array, unit: float, shape: tuple[int, int]
+) -> tuple[Array | None, Array, tuple[int, int]]:
     """Each view is turned and zoomed as a whole, so that disparities change only by a plane."""
     a, b, c, g, h, e = terms.tolist()
     length = math.hypot(1, e)
@@ -95,4 +101,4 @@ def _warps(terms: Array, middle: Array, unit: float, shape: tuple[int, int]) -> 
     to_units = np.array([[1, 0, -middle[0]], [0, 1, -middle[1]], [0, 0, unit]]) / unit
     to_pixels = np.array([[unit, 0, (width - 1) / 2], [0, unit, (height - 1) / 2], [0, 0, 1]])
     left, right = (to_pixels @ each @ to_units for each in (left, right))
-    return Warps(left if e else None, right, (height, width))
+    return left if e else None, right, (height, width)

@@ -61,8 +61,8 @@ def _corners(view: View) -> tuple[Array, Floats]:
     rows, columns = (max(side - 2 * reach, 0) // cell for side in (height, width))
     if not rows or not columns:
         return np.empty((0, 2), np.intp), np.empty((0, 0), np.float32)
-    gray = _blurred((view.gray - np.float32(view.black)) * np.float32(view.gain))
-    down, across = np.gradient(gray)
+    gray = _blurred(np.asarray((view.gray - view.black) * view.gain, np.float32))
+    down, across = np.array(np.gradient(gray))
     xx, yy, xy = (_blurred(_blurred(each)) for each in (across**2, down**2, across * down))
     # The lesser eigenvalue of the structure tensor, as Shi and Tomasi take it.
     strength = xx + yy - np.sqrt((xx - yy) ** 2 + 4 * xy**2)

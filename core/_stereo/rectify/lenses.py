@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from ..._common.arrays import Array
 from ..._image.cameras import Lens, Numbers, Pinholes, Rig, as_matrix, as_numbers, rotation_about
@@ -90,7 +89,7 @@ def _radial(square: Array, above: Numbers, below: Numbers) -> Array:
     """
 
     def ratio(squares: Array) -> Array:
-        return polyval(squares, above) / polyval(squares, below)
+        return np.polyval(above[::-1], squares) / np.polyval(below[::-1], squares)
 
     # Rational models often have a pole and a zero that all but cancel. They are no fold.
     radii = np.tan(np.linspace(0, 1.55, 311))

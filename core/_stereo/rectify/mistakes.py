@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..._common.arrays import Array
-from .automatic import warps_for
+from .automatic import warped, warps_for
 from .pair import Pair
 from .warping import Picture
 
 # Smaller pictures than this say too little.
 _LEAST_SIDE = 48
+# Shares of the pixels with a clear partner. Sound pairs of textured scenes have over a half.
+_FEW, _MANY = 0.25, 0.4
 
 
 def mistake_in(pair: Pair) -> str | None:
@@ -16,6 +18,16 @@ def mistake_in(pair: Pair) -> str | None:
     coarse = pair.survey.coarse
     still = coarse.sure.any() and max(map(abs, coarse.extremes)) < coarse.scale
     if pair.in_line and not still:
+        # The survey has found rows in line, which may be those of a repeated pattern.
+        if (
+            pair.matched < _FEW
+            and (warps := warps_for(pair))
+            and warps.offset > 2 * pair.usual_offset
+        ):
+            return (
+                f"the pair is not rectified: its rows are {warps.offset:.1f} px out of line. Give "
+                "its calibration with --calib, or try --rectify auto."
+            )
         return None
     if layout := _layout_of(pair):
         return f"each view seems to hold both cameras'. Give one frame, with --layout {layout}."
@@ -36,7 +48,10 @@ def _layout_of(pair: Pair) -> str | None:
     for axis, layout in (1, "side-by-side"), (0, "top-bottom"):
         if frame.shape[axis] % 2 == 0 and min(frame.shape[:2]) >= 2 * _LEAST_SIDE:
             halves = np.split(frame, 2, axis)
-            if all(np.isfinite(each).any() for each in halves) and warps_for(_of(pair, *halves)):
+            if not all(np.isfinite(each).all(axis=2).any() for each in halves):
+                continue
+            inner = _of(pair, *halves)
+            if (warps := warps_for(inner)) and warped(inner, warps).matched > _MANY:
                 return layout
     return None
 
@@ -47,4 +62,7 @@ def _is_vertical(pair: Pair) -> bool:
         return False
     turned = _of(pair, *(each.pixels.swapaxes(0, 1) for each in (pair.left, pair.right)))
     far, near = turned.survey.coarse.extremes
-    return turned.in_line and near - far > 2
+    if not (turned.in_line and near - far > 2 and turned.matched > _MANY):
+        return False
+    warps = warps_for(pair)
+    return not warps or warped(pair, warps).matched < turned.matched

@@ -57,9 +57,26 @@ class Pair:
 
     @property
     def in_line(self) -> bool:
-        return self.misfit <= _USUAL_OFFSET * max(self.left.shape[1] / _USUAL_WIDTH, 1)
+        return self.misfit <= self.usual_offset
+
+    @property
+    def usual_offset(self) -> float:
+        return _USUAL_OFFSET * max(self.left.shape[1] / _USUAL_WIDTH, 1)
+
+    @property
+    def matched(self) -> float:
+        """The share of the pixels that have a clear partner in their row."""
+        if self.is_blank:
+            return 0
+        blank = 0 if self.left.blank is None else self.left.blank.mean()
+        return float(self.survey.coarse.sure.mean() / (1 - blank))
 
     def beats(self, other: "Pair") -> bool:
+        """A repeated pattern can put the wrong rows in line, but then little else matches."""
+        if self.matched < other.matched / 2:
+            return False
+        if self.in_line and other.matched < self.matched / 2:
+            return True
         return self.misfit < _BETTER * other.misfit - _NOISE
 
     def on_given_grid(self, values: Array, shape: tuple[int, int]) -> Array:

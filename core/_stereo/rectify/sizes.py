@@ -8,6 +8,8 @@ from ..._image.cameras import Calibration, Rig, rigs_of, source_of
 
 # A size that is nearer than this to the calibration's was cropped, or is another rig's.
 _LEAST_RESIZING = 0.05
+# Cropping rectified views to their valid pixels leaves more than this share of the width.
+_MOST_CROPPING = 0.7
 # A principal point is doubted this far from the middle, as a share of the side: along one axis,
 # or in the same direction along both.
 _FAR_OFF, _BOTH_OFF = 0.22, 0.09
@@ -73,10 +75,14 @@ def _resized(rig: Rig, width: int, height: int, source: str) -> Rig:
     whole_frame = (rig.width, rig.height) in ((2 * width, height), (width, 2 * height))
     if whole_frame and max(abs(x / width - 0.5), abs(y / height - 0.5)) < _FAR_OFF:
         return rig
-    if _is_near(rig.width, width) and not rig.lenses:
-        warn(f"{stated}. If they were cropped, depth is right, but the points' y may be shifted")
-        return rig
     if not _has_aspect(rig, width, height) or abs(across - 1) < _LEAST_RESIZING:
+        trimmed = _MOST_CROPPING < across < 1 and height <= (rig.height or height)
+        if rig.pinholes and (trimmed or _is_near(rig.width, width)):
+            warn(
+                f"{stated}, so they are taken as rectified and then cropped alike. If so, depth is "
+                "right and the points are skewed; otherwise give the calibration for this size"
+            )
+            return replace(rig, lenses=None, pose=None)
         raise InputError(
             f"{stated}. They were cropped or stretched, or come from another mode of the camera. "
             "Give the calibration for this size, or --focal-length and --baseline."

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._common.arrays import Array
+from ...pyx.stereo.nearest_known import sweep_sources
 from ...pyx.stereo.remap import GRID_STEP, remap
-from ..views import Floats, Mask
+from ..views import Bytes, Floats, Mask
 
 # Smaller moves than this, in pixels, are not made.
 _NEGLIGIBLE = 0.01
@@ -26,6 +27,16 @@ def projected(homography: Array, x: Array, y: Array) -> tuple[Array, Array]:
     u, v, w = (across * x + down * y + one for across, down, one in homography)
     w = np.where(w > 1e-3, w, np.nan)
     return u / w, v / w
+
+
+def nearest_known(known: Mask, colors: Bytes | None = None) -> Array:
+    """The flat index of each pixel's nearest known one. Paths across edges of `colors` are long."""
+    colors = np.empty((0, *known.shape), np.uint8) if colors is None else colors
+    distances = np.where(known, np.float32(0), np.float32("inf"))
+    sources = np.arange(known.size).reshape(known.shape)
+    for _ in range(2):
+        sweep_sources(np.ascontiguousarray(colors), distances, sources)
+    return sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +62,7 @@ class Picture:
 
     def without_black_border(self) -> "Picture":
         """Whatever turned or moved a picture before has left pure black around it."""
-        black = ~self.pixels.any(axis=2)
+        black = np.logical_and.reduce([each == 0 for each in np.moveaxis(self.pixels, 2, 0)])
         border = np.zeros(self.shape, np.bool_)
         for axis in (0, 1):
             border |= np.logical_and.accumulate(black, axis)
@@ -63,7 +74,10 @@ class Picture:
         border[:-1] |= border[1:]
         border[:, 1:] |= border[:, :-1]
         border[:, :-1] |= border[:, 1:]
-        return Picture(self.pixels, border if self.blank is None else border | self.blank)
+        # Its edge must not show in the descriptors of the pixels that stay.
+        pixels = self.pixels.copy()
+        pixels[border] = pixels.reshape(border.size, -1)[nearest_known(~border)[border]]
+        return Picture(pixels, border if self.blank is None else border | self.blank)
 
     def as_floats(self) -> Floats:
         """With NaN where it is blank, and without the axis of a single channel."""
