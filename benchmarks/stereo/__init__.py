@@ -1,3 +1,3 @@
 """Stereo benchmarks."""
 
-SECTIONS = ("errors", "speed", "lighting", "large", "paper", "continuous")
+SECTIONS = ("errors", "speed", "lighting", "rectifying", "large", "paper", "continuous")

@@ -16,11 +16,12 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["proxvision"]):
-    from proxvision import InputError
+    from proxvision import InputError, read_calibration
     from proxvision._files.annotations import read_document
-    from proxvision._files.calibration import read_calibration
     from proxvision._files.formats import FormatError, netpbm, unary
     from proxvision._files.tables.reading import read_table
+    from proxvision._stereo.rectify.lenses import source_grid, with_pinholes
+    from proxvision._stereo.rectify.sizes import rig_for
 
 MEMORY_CAP = 1 << 30
 
@@ -67,6 +68,15 @@ def draw_every_object(path):
         document.outline(each.entry, each.mask, (6, 8))
 
 
+def map_every_pixel(path):
+    rig = with_pinholes(rig_for(read_calibration(path), (24, 32), color=True))
+    if rig.lenses:
+        for camera in zip(rig.lenses, rig.turns, rig.pinholes.lenses(), strict=True):
+            source_grid(*camera, (24, 32))
+
+
+CAMERA = b"[30, 0, 16, 0, 30, 12, 0, 0, 1]"
+ZED_CAMERA = b"_CAM_FHD]\nfx=1400\nfy=1400\ncx=960\ncy=540\nk1=-0.17\n"
 PROJECTIONS = b"P2: 700 0 600 45 0 700 170 0 0 0 1 0\nP3: 700 0 600 -340 0 700 170 2 0 0 1 0\n"
 Q_MATRIX = b"1, 0, 0, -320, 0, 1, 0, -240, 0, 0, 0, 700, 0, 0, 1e1, 0."
 
@@ -91,12 +101,19 @@ TARGETS = {
         ],
     ),
     "calibration": (
-        text_reader(read_calibration),
+        text_reader(map_every_pixel),
         [
             b"cam0=[999 0 300; 0 999 250; 0 0 1]\ndoffs=31.1\nbaseline=193.0\nwidth=741\n",
             PROJECTIONS,
             Q_MATRIX,
             b"%YAML:1.0\nQ: !!opencv-matrix\n  rows: 4\n  data: [" + Q_MATRIX + b"]\n",
+            b"K1: &k " + CAMERA + b"\nK2: *k\nD: [-0.1, 0, 0, 0]\nR: [0, 0.1, 0]\nT: [-1, 0, 0]\n",
+            b'{"left": {"K": %b}, "right": {"K": %b, "RT": [1,0,0,-1, 0,1,0,0, 0,0,1,0]}, '
+            b'"size": [64, 48], "model": "fisheye", "D": [0.1, 0, 0, 0]}' % (CAMERA, CAMERA),
+            b"<s><Q><rows>4</rows><data>" + Q_MATRIX + b"</data></Q><size><_>32</_></size></s>",
+            b"width: 32\nheight: 24\ndistortion_model: plumb_bob\nroi: {x_offset: 0}\n"
+            b"P: [30, 0, 16, -3, 0, 30, 12, 0, 0, 0, 1, 0]\n---\n",
+            b"[LEFT%b[RIGHT%b[STEREO]\nBaseline=120\nCV_FHD=0.01\n" % (ZED_CAMERA, ZED_CAMERA),
         ],
     ),
     "annotations": (

@@ -9,7 +9,7 @@ import tifffile
 import zarr
 from PIL import Image
 
-from support import scenes, stereo_scenes
+from support import camera_scenes, scenes, stereo_scenes
 
 
 def _write_pfm(path, values):
@@ -66,6 +66,15 @@ def write_samples(folder):
         ],
     }
 
+    rig, raw = camera_scenes.RIG, camera_scenes.views()
+    lenses = [(rig[f"K{i}"], rig[f"D{i}"]) for i in (1, 2)]
+    projections = [np.c_[rig["K1"], [shift, 0, 0]] for shift in (0, -23)]
+    ros = list(
+        map(
+            camera_scenes.ros_yaml, *zip(*lenses, strict=True), (np.eye(3), rig["R"].T), projections
+        )
+    )
+
     # A `*` stands for three files.
     files = {
         "photo.jpg new.jpg photos/*.jpg": photo,
@@ -94,6 +103,16 @@ def write_samples(folder):
         "disp0GT.pfm": disparity,
         "mask0nocc.png": np.full(disparity.shape, 255, np.uint8),
         "calib.txt": f"cam0={camera}\ncam1={camera}\ndoffs=0\nbaseline=190\nwidth=160\nheight=96\n",
+        "raw-left.png": raw[0],
+        "raw-right.png": raw[1],
+        "cameras.yml": camera_scenes.plain_yaml(rig),
+        "left.yaml": ros[0],
+        "right.yaml": ros[1],
+        "pair.png": np.hstack([left, right]),
+        "frames/a.png": np.hstack(
+            camera_scenes.views(camera_scenes.ZED, shape=camera_scenes.ZED_SHAPE)
+        ),
+        "SN1234.conf": camera_scenes.zed_conf(camera_scenes.ZED),
         "trace.csv": _table(",", time=rows, current=trace),
         "log.tsv": _table("\t", time=rows, load=trace),
         "neuron.csv": _table(",", id=rows, parent=(rows - 1) // 2, radius=trace),
