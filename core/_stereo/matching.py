@@ -1,15 +1,21 @@
 """From two aligned views to a dense map: solve, check, fill, and follow planes."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from .._common.result import Monitor
 from .chains import ContinuousChains, GridChains
 from .lagrangian import decompose
 from .message_passing import Workspace, pass_messages
 from .model import Model, Solution
 from .parameters import StereoParameters
-from .refine.consistency import check, smoothed
+from .refine import fusion
+from .refine.consistency import TOLERANCE, Checked, check, smoothed
 from .refine.estimate import Estimate, confidence
+from .refine.evidence import Evidence
 from .refine.planes import PlanePass
-from .views import View
+from .views import Floats, Mask, View
 
 # Sub-pixel noise is smoothed away where the second difference is at most this many pixels.
 _SHARPEST_BEND = 1.25
@@ -20,37 +26,79 @@ def match(
     left: View, right: View, settings: StereoParameters, disparities: range, monitor: Monitor
 ) -> tuple[Solution, Estimate]:
     """The solver's own answer, and the finished map. No setting may still be automatic."""
-    threads = settings.threads
-    terms = settings.weight, settings.truncation, threads
-    model = Model.of(left, right, *terms)
+    threads, refining = settings.threads, settings.refine == "fill"
+    passes = settings.plane_passes if refining and settings.planes else 0
+    rounds = settings.fusion_rounds if refining else 0
+    if rounds:
+        fusion.check_memory(left.shape)
     workspace = None
     if settings.solver == "message-passing":
         workspace = Workspace(left.shape, len(disparities), threads)
-    solution = _solve(model, settings, disparities, workspace, monitor)
-    from_right = None
-    if settings.cross_check:
-        monitor.stage("matching the right view")
-        mirrored = Model.of(right.mirrored(), left.mirrored(), *terms)
-        from_right = _solve(mirrored, settings, disparities, workspace).disparity[:, ::-1].copy()
-        del mirrored
-    del workspace
 
-    refining = settings.refine == "fill"
-    passes = settings.plane_passes if refining and settings.planes else 0
-    monitor.stage("refining", passes)
-    margin = solution.margin
-    checked = check(solution.disparity, margin, from_right, threads)
-    if passes:
-        plane_pass = PlanePass(model, right, disparities, settings.planes)
-        for _ in range(passes):
-            # The right map knows no planes, so it may lower their confidence but not undo them.
-            refined = plane_pass.refine(checked, margin)
-            checked = check(refined, margin, from_right, threads, fill=False)
-            monitor.step()
+    def solved(own: View, other: View, monitor: Monitor | None = None) -> _Solved:
+        model = Model.of(own, other, settings.weight, settings.truncation, threads)
+        return _Solved(own, other, model, _solve(model, settings, disparities, workspace, monitor))
+
+    forward = solved(left, right, monitor)
+    solution, backward, from_right = forward.solution, None, None
+    if settings.cross_check or rounds:
+        monitor.stage("matching the right view")
+        backward = solved(right.mirrored(), left.mirrored())
+        from_right = backward.unmirrored()
+    workspace, backward = None, backward if rounds else None
+
+    monitor.stage("refining", passes * (2 if rounds else 1) + rounds)
+    planes = disparities, settings.planes, passes, monitor
+    first, checked = forward.refined(from_right, *planes)
+    if backward:
+        its_first, its_checked = backward.refined(forward.unmirrored(), *planes)
+        evidence = forward.evidence(first), backward.evidence(its_first)
+        maps = checked.dense, its_checked.dense
+        fused = fusion.fuse_planes(evidence, maps, disparities, rounds, threads, monitor)
+        checked = check(fused, solution.margin, from_right, threads, fill=False)
     disparity = solution.disparity
     if refining:
         disparity = smoothed(checked.dense, threads, _SMOOTHING_STEPS, _SHARPEST_BEND)
-    return solution, Estimate(disparity, confidence(checked, margin), checked.occluded)
+    return solution, Estimate(disparity, confidence(checked, solution.margin), checked.occluded)
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """One view's first map. The right view is mirrored, which makes it a left one."""
+
+    own: View
+    other: View
+    model: Model
+    solution: Solution
+
+    def unmirrored(self) -> Floats:
+        """The map as the other view reads it."""
+        return self.solution.disparity[:, ::-1].copy()
+
+    def refined(
+        self,
+        opposite: Floats | None,
+        disparities: range,
+        planes: int,
+        passes: int,
+        monitor: Monitor,
+    ) -> tuple[Mask, Checked]:
+        """Where the first map passed its check, and the map after filling and the plane passes."""
+        margin, threads = self.solution.margin, self.model.threads
+        checked = check(self.solution.disparity, margin, opposite, threads)
+        passed = checked.mismatches <= TOLERANCE
+        if passes:
+            plane_pass = PlanePass(self.model, self.other, disparities, planes)
+            for _ in range(passes):
+                # The opposite map knows no planes: it may lower their confidence, not undo them.
+                refined = plane_pass.refine(checked, margin)
+                checked = check(refined, margin, opposite, threads, fill=False)
+                monitor.step()
+        return passed, checked
+
+    def evidence(self, passed: Mask) -> Evidence:
+        anchor = np.where(passed, self.solution.disparity, np.float32("nan"))
+        return Evidence.of(self.model, self.own, self.other, anchor)
 
 
 def _solve(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from .._common.arrays import Array
 from ..pyx.stereo import stereo_energy, view_layers
 from .layout import MARGIN, blank_layers, look_up
 from .views import Bytes, Floats, Mask, View
@@ -32,13 +33,14 @@ class Model:
     """Descriptor layers of both views, and the left view's colours and edge weights.
 
     `across` and `down` weigh the edges from each pixel to the right and downwards; their rows are
-    padded to whole tiles.
+    padded to whole tiles. `contrast_ratio` is the right view's contrast over the left's.
     """
 
     shape: tuple[int, int]
     left: Bytes
     right: Bytes
     right_softness: float
+    contrast_ratio: float
     colors: Bytes
     across: Bytes
     down: Bytes
@@ -61,6 +63,7 @@ class Model:
             _describe(left, softness, gaps, threads),
             _describe(right, softness * ratio, gaps, threads),
             softness * ratio,
+            ratio,
             colors,
             across,
             down,
@@ -71,6 +74,14 @@ class Model:
     def edge_weights(self, weight: float, floor: float) -> tuple[Bytes, Bytes]:
         """Another `across` and `down`, which fall from (1 + floor) * weight to floor * weight."""
         return _edge_weights(self.colors, self.shape, weight, floor)
+
+    def affinity(self, dy: int, dx: int, weight: float, floor: float, contrast: float) -> Bytes:
+        """weight * (floor + exp(-step / contrast)), for the step in colour to that neighbour."""
+        return _affinity(self.colors, self.shape, (dy, dx), weight, floor, contrast)
+
+    def cropped(self, layers: Bytes) -> Bytes:
+        """Without the margins and the padding."""
+        return layers[..., MARGIN : MARGIN + self.shape[0], : self.shape[1]]
 
     def links(self, window: int) -> Bytes:
         """The masks that keep a window of this side from crossing colour edges."""
@@ -86,19 +97,15 @@ class Model:
 
     def missing(self, disparity: Floats) -> Mask:
         """The pixels that are missing, or whose partners at these disparities are."""
-        height, width = self.shape
         if len(self.left) == 3:
             return np.zeros(self.shape, np.bool_)
-        left, right = (
-            each[3, MARGIN : MARGIN + height, :width] for each in (self.left, self.right)
-        )
-        partners = np.rint(np.arange(width) - disparity).clip(0, width - 1).astype(np.intp)
-        return (left | np.take_along_axis(right, partners, axis=1)) > 0
+        return (
+            self.cropped(self.left[3]) | at_partners(self.cropped(self.right[3]), disparity)
+        ) > 0
 
     def texture(self) -> NDArray[np.int16]:
         """The size of the left view's compressed x-gradient, from 0 to 127."""
-        height, width = self.shape
-        return np.abs(self.left[2, MARGIN : MARGIN + height, :width].astype(np.int16) - 128)
+        return np.abs(self.cropped(self.left[2]).astype(np.int16) - 128)
 
     def costs(self, disparity: Floats) -> Floats:
         """Each pixel's own matching cost, linear between whole disparities."""
@@ -122,6 +129,13 @@ class Model:
         return float(self.costs(disparity).sum(dtype=np.float64)) + self.variation(disparity)
 
 
+def at_partners(right: Array, disparity: Floats) -> Array:
+    """What each left pixel's nearest partner holds."""
+    width = disparity.shape[1]
+    partners = np.rint(np.arange(width) - disparity).clip(0, width - 1).astype(np.intp)
+    return np.take_along_axis(right, partners, axis=1)
+
+
 def _color_steps(colors: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Bytes:
     steps = np.empty(colors.shape[1:], np.uint8)
     view_layers.color_steps(colors, *shape, dy, dx, steps)
@@ -131,13 +145,25 @@ def _color_steps(colors: Bytes, shape: tuple[int, int], dy: int, dx: int) -> Byt
 def _edge_weights(
     colors: Bytes, shape: tuple[int, int], weight: float, floor: float
 ) -> tuple[Bytes, Bytes]:
-    fading = np.exp(-np.arange(256) / _EDGE_CONTRAST)
-    table = np.rint(weight * (floor + fading)).astype(np.uint8).tobytes()
     across, down = (
-        look_up(table, _color_steps(colors, shape, *offset)[MARGIN : MARGIN + shape[0]])
+        _affinity(colors, shape, offset, weight, floor, _EDGE_CONTRAST)
         for offset in ((0, 1), (1, 0))
     )
     return across, down
+
+
+def _affinity(
+    colors: Bytes,
+    shape: tuple[int, int],
+    offset: tuple[int, int],
+    weight: float,
+    floor: float,
+    contrast: float,
+) -> Bytes:
+    table = np.rint(weight * (floor + np.exp(-np.arange(256) / contrast))).astype(np.uint8)
+    return look_up(
+        table.tobytes(), _color_steps(colors, shape, *offset)[MARGIN : MARGIN + shape[0]]
+    )
 
 
 def _contrast(gray: Floats) -> float:

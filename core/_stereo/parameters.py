@@ -143,6 +143,17 @@ class StereoParameters(Parameters):
         maximum=10,
         group="Refining",
     )
+    fusion_rounds: int = parameter(
+        int,
+        0,
+        "Last, give every pixel of both views a plane of its own, and improve them this many "
+        "times. It is slow, and far better at edges, in occlusions and on plain walls.",
+        metavar="N",
+        minimum=0,
+        maximum=1000,
+        group="Refining",
+        former=0,
+    )
     halve_rows: bool = parameter(
         bool,
         False,

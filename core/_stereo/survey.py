@@ -27,6 +27,10 @@ _LEAST_EVIDENCE = 400
 _USUAL_OFFSET = 1.5
 # Matches are strays if they are under the first share of all, and past the second of the width.
 _FEW, _ASTRAY = 0.1, 0.2
+# The share of the image, or of its matches, that is worth more disparities.
+_NOTABLE = 0.02
+# A fraction is fitted between two neighbouring disparities, so -1 needs -2.
+_BELOW_ZERO = -2
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,18 @@ class Sketch:
     def share_outside(self, low: float, high: float) -> float:
         values = self._values
         return np.count_nonzero((values < low) | (values > high)) / max(len(values), 1)
+
+    @property
+    def has_blank(self) -> bool:
+        """Whether a notable area has no sure match, though both views may show it."""
+        blank = ~self.sure
+        blank[:, : max(math.ceil(self.extremes[0] / self.scale), 0)] = False
+        # Thin lines of doubt run along every edge, and would join up.
+        blank = blank[:-1, :-1] & blank[1:, :-1] & blank[:-1, 1:] & blank[1:, 1:]
+        if not blank.size:
+            return True
+        level = np.zeros(blank.shape, np.float32)
+        return bool(consistency.on_surfaces(level, blank, int(_NOTABLE * blank.size)).any())
 
     def without_strays(self) -> "Sketch":
         """Drop a few far negative matches from a scene that is otherwise clearly positive.
@@ -102,9 +118,14 @@ class Survey:
         first, last = min(first, far + coarse.scale), max(last, near - coarse.scale)
         margin = fine.scale + 1 + (last - first) / 20
         # KITTI files hold no negative disparity, so neither a margin nor a noisy sky may add one.
-        barely = far < coarse.scale / 2 and fine.share_outside(-0.75 * fine.scale, math.inf) > 0.02
-        negative = far < -coarse.scale or barely
-        first = first - margin if negative else max(first - margin, 0)
+        barely = fine.share_outside(-0.75 * fine.scale, math.inf) > _NOTABLE
+        if far < -coarse.scale or (far < coarse.scale / 2 and barely):
+            first -= margin
+        elif fine.share_outside(0.75, math.inf) > _FEW:
+            first = _BELOW_ZERO
+        else:
+            # A plain wall may stand anywhere behind what can be matched.
+            first = 0 if coarse.has_blank else max(first - margin, 0)
         if low is not None:
             return range(low, max(low, math.ceil(last + margin)) + 1)
         high = math.ceil(last + margin) if high is None else high
@@ -125,13 +146,14 @@ class Survey:
         if self.offset is None and coarse.textured > _LEAST_EVIDENCE and coarse.sure.mean() < 0.5:
             yield (
                 "few points match along the rows: the pair is probably not rectified, or not of "
-                "one scene. Rectify it first."
+                "one scene. Give its calibration with --calib, or try --rectify auto."
             )
             return
         if self.offset and self.offset.size > _USUAL_OFFSET * max(coarse.scale / 8, 1):
             yield (
                 f"the pair is not rectified well: its rows are {self.offset.size:.1f} px out of "
-                f"line{', which was corrected as far as possible' * align}. Check the calibration."
+                f"line{', which was corrected as far as possible' * align}. Check the "
+                "calibration, or try --rectify auto."
             )
         slack = 1 + coarse.scale / 2
         missed = coarse.share_outside(
@@ -186,7 +208,7 @@ class Survey:
             first, last = math.floor(found.min()) - 2, math.ceil(found.max()) + 2
             mirrored = Model.of(right.mirrored(), left.mirrored(), _WEIGHT, _TRUNCATION, threads)
             backward = _solve(mirrored, range(max(first, -limit), min(last, limit) + 1)).disparity
-            mismatches = consistency.mismatch(disparity, forward.margin, backward[:, ::-1], threads)
+            mismatches = consistency.mismatch(disparity, backward[:, ::-1], threads)
             sure = surfaces(sure & (mismatches <= consistency.TOLERANCE))
         return Sketch(disparity, sure, scale, int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE)))
 

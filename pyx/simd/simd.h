@@ -35,6 +35,32 @@ typedef __m256 f8;
 #define f8_less(a, b) _mm256_cmp_ps(a, b, _CMP_LT_OQ)
 #define f8_select(mask, yes, no) _mm256_blendv_ps(no, yes, mask)
 #define f8_bits _mm256_movemask_ps
+#define f8_with_first(a, value) _mm256_blend_ps(a, _mm256_set1_ps(value), 1)
+#define f8_lane(a, i) _mm256_permutevar8x32_ps(a, _mm256_set1_epi32(i))
+#define f8_gather(table, at) _mm256_i32gather_ps(table, _mm256_cvttps_epi32(at), 4)
+PV_INLINE f8 f8_least(f8 a) {
+    a = f8_min(a, _mm256_permute2f128_ps(a, a, 1));
+    a = f8_min(a, _mm256_shuffle_ps(a, a, 0x4e));
+    return f8_min(a, _mm256_shuffle_ps(a, a, 0xb1));
+}
+PV_INLINE f8 f8_total(f8 a) {
+    a = f8_add(a, _mm256_permute2f128_ps(a, a, 1));
+    a = f8_add(a, _mm256_shuffle_ps(a, a, 0x4e));
+    return f8_add(a, _mm256_shuffle_ps(a, a, 0xb1));
+}
+PV_INLINE void f8_gather_fours(const float *table, f8 at, f8 *out) {
+    int32_t rows[8];
+    f8 r[4];
+    _mm256_storeu_si256((__m256i *)rows, _mm256_cvttps_epi32(at));
+    for (int i = 0; i < 4; i++) {
+        f8 low = _mm256_castps128_ps256(_mm_loadu_ps(table + 4 * rows[i]));
+        r[i] = _mm256_insertf128_ps(low, _mm_loadu_ps(table + 4 * rows[i + 4]), 1);
+    }
+    f8 a = _mm256_unpacklo_ps(r[0], r[1]), b = _mm256_unpackhi_ps(r[0], r[1]);
+    f8 c = _mm256_unpacklo_ps(r[2], r[3]), d = _mm256_unpackhi_ps(r[2], r[3]);
+    out[0] = _mm256_shuffle_ps(a, c, 0x44), out[1] = _mm256_shuffle_ps(a, c, 0xee);
+    out[2] = _mm256_shuffle_ps(b, d, 0x44), out[3] = _mm256_shuffle_ps(b, d, 0xee);
+}
 PV_INLINE f8 f8_exp2_whole(f8 a) {
     __m256i biased = _mm256_add_epi32(_mm256_cvttps_epi32(a), _mm256_set1_epi32(127));
     return _mm256_castsi256_ps(_mm256_slli_epi32(biased, 23));
@@ -87,6 +113,22 @@ PV_INLINE int f8_bits(f8 mask) {
     int bits = 0;
     for (int i = 0; i < 8; i++) bits |= (mask.word[i] < 0) << i;
     return bits;
+}
+PV_INLINE f8 f8_with_first(f8 a, float value) { PV_LANES(r.lane[i] = i ? a.lane[i] : value); }
+PV_INLINE f8 f8_lane(f8 a, int lane) { return f8_set(a.lane[lane]); }
+PV_INLINE f8 f8_gather(const float *table, f8 at) { PV_LANES(r.lane[i] = table[(int)at.lane[i]]); }
+PV_INLINE f8 f8_least(f8 a) {
+    float least = a.lane[0];
+    for (int i = 1; i < 8; i++) least = least < a.lane[i] ? least : a.lane[i];
+    return f8_set(least);
+}
+PV_INLINE f8 f8_total(f8 a) {
+    const float *x = a.lane;
+    return f8_set(((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7])));
+}
+PV_INLINE void f8_gather_fours(const float *table, f8 at, f8 *out) {
+    for (int i = 0; i < 8; i++)
+        for (int j = 0; j < 4; j++) out[j].lane[i] = table[4 * (int)at.lane[i] + j];
 }
 PV_INLINE f8 f8_exp2_whole(f8 a) { PV_LANES(r.word[i] = ((int32_t)a.lane[i] + 127) << 23); }
 PV_INLINE f8 f8_log2_whole(f8 a) { PV_LANES(r.lane[i] = (float)((a.word[i] >> 23) - 127)); }

@@ -6,11 +6,8 @@ from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 
 from simd.byte_lanes cimport b32_from_floats, b32_store
+from stereo.plane_labels cimport PHASES as STEPS
 from stereo.stereo_layout cimport SLICE, TILE
-
-
-cdef enum:
-    STEPS = 4
 
 PHASES = STEPS
 

@@ -8,6 +8,7 @@ from threads.parallel cimport Span, parallel_for
 from simd.simd cimport (
     f8, f8_add, f8_and, f8_less, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub, f8_sum,
 )
+from stereo.least_squares cimport Moments, Step, least_squares
 
 
 cdef struct Patch:
@@ -53,18 +54,13 @@ cdef void _refit(
         sums[6] = f8_add(sums[6], f8_mul(by_y, dy))
         sums[7] = f8_add(sums[7], f8_mul(by_x, residual))
         sums[8] = f8_add(sums[8], f8_mul(by_y, residual))
-    cdef double total = f8_sum(sums[0]) + 1e-9
-    cdef double x = f8_sum(sums[1]) / total, y = f8_sum(sums[2]) / total
-    cdef double z = f8_sum(sums[3]) / total
-    # The added 1 keeps the slopes as they are where the points lie on a line.
-    cdef double xx = f8_sum(sums[4]) / total - x * x + 1, yy = f8_sum(sums[6]) / total - y * y + 1
-    cdef double xy = f8_sum(sums[5]) / total - x * y, determinant = max(xx * yy - xy * xy, 1)
-    cdef double xz = f8_sum(sums[7]) / total - x * z, yz = f8_sum(sums[8]) / total - y * z
-    cdef double more_x = (yy * xz - xy * yz) / determinant
-    cdef double more_y = (xx * yz - xy * xz) / determinant
-    patch.by_x += more_x
-    patch.by_y += more_y
-    patch.z += z - more_x * x - more_y * y
+    cdef Step step = least_squares(Moments(
+        f8_sum(sums[0]), f8_sum(sums[1]), f8_sum(sums[2]), f8_sum(sums[3]), f8_sum(sums[4]),
+        f8_sum(sums[5]), f8_sum(sums[6]), f8_sum(sums[7]), f8_sum(sums[8]),
+    ))
+    patch.by_x += step.by_x
+    patch.by_y += step.by_y
+    patch.z += step.constant
 
 
 cdef void _grow(

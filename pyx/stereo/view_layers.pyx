@@ -239,7 +239,8 @@ def color_steps(
 
     It is 255 wherever either pixel is outside the image.
     """
-    cdef Py_ssize_t y, tile, channel, pitch = layers.shape[2], inside = max(width - dx, 0)
+    cdef Py_ssize_t y, tile, channel, pitch = layers.shape[2]
+    cdef Py_ssize_t inside = max(width - max(dx, 0), 0)
     cdef const uint8_t* here
     cdef b32 largest, step
     with nogil:
@@ -252,4 +253,5 @@ def color_steps(
                     step = b32_distance(b32_load(here), b32_load(here + dy * pitch + dx))
                     largest = b32_add(largest, b32_sub(step, largest))
                 b32_store(&steps[y, tile * TILE], largest)
+            memset(&steps[y, 0], 255, max(-dx, 0))
             memset(&steps[y, 0] + inside, 255, pitch - inside)

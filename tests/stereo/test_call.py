@@ -78,6 +78,25 @@ def test_a_negative_surface_that_could_be_real_is_kept(background, behind):
     assert stereo(left, right, config="fast").parameters["min_disparity"] <= behind
 
 
+@pytest.mark.parametrize("config", ["fast", "default", "accurate"])
+@pytest.mark.parametrize("extent", [0.4, 0.9])
+def test_fractions_are_kept_on_both_sides_of_zero(config, extent):
+    left, right, truth = scene(background=-extent, boxes=[], slope=(2 * extent / 96, 0))
+    error = stereo(left, right, config=config).disparity - truth
+    assert max(np.abs(rows).mean() for rows in (error[:24], error[-24:])) < 0.2
+
+
+def test_the_range_reaches_a_plain_far_wall():
+    left, right, _ = scene((200, 320), background=2, boxes=[(0, 200, 120, 220, 40)])
+    left[:, :120] = left[:, 220:] = right[:, :80] = right[:, 180:] = 200
+    assert stereo(left, right).parameters["min_disparity"] == 0
+
+
+def test_the_range_stays_narrow_where_everything_matches():
+    left, right, _ = scene((200, 320), background=40, boxes=[])
+    assert 30 < stereo(left, right).parameters["min_disparity"] < 40
+
+
 def test_one_given_end_is_kept():
     low, high = (
         stereo(LEFT, RIGHT, **end).parameters

@@ -15,15 +15,8 @@ TOLERANCE = 1.0
 _LEAST_SURFACE = 50
 
 
-def mismatch(left: Floats, margin: Bytes, right: Floats | None, threads: int) -> Floats:
-    """How far each match is from the right view's own; infinite where it has none.
-
-    Without a `right` map, the left pixels that land on one right pixel compete by their margins.
-    """
-    if right is None:
-        right = np.full_like(left, np.inf)
-        best = np.zeros_like(margin)
-        disparity_filters.project_right(left, margin, right, best, threads)
+def mismatch(left: Floats, right: Floats, threads: int) -> Floats:
+    """How far each match is from the right view's own; infinite where it has none."""
     result = np.empty_like(left)
     disparity_filters.cross_check(left, np.ascontiguousarray(right), result, threads)
     return result
@@ -65,8 +58,14 @@ class Checked:
 def check(
     disparity: Floats, margin: Bytes, right: Floats | None, threads: int, *, fill: bool = True
 ) -> Checked:
-    """Gaps take the farther of their two ends, as an occlusion would."""
-    mismatches = mismatch(disparity, margin, right, threads)
+    """Gaps take the farther of their two ends, as an occlusion would.
+
+    Without a `right` map, the left pixels that land on one right pixel compete by their margins.
+    """
+    if right is None:
+        right = np.full_like(disparity, np.inf)
+        disparity_filters.project_right(disparity, margin, right, np.zeros_like(margin), threads)
+    mismatches = mismatch(disparity, right, threads)
     valid = on_surfaces(disparity, mismatches <= TOLERANCE, min(_LEAST_SURFACE, margin.size // 20))
     if fill:
         disparity = disparity.copy()
