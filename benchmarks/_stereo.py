@@ -16,32 +16,62 @@ PRESETS = ("fast", "default", "accurate")
 SGBM_MODES = {"SGBM 3WAY": cv2.STEREO_SGBM_MODE_SGBM_3WAY, "SGBM HH": cv2.STEREO_SGBM_MODE_HH}
 # Values of preFilterCap: the one that OpenCV's default amounts to, and the usual other one.
 _CAPS = (15, 63)
+# The scenes on which the constants of plane fusion and of rectifying from matches were chosen.
+CHOSEN_ON = {"ArtL", "Motorcycle", "Playtable", "Shelves", "Art", "Flowerpots", "Monopoly"}
+CHOSEN_ON |= {"000001_10", "000017_10", "000033_10"}
 
 
 @dataclass(frozen=True)
 class Scene:
-    """`truth` is NaN where it is not scored; `labels` disparities from zero cover it."""
+    """`whole_truth` is NaN where it is unknown, and `truth` also where it is occluded.
 
+    `labels` disparities from zero cover it.
+    """
+
+    name: str
     left: np.ndarray
     right: np.ndarray
     truth: np.ndarray
+    whole_truth: np.ndarray
     labels: int
 
+    @property
+    def true_range(self) -> dict[str, int]:
+        return {"min_disparity": 0, "max_disparity": self.labels - 1}
+
     def score(self, disparity: np.ndarray, measure: str) -> float:
-        return disparity_scores(disparity, self.truth)[measure]
+        """A `measure` that ends in ", all" counts the occluded pixels too."""
+        measure, _, everywhere = measure.partition(", ")
+        return disparity_scores(disparity, self.whole_truth if everywhere else self.truth)[measure]
 
 
 def middlebury_scene(folder: Path) -> Scene:
     left, right, mask = (
         read_image(folder / f"{name}.png").pixels for name in ("im0", "im1", "mask0nocc")
     )
-    truth = np.where(mask == 255, read_disparity(folder / "disp0GT.pfm"), np.nan)
+    truth = read_disparity(folder / "disp0GT.pfm")
     labels = int(re.search(r"ndisp\s*=\s*(\d+)", (folder / "calib.txt").read_text())[1])
-    return Scene(left, right, truth, labels)
+    return Scene(folder.name, left, right, np.where(mask == 255, truth, np.nan), truth, labels)
 
 
 def middlebury(data: Path) -> list[Scene]:
     return [middlebury_scene(folder) for folder in sorted((data / "stereo/middlebury").glob("*/"))]
+
+
+def middlebury_2006(data: Path) -> list[Scene]:
+    """A pixel is occluded where the right view's truth is over 1 px away."""
+    scenes = []
+    for folder in sorted((data / "stereo/middlebury-2006").glob("*/")):
+        left, right, codes, back = (
+            read_image(folder / f"{name}.png").pixels
+            for name in ("view1", "view5", "disp1", "disp5")
+        )
+        truth = np.where(codes > 0, codes / 3, np.nan)
+        partners = np.rint(np.arange(truth.shape[1]) - codes / 3).astype(int)
+        seen = np.abs(np.take_along_axis(back, partners.clip(0), 1) / 3 - truth) <= 1
+        shown = np.where(seen & (partners >= 0), truth, np.nan)
+        scenes.append(Scene(folder.name, left, right, shown, truth, 256 // 3 + 1))
+    return scenes
 
 
 def kitti(data: Path) -> list[Scene]:
@@ -50,7 +80,8 @@ def kitti(data: Path) -> list[Scene]:
     for path in sorted((folder / "truth").glob("*.png")):
         left, right = (read_image(folder / side / path.name).pixels for side in ("left", "right"))
         truth = read_disparity(path)
-        scenes.append(Scene(left, right, truth, int(np.nanmax(truth)) // 16 * 16 + 16))
+        labels = int(np.nanmax(truth)) // 16 * 16 + 16
+        scenes.append(Scene(path.stem, left, right, truth, truth, labels))
     return scenes
 
 

@@ -13,9 +13,7 @@ import numpy as np
 import proxvision
 
 from .._harness import Page
-from .._stereo import SGBM_MODES, Scene, best_sgbm, mean_error, middlebury
-
-PRESETS = ("fast", "default")
+from .._stereo import PRESETS, SGBM_MODES, Scene, best_sgbm, mean_error, middlebury
 
 
 def _spotlight(light: np.ndarray) -> np.ndarray:
@@ -54,5 +52,4 @@ def run(page: Page) -> None:
 
 
 def _ours(scene: Scene, preset: str) -> np.ndarray:
-    ends = {"min_disparity": 0, "max_disparity": scene.labels - 1}
-    return proxvision.stereo(scene.left, scene.right, config=preset, **ends).disparity
+    return proxvision.stereo(scene.left, scene.right, config=preset, **scene.true_range).disparity

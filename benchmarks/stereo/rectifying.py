@@ -11,22 +11,18 @@ Of the others, Aloe prompted the guard against repeated patterns, and KITTI the 
 """
 
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
 
 import cv2
 import numpy as np
 
 import proxvision
-from proxvision._files import read_image
 
 from .._harness import Page, race
-from .._stereo import Scene, kitti, middlebury_scene
+from .._stereo import CHOSEN_ON, Scene, kitti, middlebury, middlebury_2006, middlebury_scene
 
 # Degrees, and pixels to the right and down.
 MOVES = ((3, 0, 20), (-3, 0, -20), (3, -14, -14), (-3, 14, 14))
 MODES = ("none", "auto")
-CHOSEN_ON = {"ArtL", "Motorcycle", "Playtable", "Shelves", "Art", "Flowerpots", "Monopoly"}
 
 
 def moved(scene: Scene, move: tuple[float, float, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -52,36 +48,19 @@ def bad_2(disparity: np.ndarray, truth: np.ndarray, shown: np.ndarray) -> np.nda
     return 100 * np.array([wrong.mean(), wrong[shown[y, x]].mean()])
 
 
-def middlebury_2006_scene(folder: Path) -> Scene:
-    left, right, truth, back = (
-        read_image(folder / f"{name}.png").pixels for name in ("view1", "view5", "disp1", "disp5")
-    )
-    truth = np.where(truth > 0, truth / 3, np.nan)
-    partners = np.rint(np.arange(truth.shape[1]) - np.nan_to_num(truth)).astype(int)
-    seen = np.abs(np.take_along_axis(back, partners.clip(0), 1) / 3 - truth) <= 1
-    return Scene(left, right, np.where(seen & (partners >= 0), truth, np.nan), 86)
-
-
-def scenes(data: Path) -> Iterator[tuple[str, Scene]]:
-    for folder in sorted((data / "stereo/middlebury").glob("*/")):
-        yield folder.name, middlebury_scene(folder)
-    for folder in sorted((data / "stereo/middlebury-2006").glob("*/")):
-        yield folder.name, middlebury_2006_scene(folder)
-    for scene in kitti(data):
-        yield "KITTI", scene
-
-
 def run(page: Page) -> None:
     warnings.simplefilter("ignore", proxvision.ProxvisionWarning)
     groups: dict[str, list[list[np.ndarray]]] = {}
-    for name, scene in scenes(page.data):
-        group = "Middlebury, chosen on" if name in CHOSEN_ON else "Middlebury, the others"
+    indoors = middlebury(page.data) + middlebury_2006(page.data)
+    halves = "Middlebury, the others", "Middlebury, chosen on"
+    scenes = [(halves[each.name in CHOSEN_ON], each) for each in indoors]
+    for group, scene in scenes + [("KITTI", each) for each in kitti(page.data)]:
         straight = proxvision.stereo(scene.left, scene.right).disparity
         for move in MOVES:
             right, shown = moved(scene, move)
             maps = [proxvision.stereo(scene.left, right, rectify=e).disparity for e in MODES]
             scores = [bad_2(each, scene.truth, shown) for each in (straight, *maps)]
-            groups.setdefault(name if name == "KITTI" else group, []).append(scores)
+            groups.setdefault(group, []).append(scores)
     rows = []
     for group in sorted(groups, key=lambda name: name == "KITTI"):
         for pixels, means in zip(("All", "In view"), np.mean(groups[group], 0).T, strict=True):

@@ -35,8 +35,7 @@ def run(page: Page) -> None:
 
 def _calls(scene: Scene) -> dict[str, Callable[[], object]]:
     calls = {name: partial(sgbm, scene, mode) for name, mode in SGBM_MODES.items()}
-    ends = {"min_disparity": 0, "max_disparity": scene.labels - 1}
     for name in PRESETS:
         calls[name] = partial(proxvision.stereo, scene.left, scene.right, config=name)
-        calls[f"{name}, given"] = partial(calls[name], **ends)
+        calls[f"{name}, given"] = partial(calls[name], **scene.true_range)
     return calls

@@ -41,7 +41,10 @@ def process(task: Task, progress: ProgressCallback | None) -> Result:
 
 
 def _memory(headers: Sequence["Header"], parameters: StereoParameters) -> float:
+    from ..._stereo.refine import fusion
+
     each = _MATCHING_BYTES + _PLANES_BYTES * bool(parameters.planes)
+    each += fusion.BYTES * bool(parameters.fusion_rounds)
     # A lone input holds both views.
     return each * math.prod(headers[0].spatial_shape) * len(headers) / 2
 

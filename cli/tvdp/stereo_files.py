@@ -23,6 +23,7 @@ from ..._files.header import Color
 from ..._files.point_cloud import write_point_cloud
 from ..._stereo.call import StereoResult, moved_pictures
 from ..._stereo.rectify.warping import Picture
+from ..._stereo.survey import BELOW_ZERO
 from ..common.task import Task
 
 # A baseline below the first is taken for metres, and one from the second on for millimetres.
@@ -111,7 +112,20 @@ def write_results(
         if left.empty_pixels is not None:
             kept &= ~left.empty_pixels
         write_point_cloud(outputs["point_cloud"], result.points()[kept], display_rgb(left)[kept])
-    write_disparity(outputs["output"], result.disparity, like=left)
+    write_disparity(outputs["output"], _storable(outputs["output"], result), like=left)
+
+
+def _storable(path: Path, result: StereoResult) -> Array:
+    """A distant scene is searched a little below zero, where KITTI's encoding has no values."""
+    disparity = result.disparity
+    if formats.extension(path) != ".png" or result.parameters["min_disparity"] < BELOW_ZERO:
+        return disparity
+    if below := np.count_nonzero(disparity < 0):
+        warn(
+            f"{path}: KITTI PNG holds no negative disparity, so {below:,} of them, down to "
+            f"{np.nanmin(disparity):.2f}, are written as 0; .pfm, .tif and .npy keep them"
+        )
+    return np.maximum(disparity, 0)
 
 
 def _as_image(picture: Picture | None, source: Image) -> Image:

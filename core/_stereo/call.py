@@ -105,9 +105,10 @@ def stereo(
     edges. The cost compares census codes and gradients, and w is `weight`, lowered at colour edges.
 
     The default makes one sweep of min-sum message passing over an 8-bit cost volume, and then
-    checks left against right, fills the gaps and fits planes. ``config="paper"`` runs the paper's
-    Lagrangian decomposition with a fast chain solver on whole disparities, and adding
-    ``solver="continuous"`` runs it with the paper's own.
+    checks left against right, fills the gaps and fits planes. ``config="accurate"`` goes on to give
+    every pixel a plane of its own. ``config="paper"`` runs the paper's Lagrangian decomposition
+    with a fast chain solver on whole disparities, and adding ``solver="continuous"`` runs it with
+    the paper's own.
 
     Parameters
     ----------
@@ -150,7 +151,7 @@ def stereo(
     rig = rig_used(settings, rig, one.shape)
     (left_view, right_view), survey = pair.views, pair.survey
     ends = settings.min_disparity, settings.max_disparity
-    disparities = survey.disparity_range(*ends, align=settings.align)
+    disparities = survey.disparity_range(*ends, align=settings.align, shifted=pair.shifted)
     disparities = _within_width(disparities, left_view.shape[1])
     mistake = mistake_in(pair)
     for fault in [mistake] if mistake else survey.faults(*ends, align=settings.align):

@@ -30,7 +30,9 @@ _FEW, _ASTRAY = 0.1, 0.2
 # The share of the image, or of its matches, that is worth more disparities.
 _NOTABLE = 0.02
 # A fraction is fitted between two neighbouring disparities, so -1 needs -2.
-_BELOW_ZERO = -2
+BELOW_ZERO = -2
+# The share of the width by which unrectified views may be out of place.
+_SHIFT = 0.04
 
 
 @dataclass(frozen=True)
@@ -97,8 +99,13 @@ class Survey:
             self._pyramid, self.coarse.disparity, self.coarse.sure, threads
         )
 
-    def disparity_range(self, low: int | None, high: int | None, *, align: bool) -> range:
-        """The range between the given ends, with those that are None filled in."""
+    def disparity_range(
+        self, low: int | None, high: int | None, *, align: bool, shifted: bool = False
+    ) -> range:
+        """The range between the given ends, with those that are None filled in.
+
+        In a pair that may be `shifted` sideways, infinity need not lie at zero.
+        """
         if low is not None and high is not None:
             return range(low, high + 1)
         width, coarse = self._pyramid[0][0].shape[1], self.coarse
@@ -121,11 +128,13 @@ class Survey:
         barely = fine.share_outside(-0.75 * fine.scale, math.inf) > _NOTABLE
         if far < -coarse.scale or (far < coarse.scale / 2 and barely):
             first -= margin
-        elif fine.share_outside(0.75, math.inf) > _FEW:
-            first = _BELOW_ZERO
+        elif fine.textured > _LEAST_EVIDENCE and fine.share_outside(0.75, math.inf) > _FEW:
+            first = BELOW_ZERO
         else:
             # A plain wall may stand anywhere behind what can be matched.
             first = 0 if coarse.has_blank else max(first - margin, 0)
+        if shifted and coarse.has_blank:
+            first = min(first, -_SHIFT * width)
         if low is not None:
             return range(low, max(low, math.ceil(last + margin)) + 1)
         high = math.ceil(last + margin) if high is None else high

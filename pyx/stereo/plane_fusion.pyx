@@ -57,7 +57,7 @@ cdef inline float _weight(const Fusing* job, Py_ssize_t at, int dx, int dy) noex
 cdef inline f8 _to_fixed(
     const Fusing* job, const Move* move, int x, int y, int dx, int dy
 ) noexcept nogil:
-    """The cost of the edge to a neighbour that keeps its plane. Planes meet at the edge's middle."""
+    """The cost of the edge to a neighbour that keeps its plane, taken at the edge's middle."""
     if not (0 <= x + dx < job.pair.width and 0 <= y + dy < job.pair.height):
         return f8_set(0)
     cdef Py_ssize_t at = <Py_ssize_t>y * job.pair.width + x
@@ -196,9 +196,8 @@ cdef void _fuse_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t i, grid
     for i in range(span.start, span.stop):
         move.cell, proposal = job.cells[i], job.proposals + i
-        move.planes = Planes(
-            f8_load(proposal.by_x), f8_load(proposal.by_y), f8_load(proposal.constant)
-        )
+        move.planes.by_x, move.planes.by_y = f8_load(proposal.by_x), f8_load(proposal.by_y)
+        move.planes.constant = f8_load(proposal.constant)
         move.pitch = (move.cell.right - move.cell.left + 1) * LANES
         grid = (move.cell.bottom - move.cell.top + 1) * move.pitch
         move.unary, move.across, move.down = scratch, scratch + grid, scratch + 2 * grid
@@ -237,34 +236,46 @@ def fuse(
     parallel_for(_fuse_span, &job, cells.shape[0], scratch.shape[0])
 
 
+cdef struct Rating:
+    Pair pair
+    Label* labels
+    const float* disparity
+    MatchTerms matching
+    const Cell* cells
+    float* scratch
+    Py_ssize_t scratch_size
+
+
 cdef void _rate_span(const void* arguments, Span span) noexcept nogil:
-    cdef Fusing job = (<Fusing*>arguments)[0]
+    cdef Rating job = (<Rating*>arguments)[0]
     cdef Matching work
     cdef Cell cell
     cdef float[LANES] costs
-    cdef Py_ssize_t i, width = job.pair.width
+    cdef Py_ssize_t i, at, width = job.pair.width
     cdef int x, y
     for i in range(span.start, span.stop):
         cell = job.cells[i]
         work = lay_out(&job.pair, cell, job.scratch + span.thread * job.scratch_size)
         for y in range(work.area.top, work.area.bottom):
             for x in range(work.area.left, work.area.right):
-                warp_pixel(&job.pair, &job.matching, &work, x, y, f8_set(job.disparity[y * width + x]))
+                at = y * width + x
+                warp_pixel(&job.pair, &job.matching, &work, x, y, f8_set(job.disparity[at]))
         compare_links(&job.pair, job.matching, work)
         for y in range(cell.top, cell.bottom):
             for x in range(cell.left, cell.right):
                 f8_store(costs, costs_at(&job.matching, &work, place(&work, x, y)))
-                job.labels[y * width + x] = Label(Plane(0, 0, job.disparity[y * width + x]), costs[0])
+                at = y * width + x
+                job.labels[at] = Label(Plane(0, 0, job.disparity[at]), costs[0])
 
 
 def label_flat(
     const Pixel[:, ::1] pixels, const float[:, :, ::1] samples, Label[:, ::1] labels,
-    float[:, ::1] disparity, const int[:, ::1] cells, MatchTerms matching, float[:, ::1] scratch,
+    const float[:, ::1] disparity, const int[:, ::1] cells, MatchTerms matching,
+    float[:, ::1] scratch,
 ):
     """Label each pixel with its disparity and no slope, at the cost of warping by the whole map."""
-    cdef Fusing job
-    job.pair = Pair(&pixels[0, 0], &samples[0, 0, 0], pixels.shape[0], pixels.shape[1])
-    job.labels, job.disparity, job.matching = &labels[0, 0], &disparity[0, 0], matching
-    job.cells, job.scratch = <const Cell*>&cells[0, 0], &scratch[0, 0]
-    job.scratch_size = scratch.shape[1]
+    cdef Rating job = Rating(
+        Pair(&pixels[0, 0], &samples[0, 0, 0], pixels.shape[0], pixels.shape[1]), &labels[0, 0],
+        &disparity[0, 0], matching, <const Cell*>&cells[0, 0], &scratch[0, 0], scratch.shape[1],
+    )
     parallel_for(_rate_span, &job, cells.shape[0], scratch.shape[0])

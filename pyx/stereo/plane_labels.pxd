@@ -43,7 +43,7 @@ cdef struct Proposal:
     float[LANES] by_x
     float[LANES] by_y
     float[LANES] constant
-    # Checked pixels from far around. Each speaks for the planes through it, to pixels of its colour.
+    # Checked pixels from far around. Each backs the planes through it, for pixels of its colour.
     float[WITNESSES] x
     float[WITNESSES] y
     float[WITNESSES] disparity

@@ -73,7 +73,8 @@ cdef inline void warp_pixel(
     cdef Py_ssize_t row = <Py_ssize_t>y * pair.width
     cdef const Pixel* pixel = pair.pixels + row + x
     cdef f8[4] other
-    cdef f8 partner = f8_min(f8_max(f8_sub(f8_set(x), disparity), f8_set(0)), f8_set(pair.width - 1))
+    cdef f8 partner = f8_max(f8_sub(f8_set(x), disparity), f8_set(0))
+    partner = f8_min(partner, f8_set(pair.width - 1))
     f8_gather_fours(
         pair.samples + row * PHASES * 4, f8_add(f8_mul(partner, f8_set(PHASES)), f8_set(0.5)), other
     )
@@ -90,7 +91,8 @@ cdef inline void warp_pixel(
     f8_store(work.levels + LANES * at, f8_select(missing, f8_set(-1), cost))
     f8_store(work.warped + LANES * at, other[0])
     f8_store(work.census + LANES * at, f8_set(0))
-    work.mass[at], work.texture[at] = 1, 0
+    # A missing pixel has no links. It counts as textured, or hiding it would be cheap.
+    work.mass[at], work.texture[at] = 1, pixel.missing
 
 
 cdef inline void warp_planes(

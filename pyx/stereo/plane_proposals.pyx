@@ -214,7 +214,7 @@ cdef Plane _fitted(
     cdef Point[POINTS] points
     cdef Cell area = _around(scene, seed, <int>_up_to(stream, reach) + 2)
     cdef Spot spot
-    cdef float disparity, unlike
+    cdef float disparity, unlike, weight
     cdef int i, count = 0
     for i in range(POINTS):
         spot = _within(stream, area) if i else seed
@@ -225,7 +225,8 @@ cdef Plane _fitted(
         else:
             continue
         unlike = _contrast(scene, seed, spot) / <float>LIKE_COLOR
-        points[count] = Point(spot.x - seed.x, spot.y - seed.y, disparity, 1 / (1 + unlike * unlike))
+        weight = 1 / (1 + unlike * unlike)
+        points[count] = Point(spot.x - seed.x, spot.y - seed.y, disparity, weight)
         count += disparity == disparity
     cdef Plane plane = _plane(scene, seed)
     if count < 4:
@@ -274,6 +275,7 @@ cdef void _propose(
 ) noexcept nogil:
     cdef Plane plane
     cdef Spot spot, center = Spot((cell.left + cell.right) // 2, (cell.top + cell.bottom) // 2)
+    cdef Cell region = _around(scene, center, WITNESS_REACH + size // 2)
     cdef int lane, i, channel
     proposal.by_x[0] = proposal.by_y[0] = proposal.constant[0] = 0
     for lane in range(1, LANES):
@@ -285,7 +287,7 @@ cdef void _propose(
         proposal.by_x[lane], proposal.by_y[lane] = plane.by_x, plane.by_y
         proposal.constant[lane] = plane.constant
     for i in range(WITNESSES):
-        spot = _checked_spot(scene, &stream, _around(scene, center, WITNESS_REACH + size // 2), True)
+        spot = _checked_spot(scene, &stream, region, True)
         proposal.x[i], proposal.y[i] = spot.x, spot.y
         proposal.disparity[i] = _disparity(scene, spot)
         for channel in range(3):
@@ -319,7 +321,8 @@ def propose(
     `checked` is 1 where a label passed the left-right check, and `others` is the other view's.
     """
     cdef Scene scene = Scene(
-        &pixels[0, 0], &labels[0, 0], &checked[0, 0], &others[0, 0], pixels.shape[0], pixels.shape[1]
+        &pixels[0, 0], &labels[0, 0], &checked[0, 0], &others[0, 0], pixels.shape[0],
+        pixels.shape[1],
     )
     cdef Proposing job = Proposing(
         scene, <const Cell*>&cells[0, 0], size, &seeds[0], <Proposal*>&proposals[0, 0]

@@ -72,6 +72,8 @@ cdef inline f8 testimony(
     cdef f8 weight, residual, mass = f8_set(0), for_own = f8_set(0)
     cdef f8[4] sums
     cdef int block, i, channel
+    if pixel.missing:
+        return mass
     for block in range(WITNESSES // LANES):
         i = LANES * block
         weight = f8_set(0)

@@ -62,6 +62,15 @@ def test_a_stored_report_gives_the_image_that_its_release_gave(path):
 
 
 @pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/runs/stereo-*.json")), ids=lambda path: path.stem
+)
+def test_a_stored_report_gives_the_disparities_that_its_release_gave(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        found = proxvision.stereo(stored["left"], stored["right"], config=path)
+        np.testing.assert_allclose(found.disparity, stored["disparity"], atol=1e-4)
+
+
+@pytest.mark.parametrize(
     "line",
     [
         "tvdp denoise map.tif",
@@ -116,6 +125,7 @@ def test_a_stored_report_gives_the_fit_that_its_release_gave(path):
         f"{JOBS['denoise']} --solver primal-dual",
         f"{JOBS['stereo']} --solver continuous --iterations 2",
         f"{JOBS['stereo']} --config fast",
+        f"{JOBS['stereo']} --config accurate",
         f"{JOBS['signal']} --model truncated",
     ],
 )

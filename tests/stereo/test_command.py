@@ -62,6 +62,14 @@ def test_the_preview_shows_near_as_light_above_a_scale(tvdp_stereo):
     assert len(np.unique(picture[96:].reshape(-1, 3), axis=0)) > 150
 
 
+def test_a_distant_scene_fits_kitti_with_a_warning(tvdp_stereo, tmp_path):
+    left, right, truth = scene(background=-0.9, boxes=[], slope=(0.02, 0))
+    Image.fromarray(left).save("left.png")
+    Image.fromarray(right).save("right.png")
+    assert "written as 0" in tvdp_stereo("left.png right.png -o d.png").stderr
+    assert np.abs(read_disparity(tmp_path / "d.png") - truth.clip(0)).mean() < 0.1
+
+
 def test_negative_disparities_warn_and_do_not_fit_kitti(tvdp_stereo, tmp_path):
     assert "swapped" in tvdp_stereo("right.png left.png -o d.pfm").stderr
     assert ".pfm" in tvdp_stereo("right.png left.png -o d.png", status=1).stderr

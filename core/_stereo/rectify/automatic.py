@@ -21,7 +21,7 @@ def warped(pair: Pair, warps: Warps) -> Pair:
 
     left = pair.left if warps.left is None else moved(pair.left, warps.left)
     right = moved(pair.right.without_black_border(), warps.right)
-    return Pair(left, right, pair.settings, warps.left)
+    return Pair(left, right, pair.settings, warps.left, shifted=True)
 
 
 def by_matches(given: Pair) -> Pair:

@@ -22,12 +22,16 @@ _LEAST_TEXTURED = 400
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """`left_turn` takes the given left view's pixels to those of `left`, if results must return."""
+    """`left_turn` takes the given left view's pixels to those of `left`, if results must return.
+
+    Views that matches have brought into line may be `shifted` sideways by any amount.
+    """
 
     left: Picture
     right: Picture
     settings: StereoParameters
     left_turn: Array | None = None
+    shifted: bool = False
 
     @cached_property
     def views(self) -> tuple[View, View]:

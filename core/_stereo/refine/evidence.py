@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...pyx.stereo.plane_costs import PHASES, upsample_rows
 from ...pyx.stereo.plane_fusion import OFFSETS
 from ..model import Model, at_partners
-from ..views import Floats, View
+from ..views import Floats, Mask, View
 
 PIXEL = np.dtype(
     [(name, "f4") for name in ("gray", "red", "blue", "anchor")]
@@ -17,10 +17,11 @@ PIXEL = np.dtype(
     align=True,
 )
 # On the 0-255 scale of a view: the differences in luminance and in colour that are one unit.
-_GRAY_UNIT, _COLOR_UNIT = 23.0, 11.0
+_GRAY_UNIT, _COLOR_UNIT = 12.0, 11.0
 # Weights are floor + exp(-step in colour / contrast), times the rest.
 _LINK_CONTRAST, _LINK_FLOOR, _LINK_IN_ROW, _LINK_ACROSS_ROWS = 28.0, 0.04, 100, 200
 _EDGE_CONTRAST, _EDGE_FLOOR, EDGE_UNIT = 6.7, 0.11, 150
+_EDGES = {"across": (0, 1), "down": (1, 0)}
 # The views' levels are compared at every few pixels, in windows of this many of those.
 _STRIDE, _WINDOW = 4, 13
 
@@ -48,8 +49,6 @@ class Evidence:
             pixels[("gray", "red", "blue")[channel]] = level + _local_mean(excess, known)
             upsample_rows(partner, fine, model.threads)
             samples[..., channel] = fine
-        if own.missing is not None:
-            pixels["missing"] = own.missing
         if other.missing is not None:
             samples[..., 3] = other.missing.repeat(PHASES, axis=1)
         pixels["anchor"] = anchor
@@ -58,11 +57,27 @@ class Evidence:
             weight = _LINK_ACROSS_ROWS if dy else _LINK_IN_ROW
             weights = model.affinity(dy, dx, weight, _LINK_FLOOR, _LINK_CONTRAST)
             pixels["links"][..., link] = weights[:, :width]
-        for name, offset in (("across", (0, 1)), ("down", (1, 0))):
+        for name, offset in _EDGES.items():
             pixels[name] = model.affinity(*offset, EDGE_UNIT, _EDGE_FLOOR, _EDGE_CONTRAST)[
                 :, :width
             ]
+        if own.missing is not None:
+            _mark_missing(pixels, own.missing)
         return cls(pixels, samples)
+
+
+def _mark_missing(pixels: NDArray[np.void], missing: Mask) -> None:
+    """The border of a hole is no edge of the scene, and nothing to match."""
+    pixels["missing"] = missing
+    padded = np.pad(missing, 2)
+
+    def touching(dy: int, dx: int) -> Mask:
+        return missing | padded[2 + dy :, 2 + dx :][: missing.shape[0], : missing.shape[1]]
+
+    for link, offset in enumerate(OFFSETS):
+        pixels["links"][..., link][touching(*offset)] = 0
+    for name, offset in _EDGES.items():
+        pixels[name][touching(*offset)] = EDGE_UNIT
 
 
 def _levels(view: View, gain: float, colored: bool) -> list[Floats]:
@@ -73,7 +88,7 @@ def _levels(view: View, gain: float, colored: bool) -> list[Floats]:
     return [np.ascontiguousarray(level) for level in levels]
 
 
-def _local_mean(values: Floats, known: NDArray[np.bool_]) -> Floats:
+def _local_mean(values: Floats, known: Mask) -> Floats:
     """Of the known values some tens of pixels around. It takes up exposure and vignetting."""
     from scipy.ndimage import uniform_filter
 

@@ -31,7 +31,7 @@ MATCHING = {
     # What levels that differ by a unit or more cost, beside a census cost of up to its cap.
     "gray": 0.19,
     "color": 0.068,
-    "softness": 0.083,
+    "softness": 0.16,
     "census_cap": 1.0,
     "unknown": 0.47,
 }
