@@ -52,14 +52,18 @@ def match(
     first, checked = forward.refined(from_right, *planes)
     if backward:
         its_first, its_checked = backward.refined(forward.unmirrored(), *planes)
-        evidence = forward.evidence(first), backward.evidence(its_first)
-        maps = checked.dense, its_checked.dense
+        maps = _smoothed(checked, threads), _smoothed(its_checked, threads)
+        evidence = forward.evidence(first, maps[0]), backward.evidence(its_first, maps[1])
         fused = fusion.fuse_planes(evidence, maps, disparities, rounds, threads, monitor)
         checked = check(fused, solution.margin, from_right, threads, fill=False)
     disparity = solution.disparity
     if refining:
-        disparity = smoothed(checked.dense, threads, _SMOOTHING_STEPS, _SHARPEST_BEND)
+        disparity = _smoothed(checked, threads)
     return solution, Estimate(disparity, confidence(checked, solution.margin), checked.occluded)
+
+
+def _smoothed(checked: Checked, threads: int) -> Floats:
+    return smoothed(checked.dense, threads, _SMOOTHING_STEPS, _SHARPEST_BEND)
 
 
 @dataclass(frozen=True)
@@ -96,9 +100,9 @@ class _Solved:
                 monitor.step()
         return passed, checked
 
-    def evidence(self, passed: Mask) -> Evidence:
+    def evidence(self, passed: Mask, refined: Floats) -> Evidence:
         anchor = np.where(passed, self.solution.disparity, np.float32("nan"))
-        return Evidence.of(self.model, self.own, self.other, anchor)
+        return Evidence.of(self.model, self.own, self.other, anchor, refined)
 
 
 def _solve(

@@ -31,16 +31,16 @@ cdef inline f8 as_seen(
     cdef f8 partner = f8_sub(f8_set(x), disparity), inside = _clipped(partner, 0, last)
     cdef f8 nearer = f8_sub(f8_gather(other, f8_sub(f8_set(last + 0.5), inside)), disparity)
     cost = f8_min(cost, f8_set(terms.cap))
-    cdef f8 blind = f8_sub(f8_set(terms.occluded + terms.by_texture * texture), cost)
+    cdef float blind = terms.occluded + terms.by_texture * texture
     cdef f8 change = f8_select(
         f8_less(f8_set(0), nearer),
-        f8_min(f8_mul(blind, f8_set(terms.unseen_share)), f8_set(terms.behind)),
+        f8_min(f8_mul(f8_sub(f8_set(blind), cost), f8_set(terms.unseen_share)), f8_set(terms.behind)),
         f8_set(terms.hiding),
     )
     cdef f8 conflict = f8_mul(f8_sub(f8_abs(nearer), f8_set(terms.tolerance)), f8_set(terms.ramp))
     cost = f8_add(cost, f8_mul(_clipped(conflict, 0, 1), change))
     cdef f8 outside = f8_less(f8_set(0.5), f8_abs(f8_sub(partner, inside)))
-    return f8_select(outside, f8_set(terms.out_of_view), cost)
+    return f8_select(outside, f8_set(min(blind, terms.out_of_view)), cost)
 
 
 cdef inline f8 prior(const UnaryTerms* terms, const Pixel* pixel, f8 disparity) noexcept nogil:

@@ -69,7 +69,8 @@ def unary(pixels, planes, costs, texture, other, witnesses):
         nearer > 0, np.minimum(t["unseen_share"] * (blind - costs), t["behind"]), t["hiding"]
     )
     costs = costs + change * (t["ramp"] * (abs(nearer) - t["tolerance"])).clip(0, 1)
-    costs[abs(X - d - (WIDTH - 1) / 2) > WIDTH / 2] = t["out_of_view"]
+    outside = abs(X - d - (WIDTH - 1) / 2) > WIDTH / 2
+    costs = np.where(outside, np.minimum(blind, t["out_of_view"]), costs)
     costs += t["out_of_range"] * abs(d - d.clip(t["low"], t["high"]))
     costs += t["anchoring"] * np.nan_to_num(np.minimum(abs(d - pixels["anchor"]), 2))
     x, y, seen, *color = witnesses

@@ -23,7 +23,7 @@ _LINK_CONTRAST, _LINK_FLOOR, _LINK_IN_ROW, _LINK_ACROSS_ROWS = 28.0, 0.04, 100, 
 _EDGE_CONTRAST, _EDGE_FLOOR, EDGE_UNIT = 6.7, 0.11, 150
 _EDGES = {"across": (0, 1), "down": (1, 0)}
 # The views' levels are compared at every few pixels, in windows of this many of those.
-_STRIDE, _WINDOW = 4, 13
+_STRIDE, _WINDOW = 4, 35
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,14 @@ class Evidence:
     samples: Floats
 
     @classmethod
-    def of(cls, model: Model, own: View, other: View, anchor: Floats) -> "Evidence":
-        """`anchor` is a first map of the `model`, with NaN where it is not to be trusted."""
+    def of(
+        cls, model: Model, own: View, other: View, anchor: Floats, disparity: Floats
+    ) -> "Evidence":
+        """`anchor` is a first map of the `model`, with NaN where it is not to be trusted.
+
+        The levels are compared at the refined `disparity`. On a shaded wall an offset in level is
+        one in disparity, so comparing them at the anchor would confirm its mistakes.
+        """
         height, width = model.shape
         pixels = np.zeros(model.shape, PIXEL)
         samples = np.zeros((height, width * PHASES, 4), np.float32)
@@ -43,9 +49,9 @@ class Evidence:
         ours = _levels(own, own.gain, colored)
         theirs = _levels(other, own.gain / model.contrast_ratio, colored)
         fine = np.empty(samples.shape[:2], np.float32)
-        known = np.isfinite(anchor) & ~model.missing(np.nan_to_num(anchor))
+        known = np.isfinite(anchor) & ~model.missing(disparity)
         for channel, (level, partner) in enumerate(zip(ours, theirs, strict=True)):
-            excess = at_partners(partner, np.nan_to_num(anchor)) - level
+            excess = at_partners(partner, disparity) - level
             pixels[("gray", "red", "blue")[channel]] = level + _local_mean(excess, known)
             upsample_rows(partner, fine, model.threads)
             samples[..., channel] = fine
@@ -89,7 +95,7 @@ def _levels(view: View, gain: float, colored: bool) -> list[Floats]:
 
 
 def _local_mean(values: Floats, known: Mask) -> Floats:
-    """Of the known values some tens of pixels around. It takes up exposure and vignetting."""
+    """Of the known values about a hundred pixels around. It takes up exposure and vignetting."""
     from scipy.ndimage import uniform_filter
 
     weights = known[::_STRIDE, ::_STRIDE].astype(np.float32)

@@ -48,6 +48,7 @@ UNARY = {
     # Both set in at `tolerance` pixels from that surface, by this share a pixel.
     "tolerance": 1.18,
     "ramp": 0.7,
+    # Out of the frame, a pixel pays occluded + by_texture x texture, up to this.
     "out_of_view": 0.47,
     # For each pixel beyond the range, and for each of the first two away from the anchor.
     "out_of_range": 0.3,
@@ -63,7 +64,8 @@ SMOOTHNESS = 0.95
 SHARE = 0.55
 # In a pair whose matches cost more than usual, not being matched costs this share of that more.
 _USUAL_COST, _FOLLOWING = 0.3, 0.63
-_SIDES = (32, 16, 24)
+# The cells' sides. Large ones move whole walls, and small ones then mend what those leave rough.
+_EARLY, _LATE, _EARLY_SHARE = (32, 64, 24, 48), (32, 16, 24, 12), 0.6
 # Multiples of these spread the cells' corners evenly.
 _STEPS = np.array([0.5698, 0.7549])
 
@@ -78,7 +80,7 @@ class _Side:
         self._scratch = scratch
         self.disparity = disparity.copy()
         self._labels = np.empty(disparity.shape, LABEL)
-        cells, _ = cut(disparity.shape, max(_SIDES), 0)
+        cells, _ = cut(disparity.shape, max(_EARLY), 0)
         plane_fusion.label_flat(*self._pair, self._labels, self.disparity, cells, MATCHING, scratch)
         costs = self._labels["cost"][np.isfinite(evidence.pixels["anchor"])]
         rise = _FOLLOWING * (float(costs.mean(dtype=np.float64)) - _USUAL_COST) if len(costs) else 0
@@ -86,8 +88,8 @@ class _Side:
         for name in ("cap", "occluded", "out_of_view"):
             self._unary[name] += rise
 
-    def improve(self, other: "_Side", turn: int, random: np.random.PCG64) -> None:
-        side, threads = _SIDES[turn % len(_SIDES)], len(self._scratch)
+    def improve(self, other: "_Side", side: int, turn: int, random: np.random.PCG64) -> None:
+        threads = len(self._scratch)
         cells, white = cut(self.disparity.shape, side, turn)
         checked = mismatch(self.disparity, other.disparity[:, ::-1], threads) <= TOLERANCE
         proposals = np.empty((len(cells), plane_fusion.PROPOSAL_SIZE), np.float32)
@@ -127,11 +129,12 @@ def fuse_planes(
     monitor: Monitor,
 ) -> Floats:
     """The left map, improved. Both sequences hold the left view and the mirrored right one."""
-    scratch = aligned_empty((threads, plane_fusion.scratch_size(max(_SIDES))), np.float32)
+    scratch = aligned_empty((threads, plane_fusion.scratch_size(max(_EARLY))), np.float32)
     left, right = (_Side(*each, disparities, scratch) for each in zip(evidence, maps, strict=True))
     random = np.random.PCG64(0)
     for turn in range(rounds):
-        right.improve(left, turn, random)
-        left.improve(right, turn, random)
+        sides = _EARLY if turn < _EARLY_SHARE * rounds else _LATE
+        for own, other in ((right, left), (left, right)):
+            own.improve(other, sides[turn % len(sides)], turn, random)
         monitor.step()
     return left.disparity.clip(disparities[0], disparities[-1])
