@@ -133,6 +133,7 @@ class StereoKeywords(TypedDict, total=False):
     refine: Literal["none", "fill"] | None
     planes: int | None
     plane_passes: int | None
+    steady_planes: bool | None
     fusion_rounds: int | None
     halve_rows: bool | None
     min_confidence: float | None

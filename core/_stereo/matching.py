@@ -48,7 +48,7 @@ def match(
     workspace, backward = None, backward if rounds else None
 
     monitor.stage("refining", passes * (2 if rounds else 1) + rounds)
-    planes = disparities, settings.planes, passes, monitor
+    planes = disparities, settings, passes, monitor
     first, checked = forward.refined(from_right, *planes)
     if backward:
         its_first, its_checked = backward.refined(forward.unmirrored(), *planes)
@@ -83,7 +83,7 @@ class _Solved:
         self,
         opposite: Floats | None,
         disparities: range,
-        planes: int,
+        settings: StereoParameters,
         passes: int,
         monitor: Monitor,
     ) -> tuple[Mask, Checked]:
@@ -92,7 +92,9 @@ class _Solved:
         checked = check(self.solution.disparity, margin, opposite, threads)
         passed = checked.mismatches <= TOLERANCE
         if passes:
-            plane_pass = PlanePass(self.model, self.other, disparities, planes)
+            plane_pass = PlanePass(
+                self.model, self.other, disparities, settings.planes, settings.steady_planes
+            )
             for _ in range(passes):
                 # The opposite map knows no planes: it may lower their confidence, not undo them.
                 refined = plane_pass.refine(checked, margin)

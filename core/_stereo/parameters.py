@@ -143,6 +143,14 @@ class StereoParameters(Parameters):
         maximum=10,
         group="Refining",
     )
+    steady_planes: bool = parameter(
+        bool,
+        True,
+        "Fit planes at fixed places, so that a small change in the views or the range changes "
+        "little. Off, they are fitted as in version 0.1.",
+        group="Refining",
+        former=False,
+    )
     fusion_rounds: int = parameter(
         int,
         0,

@@ -24,6 +24,16 @@ def test_planes_are_recovered_among_outliers(rng):
     np.testing.assert_allclose(planes[:, 2], [20, 2], atol=0.2)
 
 
+def test_a_few_more_checked_pixels_change_no_plane(rng):
+    y, x = np.mgrid[:200, :300]
+    disparity = (20 * np.sin(x / 40) * np.cos(y / 30)).astype(np.float32)
+    valid = rng.random(x.shape) < 0.8
+    more = valid.copy()
+    more[0, 1:40] = True
+    one, other = (fit_planes(disparity, each, 6, threads=2) for each in (valid, more))
+    np.testing.assert_allclose(one, other, atol=0.05)
+
+
 def test_the_lazy_cover_is_the_greedy_one(rng):
     support = rng.random((40, 64), np.float32) ** 6
     chosen = np.empty(10, np.intp)

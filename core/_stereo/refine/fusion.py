@@ -18,6 +18,7 @@ from ...pyx.stereo.plane_proposals import propose
 from ..views import Floats
 from .consistency import TOLERANCE, mismatch
 from .evidence import EDGE_UNIT, Evidence
+from .plane_fitting import spread
 
 Cells = NDArray[np.int32]
 
@@ -66,8 +67,6 @@ SHARE = 0.55
 _USUAL_COST, _FOLLOWING = 0.3, 0.63
 # The cells' sides. Large ones move whole walls, and small ones then mend what those leave rough.
 _EARLY, _LATE, _EARLY_SHARE = (32, 64, 24, 48), (32, 16, 24, 12), 0.6
-# Multiples of these spread the cells' corners evenly.
-_STEPS = np.array([0.5698, 0.7549])
 
 
 class _Side:
@@ -106,7 +105,7 @@ def cut(shape: Sequence[int], side: int, turn: int) -> tuple[Cells, int]:
     """Rows of (top, bottom, left, right) for a chessboard, and how many white squares lead them."""
     rows, columns = (
         np.arange(-int(shift * side), size + side, side).clip(0, size)
-        for size, shift in zip(shape, turn * _STEPS % 1, strict=True)
+        for size, shift in zip(shape, spread(turn), strict=True)
     )
     i, j = np.indices((len(rows) - 1, len(columns) - 1)).reshape(2, -1)
     cells = np.stack([rows[i], rows[i + 1], columns[j], columns[j + 1]], axis=1).astype(np.int32)

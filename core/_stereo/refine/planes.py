@@ -42,8 +42,11 @@ _DITHER = (np.add.outer(np.arange(TILE) * 0.7549, np.arange(TILE) * 0.5698) % 1)
 class PlanePass:
     """What every pass over one pair shares."""
 
-    def __init__(self, model: Model, right: View, disparities: range, count: int) -> None:
+    def __init__(
+        self, model: Model, right: View, disparities: range, count: int, steady: bool
+    ) -> None:
         self._model, self._disparities, self._count = model, disparities, count
+        self._steady = steady
         height, width = model.shape
         self._fine = np.empty((height, width * plane_costs.PHASES), np.float32)
         plane_costs.upsample_rows(np.ascontiguousarray(right.gray), self._fine, model.threads)
@@ -57,7 +60,7 @@ class PlanePass:
     def refine(self, present: Checked, margin: Bytes) -> Floats:
         """The present disparities, with planes in their place wherever those are cheaper."""
         disparity, threads, width = present.dense, self._model.threads, self._model.shape[1]
-        planes = fit_planes(disparity, present.valid, self._count, threads)
+        planes = fit_planes(disparity, present.valid, self._count, threads, steady=self._steady)
         if not len(planes):
             return disparity
         workspace = Workspace(self._model.shape, len(planes) + 1, threads, whole=True)
