@@ -112,13 +112,12 @@ def write_results(
         if left.empty_pixels is not None:
             kept &= ~left.empty_pixels
         write_point_cloud(outputs["point_cloud"], result.points()[kept], display_rgb(left)[kept])
-    write_disparity(outputs["output"], _storable(outputs["output"], result), like=left)
+    write_disparity(outputs["output"], _storable(outputs["output"], result.disparity), like=left)
 
 
-def _storable(path: Path, result: StereoResult) -> Array:
+def _storable(path: Path, disparity: Array) -> Array:
     """A distant scene is searched a little below zero, where KITTI's encoding has no values."""
-    disparity = result.disparity
-    if formats.extension(path) != ".png" or result.parameters["min_disparity"] < BELOW_ZERO:
+    if formats.extension(path) != ".png" or (disparity < BELOW_ZERO).any():
         return disparity
     if below := np.count_nonzero(disparity < 0):
         warn(
