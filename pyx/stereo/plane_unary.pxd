@@ -32,10 +32,9 @@ cdef inline f8 as_seen(
     cdef f8 nearer = f8_sub(f8_gather(other, f8_sub(f8_set(last + 0.5), inside)), disparity)
     cost = f8_min(cost, f8_set(terms.cap))
     cdef float blind = terms.occluded + terms.by_texture * texture
-    cdef f8 change = f8_select(
-        f8_less(f8_set(0), nearer),
-        f8_min(f8_mul(f8_sub(f8_set(blind), cost), f8_set(terms.unseen_share)), f8_set(terms.behind)),
-        f8_set(terms.hiding),
+    cdef f8 change = f8_mul(f8_sub(f8_set(blind), cost), f8_set(terms.unseen_share))
+    change = f8_select(
+        f8_less(f8_set(0), nearer), f8_min(change, f8_set(terms.behind)), f8_set(terms.hiding)
     )
     cdef f8 conflict = f8_mul(f8_sub(f8_abs(nearer), f8_set(terms.tolerance)), f8_set(terms.ramp))
     cost = f8_add(cost, f8_mul(_clipped(conflict, 0, 1), change))
