@@ -8,6 +8,8 @@ from ._common.result import Progress as Progress
 from ._crf.call import dense_crf as dense_crf
 from ._crf.call import dense_crf_energy as dense_crf_energy
 from ._crf.result import CRFResult as CRFResult
+from ._deblur.call import DeblurResult as DeblurResult
+from ._deblur.call import deblur as deblur
 from ._denoise.call import DenoiseResult as DenoiseResult
 from ._denoise.call import denoise as denoise
 from ._files.calibration.reading import read_calibration as read_calibration
@@ -22,6 +24,7 @@ from ._segment.result import SegmentResult as SegmentResult
 from ._stereo.call import StereoResult as StereoResult
 from ._stereo.call import stereo as stereo
 from ._tiles.lazy import TiledResult as TiledResult
+from ._tiles.lazy import deblur_tiled as deblur_tiled
 from ._tiles.lazy import denoise_tiled as denoise_tiled
 from ._tiles.lazy import segment_tiled as segment_tiled
 from ._tv.call import SignalResult as SignalResult

@@ -54,12 +54,11 @@ class Job(Work):
             main = name == "output"
             flags = ["-o"] * main + [f"--{option_name(name)}"]
             text += " A folder, where the inputs are folders." * main
+            details: dict[str, Any] = {"metavar": "FILE", "required": main}
+            if self.common_input and name == self.common_input.name:
+                details = {"metavar": self.common_input.metavar, "required": True}
             many = name in self.repeats
-            files.append(
-                click.Option(
-                    flags, type=PATH, metavar="FILE", required=main, multiple=many, help=text
-                )
-            )
+            files.append(click.Option(flags, type=PATH, multiple=many, help=text, **details))
         if self.layout_help:
             files.append(layout_option(self.layout_help))
         files.append(report_option("Write the values used, energies and times"))
@@ -86,6 +85,10 @@ class Job(Work):
             paths = values.pop(name) if name in self.repeats else [values.pop(name)]
             for place, path in enumerate(filter(None, paths), 1):
                 side_inputs[f"{name} {place}" if place > 1 else name] = path
+        if common := self.common_input:
+            text = str(side_inputs[common.name])
+            if not os.path.exists(text) and common.is_in_words(text):
+                layout["words"] = str(side_inputs.pop(common.name))
         keywords = {name: value for name, value in values.items() if value is not None}
         task = Task(inputs, outputs, keywords, side_inputs, **layout)
         # A bad parameter is refused before any file is read.

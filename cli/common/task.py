@@ -42,6 +42,7 @@ class Task:
     `outputs` holds "output" and those side outputs that were asked for; `side_inputs` those side
     inputs that were given, a repeated one as "name", "name 2" and so on. `axes` is for
     `read_image`, and `datasets` for `with_datasets`. With a `layout`, the one input holds two.
+    `words` describe the work's `common_input`, where no file was given for it.
     """
 
     inputs: tuple[Path, ...]
@@ -53,6 +54,7 @@ class Task:
     tile_overlap: int | None = None
     datasets: tuple[str, ...] = ()
     layout: str | None = None
+    words: str | None = None
 
     def side_files(self, name: str) -> list[Path]:
         return [path for key, path in self.side_inputs.items() if key.partition(" ")[0] == name]
@@ -82,6 +84,19 @@ class Task:
         return replace(self, inputs=inputs, side_inputs=side_inputs, datasets=())
 
 
+class CommonInput(NamedTuple):
+    """A required side input that is no image of the scene, so that every tile needs all of it.
+
+    Text that `is_in_words` describes it in place of a file. `read` gives its value for the first
+    input's header, and the task's keywords with what the files add to them.
+    """
+
+    name: str
+    metavar: str
+    is_in_words: Callable[[str], bool]
+    read: Callable[[Task, "Header"], tuple[Any, dict[str, Any]]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Work:
     """What a command does with a task. It is sent to workers, so its functions are module-level.
@@ -99,6 +114,7 @@ class Work:
     kinds: Mapping[str, "Kind | tuple[str, ...]"]
     memory: Callable[[Sequence["Header"], Any], float] | None = None
     tiled: str | None = None
+    common_input: CommonInput | None = None
     table_extensions: tuple[str, ...] = ()
     annotated: Callable[["Work", Task, BatchOptions, str | None], None] | None = None
 

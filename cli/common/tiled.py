@@ -60,8 +60,10 @@ def run_tiles(
     stores = Stores(task.outputs, reports)
     stores.check(task.files_read())
     task = task.with_datasets()
-    paths = (*task.inputs, *task.side_inputs.values())
-    before = stamp(paths)
+    watched = (*task.inputs, *task.side_inputs.values())
+    before = stamp(watched)
+    whole = work.common_input.name if work.common_input else None
+    paths = (*task.inputs, *(path for name, path in task.side_inputs.items() if name != whole))
     headers = [read_header(paths[0], axes=task.axes), *map(read_header, paths[1:])]
     if work.resolve(task.keywords).as_dict()["as_stored"]:
         headers = list(map(without_meaning, paths, headers))
@@ -100,11 +102,11 @@ def run_tiles(
             with closing(run) as outcomes:
                 _collect(outcomes, done, len(tiles), progress)
             ledger.require_own()
-            if stamp(paths).written != before.written:
+            if stamp(watched).written != before.written:
                 done.clear()
                 raise InputError(
-                    f"{' or '.join(map(str, paths))} changed during the run, so the tiles may not "
-                    "belong together. Run again once the inputs are complete."
+                    f"{' or '.join(map(str, watched))} changed during the run, so the tiles may "
+                    "not belong together. Run again once the inputs are complete."
                 )
         finally:
             if not done and not ledger.is_foreign():
@@ -156,7 +158,10 @@ def _make_plan(work: Work, task: Task, paths: Sequence[Path], headers: Sequence[
     ]
     method = import_module(f"..._tiles.{work.tiled}", __package__)
     tiling = Tiling(task.tile_size, task.tile_overlap)
-    plan: Plan = method.make_plan(sources, work.resolve(task.keywords), tiling)
+    keywords, more = task.keywords, {}
+    if common := work.common_input:
+        more[common.name], keywords = common.read(task, headers[0])
+    plan: Plan = method.make_plan(sources, work.resolve(keywords), tiling, **more)
     for name, path in task.outputs.items():
         if name not in plan.outputs:
             raise ParameterError(
@@ -190,7 +195,7 @@ def _identity(task: Task, plan: Plan, headers: Sequence[Header], inputs: Stamp) 
     parameters = {**plan.parameters, "threads": None}
     stores = [(name, os.path.realpath(path)) for name, path in task.outputs.items()]
     layout = [plan.core, plan.overlap, task.axes, sorted(stores)]
-    return json_ready([VERSION, files, parameters, layout])
+    return json_ready([VERSION, files, parameters, layout, *filter(None, [task.words])])
 
 
 def _means_more(header: Header) -> bool:

@@ -4,7 +4,7 @@ from ..common.group import CommandGroup
 
 main = CommandGroup(
     "tvdp",
-    help="Denoise images, match stereo pairs and fit signals by total variation.",
+    help="Denoise and deblur images, match stereo pairs and fit signals by total variation.",
     package=__name__,
-    commands=["denoise", "stereo", "signal", "evaluate", "demo"],
+    commands=["denoise", "deblur", "stereo", "signal", "evaluate", "demo"],
 )

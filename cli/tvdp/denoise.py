@@ -4,49 +4,30 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..._common.errors import naming, warn
+from ..._common.errors import naming
 from ..._common.result import ProgressCallback, Result
 from ..._denoise.parameters import DenoiseParameters
 from ..common.job import Job, Task
+from .restoring import MASK_HELP, read_input
 
 if TYPE_CHECKING:
     from ..._files import Header
 
 
 def process(task: Task, progress: ProgressCallback | None) -> Result:
-    import numpy as np
-
     from ..._denoise.call import denoise
-    from ..._files import read_mask, write_image
-    from ..._files.image import as_image, is_tagged_bayer, missing_samples, with_true_alpha
-    from ..._files.reading import read_array
+    from ..._files import write_image
+    from ..._files.image import is_tagged_bayer
 
     path, given = task.inputs[0], JOB.resolve(task.keywords)
     assert isinstance(given, DenoiseParameters)
-    data, header = read_array(path, axes=task.axes, as_stored=given.as_stored)
-    image = as_image(path, data, with_true_alpha(path, data, header, given.takes_channels))
-    del data
-    marks = task.side_inputs.get("mask")
-    mask = read_mask(marks, None if given.as_stored else image.header) if marks else None
-    pixels = image.pixels
-    if image.holes is not None and image.holes.all():
-        warn(f"{path}: every sample is marked as missing, and so is every one of the result")
-        pixels, mask = np.zeros_like(pixels), None
-    else:
-        mask, image = missing_samples(image, mask)
-    keywords = {**task.keywords, "bayer": given.knowing(bayer=is_tagged_bayer(path, header)).bayer}
+    image, arguments = read_input(task, given.as_stored, given.takes_channels)
+    tagged = is_tagged_bayer(path, image.header)
+    keywords = {**task.keywords, "bayer": given.knowing(bayer=tagged).bayer}
     if image.volume and given.spacing is None:
         keywords["spacing"] = image.spacing
     with naming(path):
-        result = denoise(
-            pixels,
-            mask=mask,
-            channel_axis=image.channel_axis,
-            alpha=False,
-            slice_axis=image.slice_axis or 0,
-            progress=progress,
-            **keywords,
-        )
+        result = denoise(progress=progress, **arguments, **keywords)
     write_image(task.outputs["output"], result.image, like=image)
     return result
 
@@ -92,9 +73,7 @@ JOB = Job(
         "skip_existing",
     ],
     outputs={"output": "The denoised image."},
-    side_inputs={
-        "mask": "Fill in the pixels where this image, of the same size or place, is not zero."
-    },
+    side_inputs={"mask": MASK_HELP},
     kinds={"output": "image"},
     memory=_memory,
     tiled="denoising",

@@ -117,6 +117,32 @@ class DenoiseKeywords(TypedDict, total=False):
     threads: int | Literal["auto"] | None
 
 
+class DeblurKeywords(TypedDict, total=False):
+    model: Literal["l2", "poisson", "auto"] | None
+    strength: float | None
+    weight: float | Literal["auto"] | None
+    wiener: Literal["none", "dct", "auto"] | None
+    diagonals: bool | None
+    color_axes: Literal["opponent", "separate", "auto"] | None
+    channel_weights: ArrayLike | Literal["auto"] | None
+    psf_background: float | Literal["auto"] | None
+    psf_center: Literal["middle", "centroid", "auto"] | None
+    psf_scale: ArrayLike | Literal["auto"] | None
+    tolerance: float | Literal["auto"] | None
+    max_sweeps: int | None
+    noise: ArrayLike | Literal["auto"] | None
+    detail: ArrayLike | Literal["auto"] | None
+    amount: float | Literal["auto"] | None
+    offset: ArrayLike | Literal["auto"] | None
+    brightness: ArrayLike | Literal["auto"] | None
+    saturation: float | Literal["auto"] | None
+    fill_values: bool | None
+    spacing: ArrayLike | Literal["auto"] | None
+    slices: bool | Literal["auto"] | None
+    as_stored: bool | None
+    threads: int | Literal["auto"] | None
+
+
 class StereoKeywords(TypedDict, total=False):
     min_disparity: int | Literal["auto"] | None
     max_disparity: int | Literal["auto"] | None

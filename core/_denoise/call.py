@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.arrays import Array, real_array, shape_text
-from .._common.errors import InputError, warn
+from .._common.errors import InputError
 from .._common.keywords import DenoiseKeywords
 from .._common.parameters import AUTO, keywords_from, rounded
 from .._common.result import Iteration, Monitor, ProgressCallback, Result
@@ -21,7 +21,7 @@ from .auto.outliers import without_fill_values
 from .chains import Direction
 from .normalized import NormalizedImage
 from .parameters import DenoiseParameters
-from .problem import Solution
+from .problem import Solution, warn_unconverged
 from .stages import restore
 
 
@@ -154,10 +154,7 @@ def solve(
         origin = [corner[axis] if corner else 0 for axis in normalized.axis_order]
         solution = restore(normalized, chosen, monitor, factors, sweeps, origin)
     if not solution.converged:
-        warn(
-            f"stopped after {solution.sweeps} sweeps, short of the tolerance; "
-            "raise --max-sweeps or --tolerance"
-        )
+        warn_unconverged(solution.sweeps)
 
     def energy(working: float) -> float:
         return working * normalized.scale * (1 if chosen.model == "l1" else normalized.scale)

@@ -106,9 +106,9 @@ class NormalizedImage:
         center: float | None = None,
     ) -> None:
         self.source = source = real_array(image, "image")
-        self._channel_axis = find_channel_axis(source.shape, channel_axis)
+        self.channel_axis = find_channel_axis(source.shape, channel_axis)
         self.spatial_shape = tuple(
-            size for axis, size in enumerate(source.shape) if axis != self._channel_axis
+            size for axis, size in enumerate(source.shape) if axis != self.channel_axis
         )
         if not 1 <= len(self.spatial_shape) <= MAX_SPATIAL_AXES or not source.size:
             raise InputError(
@@ -121,7 +121,7 @@ class NormalizedImage:
         if alpha and channels == 1:
             raise ParameterError("alpha is set, but the image has only one channel")
         self._has_alpha = channels == 4 if alpha is None else bool(alpha)
-        if alpha is None and self._has_alpha and _is_noisy(source, self._channel_axis):
+        if alpha is None and self._has_alpha and _is_noisy(source, self.channel_axis):
             warn("the fourth channel is kept as alpha, but looks like data; alpha settles it")
         self.channels = channels - self._has_alpha
         self.pixels = self._arrange(source)
@@ -155,7 +155,7 @@ class NormalizedImage:
         return sites
 
     def _arrange(self, array: Array) -> Array:
-        axis = self._channel_axis
+        axis = self.channel_axis
         array = array[None] if axis is None else np.moveaxis(array, axis, 0)
         return array[: self.channels].transpose(0, *(1 + each for each in self.axis_order))
 
@@ -268,17 +268,21 @@ class NormalizedImage:
             total, count = total + float(known.sum()), count + known.size
         return math.sqrt(total / count) * self.scale
 
-    def write(self, values: Array) -> Array:
-        """Working values as an array of the input's shape, type and range, with its alpha."""
+    def write(self, values: Array, limits: tuple[Any, Any] | None = None) -> Array:
+        """Working values as an array of the input's shape and type, with its alpha.
+
+        They are clipped to the `limits`, or else to the input's least and greatest value.
+        """
         result = (
             self.source.copy()
             if self._has_alpha
             else np.empty(self.source.shape, self.source.dtype)
         )
         out = self._arrange(result)
-        low, high = float(self.low), float(self.high)
+        limits = limits or (self.low, self.high)
+        low, high = map(float, limits)
         # The largest 64-bit integers round up, out of their type, as floats.
-        if result.dtype.kind in "iu" and high > int(self.high):
+        if result.dtype.kind in "iu" and high > int(limits[1]):
             high = math.nextafter(high, 0)
         for part in _chunks(self.shape):
             # Only at the very end of float64's range can this overflow, and the clip mends that.

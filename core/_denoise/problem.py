@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .._common.arrays import Array
+from .._common.errors import warn
 from .._common.result import Monitor
 from ..pyx.denoise import grid_data
 from .chains import Family, variation
@@ -44,6 +45,12 @@ class Solution:
 
 # A convex solver: (problem, tolerance, most sweeps, monitor, a start for data with NaN).
 Solver = Callable[[Problem, float, int, Monitor, Array | None], Solution]
+
+
+def warn_unconverged(sweeps: int) -> None:
+    warn(
+        f"stopped after {sweeps} sweeps, short of the tolerance; raise --max-sweeps or --tolerance"
+    )
 
 
 def relative_gap(energy: float, bound: float) -> float:

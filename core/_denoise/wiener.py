@@ -53,54 +53,86 @@ def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> A
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiener:
-    """`variances` is the noise's, as (channels, 8, 8), and `deviation` a factor on its root.
+class SlidingDCT:
+    """`deviation` is a factor on the noise at each pixel: an image with all channels or one.
 
-    That is an image with all channels or one. `across_slices` says that the third last axis holds
-    neighbours. `origin` is where the image lies in a larger one, whose blocks it then shares.
+    `across_slices` says that the third last axis holds neighbours. `origin` is where the image lies
+    in a larger one, whose blocks it then shares.
     """
 
-    variances: Array
     deviation: Array | None
-    opponent: bool
     across_slices: bool
-    slice_correlation: float
     origin: Sequence[int]
     threads: int
 
-    def sliding(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
-        """Filter every second block, as on a checkerboard, and average the estimates."""
+    def depth(self, image: Array) -> int:
+        """The slices that a block spans."""
+        return min(_DEPTH, image.shape[-3]) if self.across_slices else 1
+
+    def filter(
+        self, noisy: Array, pilot: Array, variances: Array, monitor: Monitor, *, steep: bool = False
+    ) -> Array:
+        """Filter every second block, as on a checkerboard, and average the estimates.
+
+        `variances` is the noise's, as (channels, depth, 8, 8). A block's mean is the pilot's, or
+        with the `steep` gain the noisy image's.
+        """
         out = np.zeros(noisy.shape, np.float32)
         noisy_stacks, pilot_stacks, out_stacks = map(_stacks, (noisy, pilot, out))
-        count = noisy_stacks.shape[2]
-        depth = min(_DEPTH, count) if self.across_slices else 1
-        starts = self._stack_starts(count, depth)
+        depth = self.depth(noisy)
+        starts = self._stack_starts(noisy_stacks.shape[2], depth)
         covers = np.bincount(np.add.outer(starts, np.arange(depth)).ravel())
-        basis = cosines(depth)
-        lags = np.subtract.outer(np.arange(depth), np.arange(depth))
-        gains = np.einsum("fi,ik,fk->f", basis, self.slice_correlation ** (lags**2), basis)
+        basis, variances = cosines(depth), variances.copy()
+        variances[:, 0, 0, 0] = 0
         monitor.stage("filtering", math.prod(out_stacks.shape[:2]) * len(starts))
         for channel, stack, start in itertools.product(*map(range, out_stacks.shape[:2]), starts):
             part = channel, stack, slice(start, start + depth)
             deviation = self._deviation(channel, stack)
             for frequency, vector in enumerate(basis):
-                variances = gains[frequency] * self._assumed(channel) * _CAUTION
-                if frequency == 0:
-                    variances[0, 0] = 0
                 sliding_dct.add_filtered(
                     noisy_stacks[part],
                     pilot_stacks[part],
                     vector.astype(np.float32),
                     (vector / covers[part[-1]]).astype(np.float32),
-                    variances,
-                    frequency == 0,
+                    variances[channel, frequency],
+                    frequency == 0 and not steep,
                     None if deviation is None else deviation[start + depth // 2],
                     self.origin[-2:],
                     out_stacks[part],
                     self.threads,
+                    steep,
                 )
             monitor.step()
         return out
+
+    def _deviation(self, channel: int, stack: int) -> Array | None:
+        if self.deviation is None:
+            return None
+        return _stacks(self.deviation[channel % len(self.deviation)][None])[0, stack]
+
+    def _stack_starts(self, count: int, depth: int) -> list[int]:
+        if depth == 1:
+            return list(range(count))
+        steps = range(-(self.origin[-3] % _DEPTH_STEP), count, _DEPTH_STEP)
+        return sorted({min(max(each, 0), count - depth) for each in steps})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiener(SlidingDCT):
+    """The denoiser's filters. `variances` is the noise's, as (channels, 8, 8)."""
+
+    variances: Array
+    opponent: bool
+    slice_correlation: float
+
+    def sliding(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
+        depth = self.depth(noisy)
+        basis = cosines(depth)
+        lags = np.subtract.outer(np.arange(depth), np.arange(depth))
+        gains = np.einsum("fi,ik,fk->f", basis, self.slice_correlation ** (lags**2), basis)
+        assumed = np.array([self._assumed(channel) for channel in range(len(noisy))])
+        variances = gains[:, None, None] * assumed[:, None] * _CAUTION
+        return self.filter(noisy, pilot, variances, monitor)
 
     def grouped(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
         """Filter groups of similar patches. Opponent axes go together, and other channels apart."""
@@ -123,17 +155,6 @@ class Wiener:
 
     def _assumed(self, channel: int) -> Array:
         return self.variances[channel] * (_CHROMA_CAUTION if self.opponent and channel else 1)
-
-    def _deviation(self, channel: int, stack: int) -> Array | None:
-        if self.deviation is None:
-            return None
-        return _stacks(self.deviation[channel % len(self.deviation)][None])[0, stack]
-
-    def _stack_starts(self, count: int, depth: int) -> list[int]:
-        if depth == 1:
-            return list(range(count))
-        steps = range(-(self.origin[-3] % _DEPTH_STEP), count, _DEPTH_STEP)
-        return sorted({min(max(each, 0), count - depth) for each in steps})
 
     def _filter_groups(
         self, noisy: Array, pilot: Array, first: int, stack: int, monitor: Monitor

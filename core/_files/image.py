@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -87,6 +88,15 @@ class Image:
         """The axis of `pixels` that counts the slices of a volume."""
         depth = self.header.depth_axis
         return None if depth is None else self.header.spatial_axes.index(depth)
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keywords that tell a restoration what the axes of `pixels` are."""
+        return {
+            "channel_axis": self.channel_axis,
+            "slice_axis": self.slice_axis or 0,
+            "alpha": False,
+        }
 
     @property
     def spacing(self) -> tuple[float, ...] | None:

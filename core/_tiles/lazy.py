@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._common.arrays import Array
 from .._common.errors import InputError, ParameterError, require
-from .._common.keywords import DenoiseKeywords, SegmentKeywords
+from .._common.keywords import DeblurKeywords, DenoiseKeywords, SegmentKeywords
 from .._common.parameters import AUTO, keywords_from
+from .._deblur.parameters import DeblurParameters
 from .._denoise.parameters import DenoiseParameters
 from .._files.formats.npy import untagged_header
 from .._files.header import Header
@@ -69,15 +71,39 @@ def denoise_tiled(
     from .denoising import make_plan
 
     given = DenoiseParameters.resolve(config, {"threads": 1} | options)
-    arrays = [_as_dask(image, "image")]
-    header = _image_header(arrays[0], channel_axis)
-    if header.axes.count("S") and header.shape[header.axes.index("S")] == 4:
-        header = replace(header, alpha_sample=3)
-    sources = [_source("image", arrays[0], header)]
-    if mask is not None:
-        arrays.append(_as_dask(mask, "mask"))
-        sources.append(_source("mask", arrays[1], _image_header(arrays[1], None)))
+    sources, arrays = _image_with_mask(image, mask, channel_axis)
     return _result(make_plan(sources, given, Tiling(tile_size, tile_overlap)), arrays)
+
+
+@keywords_from(DeblurParameters)
+def deblur_tiled(
+    image: Any,
+    psf: ArrayLike | str,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    mask: Any = None,
+    channel_axis: int | str | None = AUTO,
+    tile_size: int | None = None,
+    tile_overlap: int | None = None,
+    **options: Unpack[DeblurKeywords],
+) -> TiledResult:
+    """`deblur` for an image that is larger than memory, in overlapping tiles.
+
+    `psf` is as in `deblur`, with its channels last if it has any. The other parameters are as in
+    `denoise_tiled`.
+
+    Examples
+    --------
+    >>> import numpy as np, proxvision
+    >>> blurred = np.random.default_rng(0).normal(np.sin(np.arange(400) / 9), 0.01, (300, 400))
+    >>> proxvision.deblur_tiled(blurred, "gaussian:2", tile_size=256).array.chunks
+    ((256, 44), (256, 144))
+    """
+    from .deblurring import make_plan
+
+    given = DeblurParameters.resolve(config, {"threads": 1} | options)
+    sources, arrays = _image_with_mask(image, mask, channel_axis)
+    return _result(make_plan(sources, given, Tiling(tile_size, tile_overlap), psf), arrays)
 
 
 @keywords_from(SegmentParameters)
@@ -115,6 +141,21 @@ def segment_tiled(
         _source("unary", arrays[1], _image_header(arrays[1], AUTO)),
     ]
     return _result(make_plan(sources, given, Tiling(tile_size, tile_overlap)), arrays)
+
+
+def _image_with_mask(
+    image: Any, mask: Any, channel_axis: int | str | None
+) -> tuple[list[LazyArray], list[Any]]:
+    """As a plan's sources, and as Dask arrays."""
+    arrays = [_as_dask(image, "image")]
+    header = _image_header(arrays[0], channel_axis)
+    if header.axes.count("S") and header.shape[header.axes.index("S")] == 4:
+        header = replace(header, alpha_sample=3)
+    sources = [_source("image", arrays[0], header)]
+    if mask is not None:
+        arrays.append(_as_dask(mask, "mask"))
+        sources.append(_source("mask", arrays[1], _image_header(arrays[1], None)))
+    return sources, arrays
 
 
 def _as_dask(array: Any, name: str) -> Any:

@@ -15,4 +15,5 @@ def add_filtered(
     origin: Sequence[int],
     out: NDArray[np.float32],
     threads: int,
+    steep: bool = ...,
 ) -> None: ...

@@ -28,13 +28,15 @@ cdef enum:
 cdef float[8] WINDOW = [0.4387, 0.6813, 0.8768, 0.9858, 0.9858, 0.8768, 0.6813, 0.4387]
 # One coefficient is a rough measure of power, so each but the mean lends its neighbours a share.
 cdef float[64] LENT = [0] + [0.1] * 63
+# A steep gain draws this many times as much on the diagonal neighbours.
+cdef float DIAGONAL = 8
 cdef float[9] INSIDE = [0, 1, 1, 1, 1, 1, 1, 1, 0]
 
 
 cdef struct Block:
     float[64] noisy, pilot
-    # The power that each cosine lends, between two vectors of zeros.
-    float[80] lent
+    # The power that each cosine lends, between zeros.
+    float[96] lent
 
 
 cdef struct Scratch:
@@ -56,7 +58,7 @@ cdef struct Filter:
     const float* synthesis
     # By horizontal and then vertical frequency.
     const float* variances
-    bint pilot_mean
+    bint pilot_mean, steep
     int parity
     Scratch* scratch
 
@@ -107,27 +109,33 @@ cdef inline void _transform_block(Scratch* work, Block* block, Py_ssize_t column
     dct(work.pilot_strip + 8 * column, 8, block.pilot, 8)
     for k in range(0, 64, 8):
         guide = f8_load(block.pilot + k)
-        f8_store(block.lent + 8 + k, f8_mul(f8_mul(guide, guide), f8_load(LENT + k)))
+        f8_store(block.lent + 16 + k, f8_mul(f8_mul(guide, guide), f8_load(LENT + k)))
+
+
+cdef inline f8 _beside(const float* lent) noexcept nogil:
+    """The sum of each lane's two neighbours."""
+    return f8_add(
+        f8_mul(f8_load(lent - 1), f8_load(INSIDE)), f8_mul(f8_load(lent + 1), f8_load(INSIDE + 1))
+    )
 
 
 cdef inline f8 _shrink_block(const Filter* job, Block* block, float deviation) noexcept nogil:
     """Filter the noisy coefficients in place. The result's lanes sum to the squared gains."""
-    cdef const float* lent = block.lent + 8
-    cdef f8 guide, power, gain
+    cdef const float* lent = block.lent + 16
+    cdef f8 guide, power, noise, corners, gain
     cdef f8 scale = f8_set(deviation * deviation), passed = f8_set(0)
     cdef int k
     for k in range(0, 64, 8):
         guide = f8_load(block.pilot + k)
-        power = f8_add(
-            f8_add(f8_load(lent + k - 8), f8_load(lent + k + 8)),
-            f8_add(
-                f8_mul(f8_load(lent + k - 1), f8_load(INSIDE)),
-                f8_mul(f8_load(lent + k + 1), f8_load(INSIDE + 1)),
-            ),
-        )
+        power = f8_add(f8_add(f8_load(lent + k - 8), f8_load(lent + k + 8)), _beside(lent + k))
         # The small term makes the gain 1 where there is no noise.
         power = f8_add(f8_add(f8_mul(guide, guide), power), f8_set(1e-18))
-        gain = f8_div(power, f8_add(power, f8_mul(scale, f8_load(job.variances + k))))
+        noise = f8_mul(scale, f8_load(job.variances + k))
+        if job.steep:
+            corners = f8_add(_beside(lent + k - 8), _beside(lent + k + 8))
+            power = f8_add(power, f8_mul(f8_set(DIAGONAL), corners))
+            power, noise = f8_mul(power, power), f8_mul(noise, noise)
+        gain = f8_div(power, f8_add(power, noise))
         passed = f8_add(passed, f8_mul(gain, gain))
         f8_store(block.noisy + k, f8_mul(gain, f8_load(block.noisy + k)))
     if job.pilot_mean:
@@ -245,13 +253,15 @@ def add_filtered(
     origin,
     float[:, :, ::1] out,
     int threads,
+    bint steep=False,
 ):
     """Filter the sum of the slices times `analysis`, and add it to `out`'s times `synthesis`.
 
     A coefficient y becomes y s / (s + variance), where s is the square of the pilot's, plus a tenth
     of its four neighbours'. `variances` is 8 x 8, and `deviation` is None or a factor on the noise
     at each pixel. Blocks start on a checkerboard, on which the first pixel lies at `origin`.
-    With `pilot_mean`, each block gets the pilot's mean.
+    With `pilot_mean`, each block gets the pilot's mean. With `steep`, s also takes in the diagonal
+    neighbours, and s and the variance are squared.
     """
     cdef const float[:, ::1] table = np.ascontiguousarray(variances.T, np.float32)
     cdef Py_ssize_t height = noisy.shape[1], width = noisy.shape[2]
@@ -271,6 +281,7 @@ def add_filtered(
         &synthesis[0],
         &table[0, 0],
         pilot_mean,
+        steep,
         (origin[0] + origin[1]) % 2,
         <Scratch*>&scratch[-<size_t>&scratch[0] % 64],
     )

@@ -6,6 +6,7 @@
 from pathlib import Path
 
 from proxvision._crf.parameters import DenseCRFParameters
+from proxvision._deblur.parameters import DeblurParameters
 from proxvision._denoise.parameters import DenoiseParameters
 from proxvision._segment.parameters import SegmentParameters
 from proxvision._stereo.parameters import StereoParameters
@@ -18,6 +19,7 @@ _DECLARATIONS = [
     SegmentParameters,
     DenseCRFParameters,
     DenoiseParameters,
+    DeblurParameters,
     StereoParameters,
     SignalParameters,
 ]

@@ -17,6 +17,7 @@ _SUBJECTS = {
     "_crf": "Dense CRFs",
     "_lattice": "Kernels and the lattice",
     "_denoise": "Denoising",
+    "_deblur": "Deblurring",
     "_stereo": "Stereo",
     "_files": "Calibration files",
     "_image": "Cameras",

@@ -41,18 +41,12 @@ def settle_options(
         raise ParameterError("diagonals (--diagonals) does not go with edge_weights")
     if given.truncation is not None and given.model != "truncated":
         raise ParameterError("truncation (--truncation) needs --model truncated")
-    if given.color_axes == "opponent" and normalized.channels != 3:
-        raise ParameterError(
-            "opponent color_axes (--color-axes) need 3 channels; "
-            f"the image has {normalized.channels}"
-        )
+    check_color_axes(given.color_axes, normalized.channels)
     axes = len(normalized.spatial_shape)
-    _check_count("spacing", given.spacing, {axes}, "one for each axis")
-    _check_count(
-        "channel_weights", given.channel_weights, {1, normalized.channels}, "one a channel"
-    )
+    check_count("spacing", given.spacing, {axes}, "one for each axis")
+    check_count("channel_weights", given.channel_weights, {1, normalized.channels}, "one a channel")
     pairs = {2} if given.color_axes == "opponent" else {2, 2 * normalized.channels}
-    _check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
+    check_count("photon_levels", given.photon_levels, pairs, "a pair a channel")
     _check_noise(given, normalized.channels)
     several = len(given.photon_levels or ()) > 2 or len(given.noise_curve or ()) > 1
     separate = normalized.channels != 3 or given.model == "l1" or several
@@ -94,7 +88,14 @@ def _check_noise(given: DenoiseParameters, channels: int) -> None:
             )
 
 
-def _check_count(name: str, values: tuple[float, ...] | None, counts: set[int], rule: str) -> None:
+def check_color_axes(color_axes: str | None, channels: int) -> None:
+    if color_axes == "opponent" and channels != 3:
+        raise ParameterError(
+            f"opponent color_axes (--color-axes) need 3 channels; the image has {channels}"
+        )
+
+
+def check_count(name: str, values: tuple[float, ...] | None, counts: set[int], rule: str) -> None:
     if values is not None and len(values) not in counts:
         raise ParameterError(
             f"{name} (--{option_name(name)}) has {len(values)} numbers; this image needs "

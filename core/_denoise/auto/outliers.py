@@ -1,6 +1,6 @@
 """Find pixels that are no measurement at all: impulses, hot pixels and fill values."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ..._common.errors import warn
 from ..._image.sampling import sample
 from ..missing import find_hot_pixels
 from ..normalized import NormalizedImage
-from ..parameters import DenoiseParameters
 from . import noise
 
 # A fill value lies this many times as far out as most values do, beyond a gap of the second ratio.
@@ -18,6 +17,15 @@ _FEWEST_VALUES = 8
 # How far hot pixels stand out: in usual steps off the local slope, and as a share of the range.
 _FAINT_STEPS, _FAINT_SHARE = 10, 0.1
 _BLATANT_STEPS, _BLATANT_SHARE = 100, 0.6
+
+
+class FillOptions(Protocol):
+    @property
+    def weight(self) -> float | None: ...
+    @property
+    def fill_values(self) -> bool | None: ...
+    @property
+    def model(self) -> str | None: ...
 
 
 class Impulses(NamedTuple):
@@ -91,7 +99,7 @@ def has_hot_pixels(normalized: NormalizedImage, blocks: Array) -> bool:
     return reach > step and len(find_hot_pixels(normalized.read(np.float32), step)[0]) > 0
 
 
-def without_fill_values(normalized: NormalizedImage, given: DenoiseParameters) -> NormalizedImage:
+def without_fill_values(normalized: NormalizedImage, given: FillOptions) -> NormalizedImage:
     """Set fill values aside if that is allowed, and say that there are some in any case.
 
     Beside such a value, all others round to the same working value.

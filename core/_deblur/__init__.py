@@ -1,0 +1,1 @@
+"""Deconvolution of images and volumes with a known point-spread function."""
