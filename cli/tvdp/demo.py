@@ -8,6 +8,8 @@ from ..common.demo import check_own, demo_command, run_command, sample, say, wri
 if TYPE_CHECKING:
     from ..._common.arrays import Array
 
+_STATES = {"denoise": ("noisy", "denoised"), "deblur": ("blurred", "deblurred")}
+
 
 def show(folder: Path) -> None:
     import numpy as np
@@ -16,27 +18,40 @@ def show(folder: Path) -> None:
     clean = sample("astronaut.png")
     noisy = np.rint(random.normal(clean, 25)).clip(0, 255).astype(np.uint8)
     say("Denoising, with Gaussian noise of 25 levels:")
-    _denoise(folder, "gaussian", clean, noisy)
+    _restore(folder, "denoise", "gaussian", clean, noisy)
 
     clean = sample("camera.png")
     impulses = random.choice(np.array([0, 255], np.uint8), clean.shape)
     noisy = np.where(random.random(clean.shape) < 0.25, impulses, clean)
     say("Denoising, with salt and pepper on a quarter of the pixels:")
-    _denoise(folder, "impulses", clean, noisy, "--model", "l1")
+    _restore(folder, "denoise", "impulses", clean, noisy, "--model", "l1")
+
+    say("Deblurring, after a motion of 15 pixels and noise of 2 levels:")
+    blurred = np.lib.stride_tricks.sliding_window_view(clean, 15, axis=1).mean(axis=-1)
+    blurred = np.rint(random.normal(blurred, 2)).clip(0, 255).astype(np.uint8)
+    _restore(folder, "deblur", "motion", clean[:, 7:-7], blurred, "--psf", "motion:15,0")
 
     say("Stereo, on Middlebury's Motorcycle pair:")
     _stereo(folder)
 
 
-def _denoise(folder: Path, name: str, clean: "Array", noisy: "Array", *options: str) -> None:
+def _restore(
+    folder: Path,
+    job: str,
+    name: str,
+    clean: "Array",
+    spoilt: "Array",
+    *options: str,
+) -> None:
     from ..._denoise.quality import image_scores
     from ..._files import display_rgb, read_image, write_image
 
-    paths = {state: folder / f"{name}-{state}.png" for state in ("noisy", "denoised")}
-    comparison = folder / f"denoise-{name}.png"
-    check_own({paths["noisy"]: noisy}, [paths["denoised"], comparison])
-    write_image(paths["noisy"], noisy)
-    run_command("denoise", paths["noisy"], "-o", paths["denoised"], *options)
+    paths = {state: folder / f"{name}-{state}.png" for state in _STATES[job]}
+    before, after = paths.values()
+    comparison = folder / f"{job}-{name}.png"
+    check_own({before: spoilt}, [after, comparison])
+    write_image(before, spoilt)
+    run_command(job, before, "-o", after, *options)
     images = {state: read_image(path) for state, path in paths.items()}
     panels = {}
     for state, image in images.items():
@@ -60,7 +75,7 @@ def _stereo(folder: Path) -> None:
 
 
 command = demo_command(
-    """Denoise sample pictures and match a sample pair.
+    """Denoise and deblur sample pictures, and match a sample pair.
 
     Each command line is printed, ready to be copied. No network is needed.
 

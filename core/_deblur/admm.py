@@ -13,18 +13,22 @@ import numpy as np
 from .._common.arrays import Array
 from .._common.result import Monitor
 from .._denoise.chains import EXACT, Flows, variation
-from .bound import lower_bound
+from .bound import balanced, overload
 from .problem import Problem
 
-_RELAXATION = 1.7
+# A sweep does not solve its problem, so z bears less over-relaxation than y, and none once the
+# residual has risen.
+_DATA_RELAXATION, _IMAGE_RELAXATION = 1.7, 1.3
 # The penalty on y, in curvatures of the data term. That on z makes the weight of its denoising
 # problem this share of the data's standard deviation.
-_DATA_PENALTY = 0.25
-_SMOOTHING = 0.1
+_DATA_PENALTY = 0.12
+_SMOOTHING = 0.4
 _LEAST_IMAGE_PENALTY = 1e-4
 # The energy costs half a step, so it is measured after rounds of them.
 _ROUND = 4
 _LONGEST_ROUND = 64
+# The bound gets this share of the sweeps that were made, up to the second figure.
+_BOUND_SWEEPS = (0.25, 32)
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,19 @@ class ADMM:
         self.data_point, self.image_point = blur.apply(start), start
         # The image's point plus the divergence of the flows.
         self.smoothed = start.copy()
-        self.sweeps = 0
+        self.sweeps, self.relaxation = 0, _IMAGE_RELAXATION
         self._update_copies()
 
     def _update_copies(self) -> None:
         problem = self.problem
         point = problem.to_data(self.data_point)
         self.data_move = problem.from_data(problem.term.move(point, self.data_penalty))
-        steps = 1 if self.sweeps else 3
-        self.flows.sweep(self.smoothed, steps if self.smoothed.dtype == np.float32 else EXACT)
+        self._sweep(self.smoothed, 1 if self.sweeps else 3)
         # Clipping the minimiser of total variation gives the one that is bound to be positive.
         self.image = np.maximum(self.smoothed, 0) if problem.term.nonnegative else self.smoothed
+
+    def _sweep(self, grid: Array, newton_steps: int) -> None:
+        self.flows.sweep(grid, newton_steps if grid.dtype == np.float32 else EXACT)
 
     def step(self, *, measure: bool) -> float:
         """Returns, if it is to `measure`, the squared residual in the penalties' norm.
@@ -98,33 +104,54 @@ class ADMM:
         residual = measure and (
             self.data_penalty * _squares(data_change) + self.image_penalty * _squares(image_change)
         )
-        data_change *= _RELAXATION
+        data_change *= _DATA_RELAXATION
         self.data_point += data_change
-        image_change *= _RELAXATION
+        image_change *= self.relaxation
         self.image_point += image_change
         self.smoothed += image_change
         self.sweeps += 1
         self._update_copies()
         return residual
 
-    def energy(self) -> float:
+    def energy(self) -> tuple[float, float]:
+        """Of the image z, and the squared distance of its blur from y in the penalty's norm."""
         problem = self.problem
-        fit = problem.term.energy(problem.to_data(problem.blur.apply(self.image)))
-        return fit + self.image_penalty * variation(self.families, self.image)
+        blurred = problem.blur.apply(self.image)
+        fit = problem.term.energy(problem.to_data(blurred))
+        apart = blurred[problem.blur.seen] - self.data_point[problem.blur.seen]
+        apart -= self.data_move
+        energy = fit + self.image_penalty * variation(self.families, self.image)
+        return energy, self.data_penalty * _squares(apart)
 
     def renew(self) -> None:
         """Clear the rounding errors that the sweeps have left in `smoothed`."""
         self.flows.divergence(self.smoothed)
         self.smoothed += self.image_point
 
-    def lower_bound(self) -> float:
-        problem = self.problem
+    def lower_bound(self, residual: float) -> float:
+        """The dual energy at a feasible point near the multipliers. This uses up the flows.
+
+        Slopes that are scaled down a little leave the flows room, and a few sweeps then carry
+        nearly all of their adjoint blur.
+        """
+        problem, penalty = self.problem, self.image_penalty
         slopes = problem.term.move(problem.to_data(self.data_point), self.data_penalty)
         slopes *= -self.data_penalty
-        divergence = np.empty_like(self.image)
-        self.flows.divergence(divergence)
-        divergence *= self.image_penalty
-        return lower_bound(problem, slopes, divergence, self.image)
+        grid = np.empty_like(self.image)
+        self.flows.divergence(grid)
+        grid *= penalty
+        sources = balanced(problem, slopes, grid, self.image)
+        if sources is None or not problem.weights.all():
+            return 0.0
+        share = 1 / (1 + math.sqrt(residual))
+        grid[problem.blur.unknowns] -= share * sources
+        grid /= penalty
+        for _ in range(min(math.ceil(_BOUND_SWEEPS[0] * self.sweeps), _BOUND_SWEEPS[1])):
+            self._sweep(grid, 1)
+        self.flows.divergence(grid)
+        rest = share * sources - penalty * grid[problem.blur.unknowns]
+        slopes *= share / (1 + overload(problem, rest))
+        return max(-problem.term.conjugate(slopes), 0.0)
 
 
 def minimize(
@@ -134,17 +161,21 @@ def minimize(
     scheme = ADMM(problem, start)
     # An energy that is lost in rounding is no scale for the residual.
     least = start.size * problem.term.curvature * (8 * float(np.finfo(start.dtype).eps)) ** 2
+    last = math.inf
     while True:
         count = min(max(_ROUND, scheme.sweeps // 8), _LONGEST_ROUND, max_sweeps - scheme.sweeps)
         if count > _ROUND:
             scheme.renew()
         squares = [scheme.step(measure=not left) for left in reversed(range(count))][-1]
-        energy = scheme.energy()
+        energy, apart = scheme.energy()
         monitor.step(energy)
-        residual = math.sqrt(squares / max(energy, least / tolerance**2))
+        residual = math.sqrt((squares + apart) / max(energy, least / tolerance**2))
         if residual <= tolerance or scheme.sweeps >= max_sweeps:
-            bound = min(scheme.lower_bound(), energy)
+            bound = min(scheme.lower_bound(residual), energy)
             return Solution(scheme.image, energy, bound, residual, scheme.sweeps)
+        if residual > last:
+            scheme.relaxation = 1.0
+        last = residual
 
 
 def _squares(values: Array) -> float:

@@ -1,9 +1,9 @@
-"""A lower bound on the energy, from multipliers that need not have converged.
+"""Multipliers that are feasible for the dual problem, from some that have not converged.
 
-Slopes p of the data term give the bound -conjugate(p) if the adjoint blur of p is the divergence
-of flows within the edges' weights; where x >= 0 binds, it may also be more. ADMM meets this only in
-the limit. So what is left over is carried by further flows, the gradient of a potential, and then
-all are scaled down until they fit.
+Slopes p of the data term bound the energy by -conjugate(p) if the adjoint blur of p is the
+divergence of flows within the edges' weights; where x >= 0 binds, it may also be more. ADMM meets
+this only in the limit. So what is left over is carried by further flows, the gradient of a
+potential, and then all are scaled down until they fit.
 """
 
 import numpy as np
@@ -12,47 +12,52 @@ from scipy import fft
 from .._common.arrays import Array
 from .problem import Problem
 
+# The chains keep a factor in a byte, which is at least this share of it.
+_ROUNDED_FACTOR = 0.95
 
-def lower_bound(problem: Problem, slopes: Array, divergence: Array, image: Array) -> float:
-    """`slopes` has the data's shape and is overwritten; the other two are on the whole grid."""
-    blur, term = problem.blur, problem.term
-    linked = {1 + direction.index(1): share for direction, share in _axis_shares(problem).items()}
-    axes = tuple(sorted(linked))
-    if not problem.weights.all():
-        return 0.0
 
-    def excess(slopes: Array) -> Array:
+def balanced(problem: Problem, slopes: Array, divergence: Array, image: Array) -> Array | None:
+    """Mend the slopes in place, and give the divergence that they ask for among the unknowns.
+
+    Any divergence sums to zero. None if no slopes achieve that. The last two are on the whole grid.
+    """
+    blur, term, axes = problem.blur, problem.term, tuple(_shares(problem))
+
+    def adjoint() -> Array:
         spread = blur.extend(problem.from_data(slopes.copy()), "constant")
-        return np.asarray(blur.adjoint(spread)[blur.unknowns] - divergence[blur.unknowns])
+        return blur.adjoint(spread)[blur.unknowns]
 
-    # A divergence sums to zero, so the slopes must sum to what the constraint takes up.
-    taken, total = None, slopes.sum(axes, np.float64, keepdims=True)
+    taken, total = np.zeros((), slopes.dtype), slopes.sum(axes, np.float64, keepdims=True)
     if term.nonnegative:
-        taken = excess(slopes).clip(0) * (image[blur.unknowns] == 0)
+        taken = (adjoint() - divergence[blur.unknowns]).clip(0) * (image[blur.unknowns] == 0)
         total -= taken.sum(axes, np.float64, keepdims=True)
     leeway = term.leeway(slopes)
     room = leeway.sum(axes, np.float64, keepdims=True)
     if not room.all():
-        return 0.0
+        return None
     slopes -= leeway * (total / room).astype(slopes.dtype)
-    del leeway
-    rest = excess(slopes)
-    if taken is not None:
-        rest -= taken
-
-    potential = _solve_poisson(rest, linked, blur.threads)
-    overload = np.zeros(len(rest))
-    for axis in axes:
-        if rest.shape[axis] > 1:
-            steps = np.abs(np.diff(potential, axis=axis)).reshape(len(rest), -1)
-            overload = np.maximum(overload, steps.max(axis=1) / problem.weights)
-    scales = 1 / (1 + overload)
-    scales = np.full(len(rest), scales.min()) if problem.rotated else scales
-    return max(-term.conjugate(slopes * scales.reshape(-1, *[1] * (slopes.ndim - 1))), 0.0)
+    return np.asarray(adjoint() - taken)
 
 
-def _axis_shares(problem: Problem) -> dict[tuple[int, ...], float]:
-    return {axis: problem.stencil.directions[axis] for axis in problem.stencil.axes}
+def overload(problem: Problem, sources: Array) -> float:
+    """The largest of some flows with this divergence, as a share of its edge's weight."""
+    shares = _shares(problem)
+    potential = _solve_poisson(sources, shares, problem.blur.threads)
+    weights = problem.weights.reshape(-1, *[1] * (sources.ndim - 1)).astype(sources.dtype)
+    if problem.factors is not None:
+        weights = _ROUNDED_FACTOR * weights * problem.factors[problem.blur.unknowns]
+    # The last step along an axis is zero, as no edge starts there.
+    ends = (potential.take([-1], axis) for axis in shares)
+    steps = (
+        np.diff(potential, axis=axis, append=end) for axis, end in zip(shares, ends, strict=True)
+    )
+    return max(float(np.max(np.abs(each) / weights)) for each in steps)
+
+
+def _shares(problem: Problem) -> dict[int, float]:
+    """Of the weight, for each axis of an image that has chains."""
+    stencil = problem.stencil
+    return {1 + axis.index(1): stencil.directions[axis] for axis in stencil.axes}
 
 
 def _solve_poisson(sources: Array, shares: dict[int, float], threads: int) -> Array:

@@ -4,6 +4,7 @@ What is estimated from the image passes through the parameters, so giving them a
 result with no estimate.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +15,12 @@ from .._common.parameters import rounded
 from .._denoise.auto import noise, patterns
 from .._denoise.auto.options import check_color_axes, check_count
 from .._denoise.auto.sampling import blocks
+from .._denoise.model import Stencil
 from .._denoise.normalized import NormalizedImage
 from .._denoise.wiener import SIDE, SMALLEST_SIDE
 from .._image.mosaic import mosaic_spans
-from .measuring import Measurement, measure
+from .measuring import Measurement, black_level, measure
+from .orientation import fits_better_turned
 from .parameters import DeblurParameters
 from .psf import PSF
 from .saturation import find_saturation
@@ -25,11 +28,14 @@ from .stages import black_levels, in_working_units, stencil_of
 
 # The patches of a large image's mosaic keep in step with JPEG's blocks and a Bayer pattern.
 MOSAIC_PERIOD = patterns.PERIOD
-_PILOT_TOLERANCE, _TOLERANCE = 0.03, 0.003
-# The weight is the noise times a factor, and times powers of the noise over the detail and of the
-# share of white noise that the PSF lets through.
-_WEIGHT, _RATIO_POWER, _PSF_POWER = 0.3, 0.6, 0.0
+_PILOT_TOLERANCE, _TOLERANCE = 0.05, 0.003
+# The weight is the noise times a factor, and times a power of the noise over the detail.
+_WEIGHT, _RATIO_POWER = 1.05, 0.45
+# A measured amount above this counts as 1.
+_TRUSTED = 0.95
 _MOST_RATIO = 10.0
+# An offset below this share of the mean is the error of its measurement.
+_NEAR_ZERO = 0.2
 # With more neighbours, the weight falls as this power of their number.
 _VOLUME_POWER = 0.5
 
@@ -64,15 +70,19 @@ def choose(
         warn(
             "this looks like a Bayer mosaic, whose colours deblurring would mix; demosaic it first"
         )
+    if given.weight is None and (np.count_nonzero(psf.values) == len(psf.values)):
+        warn("the PSF is a single point, so there is no blur to undo, and only noise is removed")
     sample = blocks(mosaic, SIDE, noise.BLOCKS // 2)
-    given, grains = _choose_model(mosaic, sample, psf, given)
+    given = _choose_model(mosaic, sample, psf, given)
     needed = [given.weight, *[given.noise, given.detail] * (given.wiener != "none")]
     needed += [given.brightness] * (given.wiener != "none" and given.model == "poisson")
+    if given.weight is not None and given.amount is None:
+        given = replace(given, amount=1.0)
     if None not in needed:
-        return replace(given, amount=1.0 if given.amount is None else given.amount)
+        return given
 
     cell = tuple(spans[0].stop - spans[0].start for spans in mosaic_spans(shape))
-    found = measure(mosaic, cell, sample, psf, given, grains)
+    found = measure(mosaic, cell, sample, psf, given)
 
     def stated(sizes: Array) -> tuple[float, ...]:
         return tuple(rounded(each * mosaic.scale) for each in sizes.tolist())
@@ -81,8 +91,9 @@ def choose(
         given,
         noise=given.noise or stated(found.noise),
         detail=given.detail or stated(found.detail),
-        amount=_choose_amount(found, given),
     )
+    if given.amount is None:
+        chosen = replace(chosen, amount=_choose_amount(found, psf, stencil_of(mosaic, given)))
     if given.model == "poisson" and given.brightness is None:
         light = np.maximum(found.mean - black_levels(mosaic, given), found.noise / 10 + 1e-6)
         chosen = replace(chosen, brightness=stated(light))
@@ -91,8 +102,8 @@ def choose(
 
 def _choose_model(
     mosaic: NormalizedImage, sample: Array, psf: PSF, given: DeblurParameters
-) -> tuple[DeblurParameters, list[noise.Noise]]:
-    """The data term, its offset and the colour axes. Also gives the noise of each channel."""
+) -> DeblurParameters:
+    """The data term, its offset and the colour axes."""
     mixable = mosaic.channels == 3 and len(psf.values) == 1 and given.model != "poisson"
     if given.color_axes == "opponent" and not mixable:
         raise ParameterError(
@@ -101,42 +112,61 @@ def _choose_model(
     axes = given.color_axes or (
         "opponent" if mixable and noise.channels_share_detail(sample) else "separate"
     )
-    model, grains = given.model, []
+    model, offset, blacks = given.model, given.offset, []
     if given.weight is None and axes == "separate" and model != "l2":
-        grains = [noise.measure_noise(each, model == "poisson" or None) for each in sample]
-        model = model or ("poisson" if all(each.black is not None for each in grains) else "l2")
-    offset = given.offset
+        blacks = [black_level(each, known=model == "poisson") for each in sample]
+        model = model or ("l2" if None in blacks or psf.values.min() < 0 else "poisson")
     if model == "poisson" and offset is None:
-        offset = tuple(_offset(mosaic, *each) for each in zip(sample, grains, strict=False))
+        offset = tuple(_offset(mosaic, *each) for each in zip(sample, blacks, strict=False))
         offset = offset or (mosaic.user_value(0),)
-        if not grains and mosaic.low < 0:
+        if not blacks and mosaic.low < 0:
             warn("the poisson model takes negative values for zero; --offset sets that level")
-    return replace(given, model=model or "l2", color_axes=axes, offset=offset), grains
+    return replace(given, model=model or "l2", color_axes=axes, offset=offset)
 
 
-def _offset(mosaic: NormalizedImage, sample: Array, grain: noise.Noise) -> float:
-    """Where the noise would vanish, but so that next to no pixel lies below it."""
-    least = min(float(np.fmin.reduce(sample, None, initial=1)), 1)
-    black = min(mosaic.working(0), least) if grain.black is None else min(grain.black, least)
-    return mosaic.user_level(round(black, 6))
+def _offset(mosaic: NormalizedImage, sample: Array, black: float | None) -> float:
+    """Where the noise would vanish, or zero if that is near, but with next to no pixel below it."""
+    known, zero = sample[~np.isnan(sample)], mosaic.working(0)
+    least, mean = (float(known.min()), float(known.mean())) if known.size else (-1, 0)
+    if least >= zero - 1e-6 and (black is None or abs(black - zero) < _NEAR_ZERO * (mean - zero)):
+        return mosaic.user_value(0)
+    return mosaic.user_level(least if black is None else min(black, least))
 
 
-def _choose_amount(found: Measurement, given: DeblurParameters) -> float:
-    if given.amount is not None or given.weight is not None:
-        return 1.0 if given.amount is None else given.amount
-    if found.doubt:
-        warn(found.doubt)
-    return round(found.amount, 2)
+def _choose_amount(found: Measurement, psf: PSF, stencil: Stencil) -> float:
+    """Hold back, and say so, if the image was not blurred by this PSF."""
+    if found.amount < _TRUSTED:
+        amount = math.floor(100 * found.amount) / 100
+        warn(
+            "the image is sharper than this PSF allows, so only "
+            f"{amount:.0%} of the change is made; check the PSF, or give --amount 1"
+        )
+        return amount
+    if len(psf.shape) == 2:
+        weight = _l2_weights(found.noise, found.detail, psf, stencil)[0]
+        if fits_better_turned(found.patches, psf.values[0], weight):
+            warn(
+                "the PSF fits better when it is turned by 180 degrees, so only half of the change "
+                "is made; turn it, as for a true convolution, or give --amount 1"
+            )
+            return 0.5
+    return 1.0
+
+
+def _l2_weights(std: Array, detail: Array, psf: PSF, stencil: Stencil) -> Array:
+    """For each channel, in working units."""
+    ratio = std / np.maximum(detail, std / _MOST_RATIO + 1e-30)
+    # What the adjoint blur leaves of the noise is what the weight has to outweigh.
+    passed = np.sqrt(np.sum(psf.values**2, axis=tuple(range(1, psf.values.ndim))))
+    neighbors = (2 / sum(stencil.axes.values())) ** _VOLUME_POWER
+    return np.asarray(_WEIGHT * neighbors * std * passed * ratio**_RATIO_POWER)
 
 
 def _choose_weights(
     mosaic: NormalizedImage, psf: PSF, chosen: DeblurParameters
 ) -> DeblurParameters:
     std, detail = (in_working_units(mosaic, each) for each in (chosen.noise, chosen.detail))
-    ratio = std / np.maximum(detail, std / _MOST_RATIO + 1e-30)
-    passed = np.sum(psf.values**2, axis=tuple(range(1, psf.values.ndim)))
-    weights = chosen.strength * _WEIGHT * std * ratio**_RATIO_POWER * passed**_PSF_POWER
-    weights *= (2 / sum(stencil_of(mosaic, chosen).axes.values())) ** _VOLUME_POWER
+    weights = chosen.strength * _l2_weights(std, detail, psf, stencil_of(mosaic, chosen))
     if chosen.model == "poisson":
         # Near a brightness, the divergence is the squared error over that brightness.
         weights /= in_working_units(mosaic, chosen.brightness).clip(1e-12)

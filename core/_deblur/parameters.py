@@ -120,7 +120,7 @@ class DeblurParameters(Parameters):
         float,
         AUTO,
         "Stop at this residual of the optimality conditions, relative to the root of the energy. "
-        "Auto is 0.03 before the Wiener stage, and else 0.003. Below 3e-4 the work is in float64.",
+        "Auto is 0.05 before the Wiener stage, and else 0.003. Below 3e-4 the work is in float64.",
         metavar="RESIDUAL",
         minimum=1e-10,
         maximum=1,
@@ -129,7 +129,7 @@ class DeblurParameters(Parameters):
     max_sweeps: int = parameter(
         int,
         5000,
-        "Give up, with a warning, after this many steps of ADMM, each with a sweep over all chains.",
+        "Give up, with a warning, after this many steps of ADMM, each a sweep over all chains.",
         metavar="N",
         minimum=1,
         maximum=1e9,
@@ -157,7 +157,7 @@ class DeblurParameters(Parameters):
         float,
         AUTO,
         "The share of the change from the input to the restored image that is made. "
-        "Auto is 1, and less where the image is sharper than the PSF allows.",
+        "Auto is 1, and less where the PSF does not fit the image.",
         metavar="SHARE",
         minimum=0,
         maximum=1,
@@ -175,7 +175,8 @@ class DeblurParameters(Parameters):
     brightness: tuple[float, ...] | None = parameter(
         tuple,
         AUTO,
-        "For poisson, how far above the offset the noise has its stated size. Auto is the mean.",
+        "For poisson, how far above the offset the noise and the weight apply; elsewhere they "
+        "follow the root of the light. Auto is the mean, or with a weight no such change.",
         metavar="LEVEL,...",
         group="Noise",
         **several(0, LARGEST),

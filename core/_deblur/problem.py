@@ -11,12 +11,15 @@ from .._denoise.normalized import to_opponent
 from .blur import Blur
 from .data_terms import DataTerm
 
+FACTORS = (1 / 16, 4.0)
+
 
 @dataclass(frozen=True)
 class Problem:
     """`weights` has the weight of each channel of the sharp image.
 
-    With `rotated`, those are opponent axes while the data term's are the colours.
+    With `rotated`, those are opponent axes while the data term's are the colours. `factors`
+    on the grid scale the weights of the edges that start at each pixel, within `FACTORS`.
     """
 
     blur: Blur
@@ -24,17 +27,22 @@ class Problem:
     stencil: Stencil
     weights: Array
     rotated: bool = False
+    factors: Array | None = None
 
     def families(self, like: Array, scale: float) -> list[Family]:
         """The chains within the unknowns, with their weights times `scale`."""
 
-        def inside(direction: Direction) -> Array:
-            marks = np.zeros_like(like[:1])
-            marks[self.blur.unknowns][edge_ends(direction)[0]] = 1
-            return marks
+        factors = np.ones_like(like[:1]) if self.factors is None else self.factors
+        ceiling = 1.0 if self.factors is None else FACTORS[1]
 
+        def inside(direction: Direction) -> Array:
+            kept, box, starts = np.zeros_like(factors), self.blur.unknowns, edge_ends(direction)[0]
+            kept[box][starts] = factors[box][starts]
+            return kept
+
+        weights, threads = scale * self.weights, self.blur.threads
         return [
-            Family(like, each, scale * share * self.weights, self.blur.threads, inside(each), 1.0)
+            Family(like, each, share * weights, threads, inside(each), ceiling)
             for each, share in self.stencil.directions.items()
         ]
 

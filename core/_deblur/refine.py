@@ -14,14 +14,14 @@ from scipy import fft
 from .._common.arrays import Array
 from .._common.result import Monitor
 from .._denoise.chains import blur as smooth
-from .._denoise.model import NOISE_FACTORS
+from .._denoise.model import NOISE_FACTORS, Stencil
 from .._denoise.wiener import SIDE, SlidingDCT, cosines
 from .blur import Blur
 from .problem import Problem
 
 
 class Pass(NamedTuple):
-    # The inverse's regularisation, in squares of the noise over the detail.
+    # The inverse's regularisation, over the ratio of the noise to the detail.
     damping: float
     # The factor on the correction: the filter takes some of it back.
     step: float
@@ -32,10 +32,13 @@ class Pass(NamedTuple):
     first: float
 
 
-_PASSES = (Pass(2.3, 1.74, 24, 0.39, 0.0), Pass(11, 1.95, 37, 0.52, 0.62))
+_PASSES = (Pass(0.13, 1.64, 10.5, 0.23, 0.0), Pass(0.56, 2.3, 26.0, 0.5, 0.5))
+# The caution follows this power of that ratio.
+_CAUTION_POWER = -0.2
 # What the inverse leaves blurred counts as this share of the noise that it keeps out.
 _LEFT_BLURRED = 0.1
-_LEAST_DAMPING = 1e-6
+_LEAST_RATIO = 1e-5
+_BRIGHTNESS_BLUR = 3.0
 
 
 @dataclass(frozen=True)
@@ -57,17 +60,18 @@ class Refinement:
         problem, blur = self.problem, self.problem.blur
         image = first = np.ascontiguousarray(first, np.float32)
         by_channel = (-1, *[1] * (image.ndim - 1))
-        ratio = np.reshape((self.noise / self.detail) ** 2, by_channel)
+        ratio = (self.noise / self.detail).clip(_LEAST_RATIO)
+        assumed = np.reshape(self.noise**2 * ratio**_CAUTION_POWER, (-1, 1, 1, 1))
         for index, each in enumerate(_PASSES):
             blurred = blur.apply(blur.extend(image, "constant", blur.unknowns))
             residual = problem.from_data(problem.term.residual(problem.to_data(blurred)))
             blocks = self._blocks(blurred[blur.unknowns], index)
             del blurred
-            damping = (each.damping * ratio + _LEAST_DAMPING).astype(blur.power.dtype)
+            damping = (each.damping * ratio).reshape(by_channel).astype(blur.power.dtype)
             gain = 1 / (blur.power + damping)
             passed = (blur.power + _LEFT_BLURRED * damping) * gain**2
             variances = _block_variances(blur, passed, blocks.depth(image))
-            variances *= each.caution * self.noise.reshape(-1, 1, 1, 1) ** 2
+            variances *= each.caution * assumed
             gain *= each.step
             change = blur.filter(blur.extend(residual, "constant"), blur.transfer.conj() * gain)
             del residual, gain, passed
@@ -84,13 +88,10 @@ class Refinement:
         """Each pass takes the blocks that the last one left out."""
         problem, deviation = self.problem, None
         if self.levels is not None:
-            deviation = np.ascontiguousarray(blurred, np.float32)
-            smooth(deviation, problem.stencil.widths(2.0), problem.blur.threads)
-            deviation /= self.levels.reshape(-1, *[1] * (blurred.ndim - 1)).astype(np.float32)
-            np.sqrt(deviation.clip(NOISE_FACTORS[0] ** 2, None, out=deviation), out=deviation)
-        origin = [
-            at - box.start for at, box in zip(self.origin, problem.blur.seen[1:], strict=True)
-        ]
+            deviation = relative_noise(blurred, self.levels, problem.stencil, problem.blur.threads)
+            deviation = deviation.astype(np.float32, copy=False)
+        seen = problem.blur.seen[1:]
+        origin = [at - box.start for at, box in zip(self.origin, seen, strict=True)]
         origin[-1] += index
         return SlidingDCT(
             deviation=deviation,
@@ -98,6 +99,13 @@ class Refinement:
             origin=origin,
             threads=problem.blur.threads,
         )
+
+
+def relative_noise(light: Array, levels: Array, stencil: Stencil, threads: int) -> Array:
+    """The standard deviation of Poisson noise at each pixel, over that at its channel's level."""
+    ratio = smooth(np.array(light, order="C"), stencil.widths(_BRIGHTNESS_BLUR), threads, 2)
+    ratio /= levels.reshape(-1, *[1] * (light.ndim - 1)).astype(ratio.dtype)
+    return np.sqrt(ratio.clip(NOISE_FACTORS[0] ** 2, None, out=ratio), out=ratio)
 
 
 def _block_variances(blur: Blur, power: Array, depth: int) -> Array:

@@ -35,14 +35,13 @@ class Fit:
     noise: float
     detail: float
     misfit: float
-    # For each pool: the share of its power that is signal, and the sharp image's power.
+    # For each pool: the share of its power that is signal.
     signal: Array
-    sharp: Array
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """For each pool of frequencies: their number, and the means of the power, of |K|**2 and of L."""
+    """For each pool of frequencies: their number, and the mean power, |K|**2 and L."""
 
     counts: Array
     power: Array
@@ -84,17 +83,11 @@ class Spectrum:
         steps = level[best].clip(0) * self.laplacian ** (1 - _SLOPES[best])
         edge = self.counts * (share * (1 - share) + 1e-12)
         detail = math.exp(np.average(np.log(steps + least), weights=edge) / 2)
-        return Fit(
-            math.sqrt(floor[best, 0]),
-            detail,
-            float(misfits[best, 0]),
-            share,
-            steps / self.laplacian,
-        )
+        return Fit(math.sqrt(floor[best, 0]), detail, float(misfits[best, 0]), share)
 
 
 def patch_regions(shape: Shape, cell: Shape, stencil: Stencil) -> tuple[list[int], list[Array]]:
-    """The size and corners of patches that are spread over an image, each within one `cell` of its mosaic."""
+    """The size and corners of evenly spread patches, each within one `cell` of a mosaic."""
     linked = [any(axis[each] for axis in stencil.axes) for each in range(len(shape))]
     size = [length if joined else 1 for length, joined in zip(cell, linked, strict=True)]
     while math.prod(size) > _PATCH_PIXELS * (1 if sum(linked) < 3 else 2):

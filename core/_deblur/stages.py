@@ -17,9 +17,9 @@ from .admm import Solution, minimize
 from .blur import Blur, grid_shape
 from .data_terms import Poisson, Quadratic
 from .parameters import DeblurParameters
-from .problem import Problem
+from .problem import FACTORS, Problem
 from .psf import PSF
-from .refine import Refinement
+from .refine import Refinement, relative_noise
 from .saturation import set_aside_saturated
 
 LEAST_FLOAT32_RESIDUAL = 3e-4
@@ -84,7 +84,12 @@ def restore(
     weight = min(chosen.weight / (1 if poisson else normalized.scale), _LARGEST_WORKING)
     weights = weight * np.resize(chosen.channel_weights or 1, normalized.channels)
     term = (Poisson if poisson else Quadratic)(data, floors)
-    problem = Problem(blur, term, stencil, weights.clip(0, _LARGEST_WORKING), rotated)
+    levels = factors = None
+    if poisson and chosen.brightness is not None:
+        levels = in_working_units(normalized, chosen.brightness).clip(1 / _LARGEST_WORKING)
+        # The divergence counts errors in variances, and the weight is to follow their root.
+        factors = (1 / relative_noise(start, levels, stencil, chosen.threads)).clip(*FACTORS)
+    problem = Problem(blur, term, stencil, weights.clip(0, _LARGEST_WORKING), rotated, factors)
     del data
 
     monitor.stage("deblurring")
@@ -93,11 +98,7 @@ def restore(
     image = solution.image[blur.unknowns]
     if chosen.wiener != "none":
         noise, detail = (in_working_units(normalized, x) for x in (chosen.noise, chosen.detail))
-        levels = None
-        if poisson:
-            levels = np.resize(chosen.brightness or 1, normalized.channels) / normalized.scale
-            levels = levels.clip(1 / _LARGEST_WORKING, _LARGEST_WORKING)
-        noise *= math.sqrt(chosen.strength)
+        noise *= chosen.strength**0.25
         detail = np.maximum(detail, noise / 100 + 1e-12)
         image = Refinement(problem, noise, detail, levels, origin).run(image, monitor)
     image = image[blur.seen]

@@ -19,7 +19,7 @@ _COARSEST_MICROSCOPE = 2e-5
 def read_psf(
     path: Path, image: Header, *, as_stored: bool
 ) -> tuple[Array, tuple[float, ...] | None]:
-    """The PSF with the axes of the image's pixels, and its spacing over theirs if both state one."""
+    """The PSF with the image's axes, and its spacing over the image's if both state one."""
     data, header = read_array(path, as_stored=as_stored)
     if data.ndim == 1:
         raise InputError(f"{path}: the PSF has one axis. Save it as a row or as a column.")

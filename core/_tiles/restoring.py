@@ -95,8 +95,8 @@ class Survey:
             check_is_image(source.name, source.header)
             if source.header.spatial_shape != whole.spatial_shape:
                 raise InputError(
-                    f"{source.name}: the mask is {shape_text(source.header.spatial_shape)}, and the "
-                    f"image {shape_text(whole.spatial_shape)}. Give a mask of the image's size."
+                    f"{source.name}: the mask is {shape_text(source.header.spatial_shape)}, and "
+                    f"the image {shape_text(whole.spatial_shape)}. Give a mask of the image's size."
                 )
         spans = mosaic_spans(whole.spatial_shape, period=period)
         first, *masks = ((source.name, *source.mosaic(spans)) for source in sources)

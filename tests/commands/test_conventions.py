@@ -28,9 +28,10 @@ class Command:
     extension: str
     option: str
     endless: str
+    needs: tuple[str, ...] = ()
 
     def line(self, *arguments, inputs=None):
-        return self.program, self.name, *(inputs or self.inputs), *arguments
+        return self.program, self.name, *(inputs or self.inputs), *self.needs, *arguments
 
     @property
     def output(self):
@@ -53,6 +54,15 @@ COMMANDS = [
         ".png",
         "weight",
         "--model l1 --weight 3 --tolerance 1e-12 --max-sweeps 1e9",
+    ),
+    Command(
+        "tvdp",
+        "deblur",
+        ("left.png",),
+        ".png",
+        "weight",
+        "--weight 0.1 --tolerance 1e-10 --max-sweeps 1e9",
+        ("--psf", "gaussian:0.5"),
     ),
     Command(
         "tvdp",

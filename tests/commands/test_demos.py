@@ -8,7 +8,7 @@ import pytest
 from proxvision._files import read_image
 
 
-@pytest.mark.parametrize(("program", "pictures"), [("densecrf", 2), ("tvdp", 3)])
+@pytest.mark.parametrize(("program", "pictures"), [("densecrf", 2), ("tvdp", 4)])
 def test_demo(run, tmp_path, program, pictures):
     shown = run(program, "demo", "-o", tmp_path / "a folder")
     assert shown.stderr == ""

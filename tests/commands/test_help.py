@@ -23,7 +23,7 @@ def test_the_full_help_has_every_option(run, line):
     assert {flag for each in options for flag in each.opts + each.secondary_opts} <= set(words)
 
 
-@pytest.mark.parametrize("line", ["densecrf segment", "tvdp denoise", "tvdp stereo"])
+@pytest.mark.parametrize("line", ["densecrf segment", "tvdp denoise", "tvdp deblur", "tvdp stereo"])
 def test_the_full_help_is_in_groups(run, line):
     headings = {
         each for each in run(*line.split(), "--help").stdout.splitlines() if each[-1:] == ":"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent.parent
-SUBJECTS = {"_segment", "_denoise", "_stereo", "_tv"}
+SUBJECTS = {"_segment", "_denoise", "_deblur", "_stereo", "_tv"}
 FOR_ALL = {"_common", "_image", "pyx"}
 FOR_COMMANDS = {*FOR_ALL, *SUBJECTS, "_batch", "_tiles", "_files"}
 # What each folder may import, beside itself. A subfolder that is not listed goes with its parent.
@@ -22,6 +22,7 @@ MAY_IMPORT = {
     "_files": FOR_ALL,
     "compat": {*FOR_ALL, *SUBJECTS, "_crf", "_lattice"},
     "_segment": {*FOR_ALL, "_crf", "_lattice"},
+    "_deblur": {*FOR_ALL, "_denoise"},
     "_denoise": {*FOR_ALL, "_tv"},
     "_stereo": FOR_ALL,
     "_crf": {*FOR_ALL, "_lattice"},

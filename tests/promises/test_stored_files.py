@@ -1,6 +1,7 @@
 """Configs and reports that users have stored keep working. Never regenerate the fixtures."""
 
 import json
+import re
 import shutil
 import tomllib
 from pathlib import Path
@@ -124,6 +125,7 @@ def test_a_stored_report_gives_the_fit_that_its_release_gave(path):
         f"{JOBS['stereo']} --config paper --truncation inf --iterations 2",
         f"{JOBS['denoise']} --solver primal-dual",
         f"{JOBS['stereo']} --solver continuous --iterations 2",
+        f"{JOBS['deblur']} --model poisson --strength 2",
         f"{JOBS['stereo']} --config fast",
         f"{JOBS['stereo']} --config accurate",
         f"{JOBS['signal']} --model truncated",
@@ -132,7 +134,7 @@ def test_a_stored_report_gives_the_fit_that_its_release_gave(path):
 def test_a_report_repeats_its_run(line):
     first, report = solve(line)
     Path("out.json").rename("first.json")
-    again, repeated = solve(line.partition(" --")[0], "--config", "first.json")
+    again, repeated = solve(re.split(" --(?!psf)", line)[0], "--config", "first.json")
     np.testing.assert_array_equal(again, first)
     assert repeated["parameters"] == report["parameters"]
     assert repeated["energy"] == report["energy"]

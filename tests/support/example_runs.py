@@ -13,6 +13,7 @@ from . import scenes, stereo_scenes
 JOBS = {
     "segment": "densecrf segment images/0.png unaries/0.npy",
     "denoise": "tvdp denoise images/0.png",
+    "deblur": "tvdp deblur images/0.png --psf=gaussian:0.7",
     "stereo": "tvdp stereo left.png right.png",
     "signal": "tvdp signal trace.csv",
 }
