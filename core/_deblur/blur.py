@@ -36,7 +36,8 @@ class Blur:
         self._lengths = [self.grid[axis - 1] for axis in self.axes]
         lengths = [n if axis in self.axes else 1 for axis, n in enumerate(self.grid, 1)]
         kernel = np.zeros((len(psf.values), *lengths), dtype)
-        kernel[:, *np.ix_(*(np.arange(k) - at for _, k, at in sides))] = psf.values
+        places = [np.arange(k) - at for _, k, at in sides]
+        kernel[np.ix_(np.arange(len(kernel)), *places)] = psf.values
         self.transfer = self.spectrum(kernel)
 
     @cached_property

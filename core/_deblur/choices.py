@@ -19,7 +19,8 @@ from .._denoise.model import Stencil
 from .._denoise.normalized import NormalizedImage
 from .._denoise.wiener import SIDE, SMALLEST_SIDE
 from .._image.mosaic import mosaic_spans
-from .measuring import Measurement, black_level, measure
+from .grain import black_level
+from .measuring import Measurement, measure
 from .orientation import fits_better_turned
 from .parameters import DeblurParameters
 from .psf import PSF
@@ -33,6 +34,8 @@ _PILOT_TOLERANCE, _TOLERANCE = 0.05, 0.003
 _WEIGHT, _RATIO_POWER = 1.05, 0.45
 # A measured amount above this counts as 1.
 _TRUSTED = 0.95
+# Where grain that could be texture is removed.
+_DOUBTFUL_AMOUNT = 0.7
 _MOST_RATIO = 10.0
 # An offset below this share of the mean is the error of its measurement.
 _NEAR_ZERO = 0.2
@@ -70,7 +73,7 @@ def choose(
         warn(
             "this looks like a Bayer mosaic, whose colours deblurring would mix; demosaic it first"
         )
-    if given.weight is None and (np.count_nonzero(psf.values) == len(psf.values)):
+    if given.weight is None and np.count_nonzero(psf.values) == len(psf.values):
         warn("the PSF is a single point, so there is no blur to undo, and only noise is removed")
     sample = blocks(mosaic, SIDE, noise.BLOCKS // 2)
     given = _choose_model(mosaic, sample, psf, given)
@@ -82,7 +85,12 @@ def choose(
         return given
 
     cell = tuple(spans[0].stop - spans[0].start for spans in mosaic_spans(shape))
-    found = measure(mosaic, cell, sample, psf, given)
+    found = measure(mosaic, shape if mosaic.shape[1:] == shape else cell, sample, psf, given)
+    if found.in_doubt:
+        warn(
+            "the grain of this image could be a camera's noise or texture; if the result is too "
+            "rough or too smooth, change --strength and --amount, or give the --noise"
+        )
 
     def stated(sizes: Array) -> tuple[float, ...]:
         return tuple(rounded(each * mosaic.scale) for each in sizes.tolist())
@@ -150,7 +158,7 @@ def _choose_amount(found: Measurement, psf: PSF, stencil: Stencil) -> float:
                 "is made; turn it, as for a true convolution, or give --amount 1"
             )
             return 0.5
-    return 1.0
+    return _DOUBTFUL_AMOUNT if found.in_doubt and found.correlated else 1.0
 
 
 def _l2_weights(std: Array, detail: Array, psf: PSF, stencil: Stencil) -> Array:

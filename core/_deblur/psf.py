@@ -112,7 +112,7 @@ def _check(values: Array, scales: Array, shape: Shape, given: DeblurParameters) 
         raise InputError("the PSF is not finite: it holds NaN or infinite values")
     if not values.size or not values.any(axis=_spatial(values)).all():
         raise InputError("the PSF is empty: it has no sample other than zero")
-    size = tuple(map(round, (values.shape[1:] * scales).tolist()))
+    size = tuple(map(round, (scales * values.shape[1:]).tolist()))
     if any(side > length for side, length in zip(size, shape, strict=True)):
         raise InputError(
             f"the PSF, of {shape_text(size)} pixels, is larger than the image, of "

@@ -23,7 +23,7 @@ def find_saturation(normalized: NormalizedImage) -> float:
             return normalized.user_value(high)
         band = max(band, 1)
     top = pixels[pixels >= np.float64(float(high) - band)]
-    piled, below = np.count_nonzero(top == high), np.count_nonzero(top < high)
+    piled, below = int(np.sum(top == high)), int(np.sum(top < high))
     return normalized.user_value(high) if piled >= max(_FEWEST, _PILE * below) else math.inf
 
 

@@ -46,17 +46,17 @@ def draw(
     elif name == "disc":
         radii = (numbers[0] / pixels).clip(0.1)
         reach = np.ceil(radii - 0.5)
-        values = _disc(*offsets(reach, reach), radii)
+        values = _disc(radii, *offsets(reach, reach))
     else:
         angle = math.radians(numbers[1])
         # Rows count downwards, and the angle turns upwards.
         end = max(numbers[0] - 1, 0) / 2 * np.array([-math.sin(angle), math.cos(angle)]) / pixels
         reach = np.ceil(np.abs(end).round(9))
-        values = _line(*offsets(reach, reach), end)
+        values = _line(end, *offsets(reach, reach))
     return np.reshape(values / values.sum(), (1,) * (len(shape) - count) + values.shape)
 
 
-def _disc(rows: Array, columns: Array, radii: Array) -> Array:
+def _disc(radii: Array, rows: Array, columns: Array) -> Array:
     """The area of each pixel that the disc covers, summed over thin strips."""
     area = np.zeros((rows.size, columns.size))
     for offset in (np.arange(_STRIPS) + 0.5) / _STRIPS - 0.5:
@@ -65,7 +65,7 @@ def _disc(rows: Array, columns: Array, radii: Array) -> Array:
     return area
 
 
-def _line(rows: Array, columns: Array, end: Array) -> Array:
+def _line(end: Array, rows: Array, columns: Array) -> Array:
     """From -end to end. A pixel's share falls linearly with its distance from the line."""
     along = ((rows * end[0] + columns * end[1]) / (np.sum(end**2) or 1)).clip(-1, 1)
     distance = np.hypot(rows - along * end[0], columns - along * end[1])

@@ -77,13 +77,18 @@ class Spectrum:
             signal = level.clip(0) * shapes
             model = np.sqrt(model * (signal + floor))
         model = signal + floor
-        misfits = total(np.log(model) + self.power / model) / total(1.0)
+        misfits = total(np.log(model) + self.power / model) / counts.sum()
         best = int(misfits.argmin())
         share = signal[best] / model[best]
         steps = level[best].clip(0) * self.laplacian ** (1 - _SLOPES[best])
         edge = self.counts * (share * (1 - share) + 1e-12)
         detail = math.exp(np.average(np.log(steps + least), weights=edge) / 2)
         return Fit(math.sqrt(floor[best, 0]), detail, float(misfits[best, 0]), share)
+
+    def deviance(self, fit: Fit) -> float:
+        """How much less likely the fit is than the powers themselves, per frequency."""
+        own = np.average(np.log(self.power + 1e-300), weights=self.counts) + 1
+        return fit.misfit - float(own)
 
 
 def patch_regions(shape: Shape, cell: Shape, stencil: Stencil) -> tuple[list[int], list[Array]]:

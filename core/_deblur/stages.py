@@ -12,7 +12,7 @@ from .._common.memory import require_memory
 from .._common.result import Monitor
 from .._denoise.missing import interpolate
 from .._denoise.model import Stencil
-from .._denoise.normalized import NormalizedImage, to_opponent
+from .._denoise.normalized import NormalizedImage, to_opponent, value_range
 from .admm import Solution, minimize
 from .blur import Blur, grid_shape
 from .data_terms import Poisson, Quadratic
@@ -114,16 +114,17 @@ def restore(
 def _limits(normalized: NormalizedImage, chosen: DeblurParameters) -> tuple[Any, Any]:
     """Sharpening raises peaks, so the input's own extremes are no bounds.
 
-    The type's are, and a saturation that was reached, and zero if nothing was negative.
+    The type's are, and so are saturation, and zero if nothing was negative.
     """
     dtype = normalized.source.dtype
     if dtype.kind == "b":
         return 0, 1
-    # With room to round, in a narrow type.
     info: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    zero, span = value_range(dtype)
     assert chosen.saturation is not None
-    saturated = normalized.user_value(normalized.high) >= chosen.saturation
-    return 0 if normalized.low >= 0 else info.min, normalized.high if saturated else info.max
+    level = max(zero + span * chosen.saturation, float(normalized.high))
+    level = round(level) if dtype.kind != "f" and level < math.inf else level
+    return 0 if normalized.low >= 0 else info.min, level if level < float(info.max) else info.max
 
 
 def _check_memory(normalized: NormalizedImage, psf: Shape, dtype: np.dtype[Any]) -> None:

@@ -72,6 +72,18 @@ def test_a_stored_report_gives_the_disparities_that_its_release_gave(path):
 
 
 @pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/runs/deblur-*.json")), ids=lambda path: path.stem
+)
+def test_a_stored_report_gives_the_sharp_image_that_its_release_gave(path):
+    with np.load(path.with_suffix(".npz")) as stored:
+        found = proxvision.deblur(stored["image"], stored["psf"], config=path)
+        # SciPy's FFT may round otherwise in another version.
+        np.testing.assert_allclose(found.image, stored["result"], atol=1)
+        assert np.mean(found.image != stored["result"]) < 0.01
+    assert found.energy == pytest.approx(json.loads(path.read_text())["energy"], rel=1e-4)
+
+
+@pytest.mark.parametrize(
     "line",
     [
         "tvdp denoise map.tif",
@@ -145,6 +157,7 @@ def test_a_results_parameters_repeat_its_call():
     for call, arrays, field in [
         (proxvision.segment, (image, image[::2, ::2] > 0), "labels"),
         (proxvision.denoise, (image,), "image"),
+        (proxvision.deblur, (image, "motion:3,0"), "image"),
         (proxvision.stereo, (image[:, :-3], image[:, 3:]), "disparity"),
         (proxvision.fit_signal, (image[0],), "fit"),
     ]:

@@ -9,7 +9,7 @@ import tifffile
 import zarr
 from PIL import Image
 
-from support import camera_scenes, scenes, stereo_scenes
+from support import camera_scenes, deblurring, scenes, stereo_scenes
 
 
 def _write_pfm(path, values):
@@ -56,6 +56,7 @@ def write_samples(folder):
     rows = np.arange(len(trace))
     camera = "[100 0 80; 0 100 48; 0 0 1]"
 
+    bead = deblurring.gaussian(1.5, 1.5)
     nuclei, ids = scenes.cells((48, 64))
     stack = np.stack([scenes.signed_depth(truth == each) for each in (1, 2)])
     outline = scenes.rough_outline(truth == 1)
@@ -81,6 +82,8 @@ def write_samples(folder):
         "noisy.tif stack.tif scans/*.tif slide.tif slide.zarr": photo,
         "logits.npy new.npy logits/*.npy scores/*.npy logits.zarr": logits,
         "labels.png truth.png truth/*.png results/*.png": truth,
+        "soft.tif": deblurring.blurred(deblurring.photo(), bead)[0].astype(np.float32),
+        "bead.tif": bead.astype(np.float32),
         "truth.tif": scenes.scene((40, 56), noise=0)[0],
         "masks/*.png": scenes.coarse(truth, 4),
         "strokes.png": strokes,

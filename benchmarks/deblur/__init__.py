@@ -1,0 +1,3 @@
+"""Deblurring benchmarks."""
+
+SECTIONS = ("quality", "robustness", "microscopy", "speed")
