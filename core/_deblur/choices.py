@@ -117,6 +117,8 @@ def _choose_model(
         raise ParameterError(
             "opponent color_axes (--color-axes) need the l2 model, and one PSF for all channels"
         )
+    # Opponent axes could not be measured where some channel is always missing.
+    mixable = mixable and not np.isnan(sample).any(axis=0).all()
     axes = given.color_axes or (
         "opponent" if mixable and noise.channels_share_detail(sample) else "separate"
     )

@@ -18,6 +18,9 @@ from .shapes import draw
 _LEVEL = 0.1
 # It is also below this share of the peak, and a rim can be told only in a PSF of this side.
 _HIGHEST_BACKGROUND, _LEAST_SIDE = 0.8, 7
+# A peak stands this many deviations above the noise. With few counts, most of a rim is one value,
+# and at least the second share of it is not.
+_CLEAR, _FEW_COUNTS = 10.0, 0.1
 # Samples whose surroundings stay below this many standard errors are noise.
 _SIGNIFICANCE = 4.0
 # A spot is this much like its own reflection, and is moved if it is this many samples off.
@@ -167,10 +170,13 @@ def _background(values: Array) -> tuple[float, float]:
     level, peak = median(rim), float(values.max())
     noise = robust_std(rim - level)
     rise = abs(median(inner) - level)
+    if not noise and np.mean(rim != level) > _FEW_COUNTS and np.ptp(rim) < (peak - level) / _CLEAR:
+        return (0.0, 0.0) if rise else (float(rim.mean()), float(rim.std()))
     is_level = rise <= _LEVEL * abs(level) + _SIGNIFICANCE * noise / math.sqrt(rim.size)
     # A tail changes smoothly along the rim, and noise does not.
     is_noise = noise <= 2 * robust_std(np.diff(rim)) or noise <= _LEVEL * abs(level)
-    if is_level and is_noise and level < _HIGHEST_BACKGROUND * peak:
+    stands_out = level < _HIGHEST_BACKGROUND * peak and peak - level > _CLEAR * noise
+    if is_level and is_noise and stands_out:
         return (level, noise) if max(abs(level), noise) > 1e-7 * abs(peak) else (0.0, 0.0)
     return 0.0, 0.0
 

@@ -176,6 +176,12 @@ def test_missing_pixels_are_filled(rng, share):
     assert psnr(found, truth) > psnr(image, truth) + 2.5
 
 
+def test_a_missing_channel_leaves_the_others_alone():
+    image, truth = blurred(photo(color=True), SPOT)
+    found = proxvision.deblur(image * [1, 1, np.nan], SPOT).image
+    assert psnr(found[..., :2], truth[..., :2]) > psnr(image[..., :2], truth[..., :2]) + 2.5
+
+
 def test_alpha_and_layout_are_kept():
     image, _ = blurred(photo(color=True), SHAKE)
     rgba = np.dstack([image, np.ones(image.shape[:2])]).astype(np.float32)

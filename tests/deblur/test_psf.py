@@ -77,6 +77,16 @@ def test_a_measured_bead_is_cleaned_and_centred(rng):
     assert len(found.psf_changes) == 3
 
 
+def test_a_dim_background_is_found_though_most_of_it_is_zero(rng):
+    with pytest.warns(ProxvisionWarning, match="background"):
+        found = used(rng.poisson(np.pad(SPOT, 12) * 2e4 + 0.3))
+    np.testing.assert_allclose(moments(found.psf)[1], 1.5, atol=0.05)
+
+
+def test_a_speckled_psf_is_not_taken_for_noise(rng):
+    assert used(rng.random((9, 9))).psf.min() > 0
+
+
 def test_what_was_done_can_be_forbidden():
     found = used(np.pad(SPOT, ((0, 4), (2, 2))) + 1e-3, psf_background=0, psf_center="middle")
     assert found.psf.min() > 0 and moments(found.psf)[0][0] < -1
