@@ -6,7 +6,7 @@ The peer is `richardson_lucy` at its default 50 iterations, on the same array wi
 uses one thread, and is quicker on float32, so both types are shown.
 
 In the second table each size has a process of its own, and one thread. Memory is the rise in its
-peak resident size, counted in float32 copies of the image.
+peak resident size, making the input included, counted in float32 copies of the image.
 """
 
 import math

@@ -36,6 +36,7 @@ _WEIGHT, _RATIO_POWER = 1.05, 0.45
 _TRUSTED = 0.95
 # Where grain that could be texture is removed.
 _DOUBTFUL_AMOUNT = 0.7
+_TURNED_AMOUNT = 0.1
 _MOST_RATIO = 10.0
 # An offset below this share of the mean is the error of its measurement.
 _NEAR_ZERO = 0.2
@@ -156,10 +157,10 @@ def _choose_amount(found: Measurement, psf: PSF, stencil: Stencil) -> float:
         weight = _l2_weights(found.noise, found.detail, psf, stencil)[0]
         if fits_better_turned(found.patches, psf.values[0], weight):
             warn(
-                "the PSF fits better when it is turned by 180 degrees, so only half of the change "
+                "the PSF fits better when it is turned by 180 degrees, so next to no change "
                 "is made; turn it, as for a true convolution, or give --amount 1"
             )
-            return 0.5
+            return _TURNED_AMOUNT
     return _DOUBTFUL_AMOUNT if found.in_doubt and found.correlated else 1.0
 
 

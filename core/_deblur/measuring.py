@@ -164,4 +164,6 @@ def _amount(spectrum: Spectrum, assumed: Fit) -> float:
     change = assumed.signal / passed - 1
     wanted = fits[width].signal / passed ** (width**2) - 1
     power = spectrum.counts * spectrum.power
-    return float(np.clip(np.sum(power * change * wanted) / np.sum(power * change**2), 0, 1))
+    share = float(np.clip(np.sum(power * change * wanted) / np.sum(power * change**2), 0, 1))
+    # That knows nothing of phases, and the further off the PSF is, the more they are off too.
+    return share * width
