@@ -1,8 +1,8 @@
 """Build the Cython kernels.
 
-Every ``.pyx`` under ``pyx/`` becomes a module of ``proxvision.pyx``. One that has the line
-``# build: vectorized`` is compiled a second time for AVX2 on x86-64; ``pyx/__init__.py`` picks
-between the two at run time.
+Every ``.pyx`` under ``pyx/`` becomes a module of ``proxvision.pyx``. On x86-64, one with the
+line ``# build: vectorized`` is compiled for AVX2 too, and one with ``# build: avx512`` for AVX-512;
+``pyx/__init__.py`` picks among the builds at run time.
 
 Switches, as environment variables:
 
@@ -26,6 +26,13 @@ KERNELS = sorted(Path("pyx").rglob("*.pyx"))
 HEADERS = sorted(header.as_posix() for header in Path("pyx").rglob("*.h"))
 # Cython's memoryview support is compiled once, here, and not into every kernel.
 SHARED = "proxvision.pyx._shared"
+AVX2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
+AVX512 = [*AVX2, "-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"]
+# For each vector build: the line that asks for it, and its flags for GCC or Clang, and for MSVC.
+VECTOR_BUILDS = {
+    "avx2": ("# build: vectorized", AVX2, ["/arch:AVX2"]),
+    "avx512": ("# build: avx512", AVX512, ["/arch:AVX512"]),
+}
 FOLDERS = {
     "proxvision": "core",
     "proxvision.cli": "cli",
@@ -79,8 +86,9 @@ class BuildKernels(build_ext):
         self.parallel = self.parallel or default_jobs()
 
     def build_extensions(self):
-        if self.compiler.compiler_type == "msvc":
-            common, avx2, shared = ["/O2", "/fp:precise"], ["/arch:AVX2"], []
+        msvc = self.compiler.compiler_type == "msvc"
+        if msvc:
+            common, shared = ["/O2", "/fp:precise"], []
         else:
             # Without contraction into fused multiply-adds, every CPU computes the same bits.
             common = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
@@ -88,14 +96,15 @@ class BuildKernels(build_ext):
             common += ["-Wno-unused-function", "-Wno-attributes"]
             # Cython marks a module's set-up with this. It runs once, and is slow to optimise.
             common += ["-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))"]
-            avx2, shared = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"], ["-O1"]
+            shared = ["-O1"]
         if os.environ.get("PROXVISION_OPENMP") == "0":
             common += ["-DPV_THREADS=0"]
 
         translated = translate(self.parallel)
         for extension in self.extensions:
-            name = extension.name.replace(".avx2.", ".")
-            own = avx2 if name != extension.name else shared if name == SHARED else []
+            name, own = extension.name, shared if extension.name == SHARED else []
+            if (build := name.split(".")[-2]) in VECTOR_BUILDS:
+                name, own = name.replace(f".{build}.", "."), VECTOR_BUILDS[build][2 if msvc else 1]
             extension.extra_compile_args = common + own
             translation = translated[name].sources[0]
             # Headers include each other, which Cython does not follow.
@@ -132,9 +141,10 @@ def extensions():
     names = [SHARED, *map(module_name, KERNELS)]
     if sysconfig.get_platform().endswith(("x86_64", "amd64")):
         names += [
-            module_name(kernel, "avx2")
+            module_name(kernel, build)
             for kernel in KERNELS
-            if "# build: vectorized" in kernel.read_text(encoding="utf-8").splitlines()
+            for build, (line, *_) in VECTOR_BUILDS.items()
+            if line in kernel.read_text(encoding="utf-8").splitlines()
         ]
     return [Extension(name, [], include_dirs=["pyx"]) for name in names]
 

@@ -8,13 +8,17 @@ from .threads import pool  # noqa: F401  Kernels find it through this package's 
 __all__: list[str] = []
 
 
+def vector_builds() -> list[str]:
+    """The vector builds that this CPU can run, narrowest first, up to PROXVISION_SIMD's."""
+    from .simd.cpu import has_avx2, has_avx512
+
+    builds = ["avx2", "avx512"][: has_avx2() + has_avx512()]
+    return builds[: {"portable": 0, "avx2": 1}.get(os.environ.get("PROXVISION_SIMD", ""))]
+
+
 def prefer_best_build(path: MutableSequence[str]) -> None:
-    """Put the fastest build that this CPU can run first on a kernel package's `path`.
+    """Put the builds that this CPU can run on a kernel package's `path`, the widest first.
 
-    Vectorised kernels are compiled twice, the second time into the subfolder ``avx2``, so an
-    ordinary import then finds the right one. PROXVISION_SIMD=portable keeps the portable builds.
+    Each lies in a subfolder, so an ordinary import then finds the best that a kernel has.
     """
-    from .simd.cpu import has_avx2
-
-    if has_avx2() and os.environ.get("PROXVISION_SIMD") != "portable":
-        path.insert(0, os.path.join(path[0], "avx2"))
+    path[:0] = [os.path.join(path[0], build) for build in reversed(vector_builds())]

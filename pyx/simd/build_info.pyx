@@ -1,14 +1,17 @@
 # build: vectorized
-"""How the kernels in use were compiled."""
+# build: avx512
+"""The widest instructions that kernels in use were compiled for."""
 
 cdef extern from *:
     """
-    #ifdef __AVX2__
-    #define PV_AVX2 1
+    #if defined(__AVX512F__)
+    #define PV_VECTOR_PATH "avx512"
+    #elif defined(__AVX2__)
+    #define PV_VECTOR_PATH "avx2"
     #else
-    #define PV_AVX2 0
+    #define PV_VECTOR_PATH "portable"
     #endif
     """
-    const bint PV_AVX2
+    const char *PV_VECTOR_PATH
 
-VECTOR_PATH = "avx2" if PV_AVX2 else "portable"
+VECTOR_PATH = PV_VECTOR_PATH.decode("ascii")
