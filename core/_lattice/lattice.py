@@ -1,6 +1,6 @@
 """One Gaussian kernel on a permutohedral lattice, as the arrays that the filter reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -71,6 +71,12 @@ class Lattice:
         sums = np.ones((1, len(self.slots)), np.float32)
         LatticeFilter([self]).channels(sums, sums, False, threads)
         return sums[0]
+
+    def transposed(self) -> Self:
+        """Kᵀ. The blur along one axis is symmetric, so only the order of the axes changes."""
+        axes = np.split(self.lines[: self.line_starts[-1]], self.line_starts[1:-1])
+        starts = self.line_starts[-1] - self.line_starts[::-1]
+        return replace(self, lines=np.concatenate(axes[::-1]), line_starts=starts)
 
     def corner_points(self, pixels: NDArray[np.intp]) -> NDArray[np.int32]:
         slots = self.slots.take(pixels, axis=0) + self.starts[pixels // self.chunk, None]
