@@ -86,7 +86,7 @@ def _dense_crf(page: Page) -> Iterator[Case]:
     messages = np.zeros_like(costs)
     yield Case(
         name="`softmax`, 21 labels",
-        call=partial(softmax.softmax, messages, costs, messages, 1),
+        call=partial(softmax.softmax, messages, costs, None, messages, 1),
         unit="a score",
         units=costs.size,
         # The exponential takes 26.

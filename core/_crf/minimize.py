@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ from .result import CRFResult, SoftSolution
 from .solvers.conditional_gradient import lower_bound
 from .solvers.prox_lp import prox_lp, prox_lp_acc, prox_lp_l
 from .solvers.pruning import uncertain_pixels
+from .solvers.relaxations import mean_field
 from .solvers.sg_lp import sg_lp
 from .solvers.start import relax
 from .state import SolverState
@@ -40,10 +42,13 @@ def minimize(
     monitor: Monitor,
     label_ids: Sequence[int] | None = None,
     amend: Callable[[NDArray[Any]], NDArray[Any]] | None = None,
+    masses: NDArray[np.float32] | None = None,
 ) -> CRFResult:
     """The result's labels are indices into the unary's. `label_ids` are the user's names.
 
-    `amend` may change the labels at the end, and the energy is then that of its answer.
+    `amend` may change the labels at the end, and the energy is then that of its answer. With
+    `masses`, each pixel stands for that many identical ones. Some minimum gives those one label, so
+    the energy and the bound are those of the problem in which they are apart.
     """
     solver, order = parameters.solver, pixel_order(shape)
     if parameters.compatibility is not None and solver != "mean-field":
@@ -57,7 +62,7 @@ def minimize(
     if prunes and parameters.label_threshold > 0 and len(labels) > LANES:
         labels = unary.contenders(order, LANES, parameters.threads)
     compatibility = _compatibility(unary, parameters, label_ids).among(labels)
-    pairwise = Pairwise.build(kernels, shape, order, parameters.threads)
+    pairwise = Pairwise.build(kernels, shape, order, parameters.threads, masses)
     settings = _with_choices(parameters, pairwise)
     if settings.ordered_filter != "divide-and-conquer":
         # On a large image the features are a tenth of the memory.
@@ -75,6 +80,20 @@ def minimize(
     if amend:
         _amend(state, amend, unary, shape)
     return _result(state, unary, shape, settings)
+
+
+def marginals(
+    unary: Unary, kernels: Sequence[Kernel], masses: NDArray[np.float32], steps: int, threads: int
+) -> tuple[NDArray[np.uint16], NDArray[np.float32]]:
+    """Each pixel's label after so many steps of mean field on a Potts model, and its probability."""
+    order = pixel_order(masses.shape)
+    pairwise = Pairwise.build(kernels, masses.shape, order, threads, masses)
+    crf = _model(unary, np.arange(unary.label_count), pairwise, Compatibility())
+    scores = crf.softmax(None, crf.new_channels())
+    for _ in islice(mean_field(crf, scores), steps):
+        pass
+    labeling = crf.rounded(scores)
+    return labeling[: len(order)], label_ops.pick(scores, labeling, threads)[: len(order)]
 
 
 def labeling_energy(
@@ -125,6 +144,17 @@ def _with_choices(settings: _Settings, pairwise: Pairwise) -> _Settings:
     return replace(settings, **unset)
 
 
+def _model(
+    unary: Unary, labels: NDArray[np.intp], pairwise: Pairwise, compatibility: Compatibility
+) -> DenseCRF:
+    require_channels(2 * len(labels) + 4, len(pairwise.order))
+    costs, dropped_costs = unary.costs(labels, pairwise.order, pairwise.threads)
+    if pairwise.masses is not None:
+        costs *= pairwise.masses
+        dropped_costs = None if dropped_costs is None else dropped_costs * pairwise.masses
+    return DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
+
+
 def _from_unary(
     unary: Unary,
     labels: NDArray[np.intp],
@@ -132,9 +162,7 @@ def _from_unary(
     compatibility: Compatibility,
     monitor: Monitor,
 ) -> SolverState:
-    require_channels(2 * len(labels) + 4, len(pairwise.order))
-    costs, dropped_costs = unary.costs(labels, pairwise.order, pairwise.threads)
-    crf = DenseCRF(costs, pairwise, compatibility, labels, dropped_costs)
+    crf = _model(unary, labels, pairwise, compatibility)
     scores = crf.softmax(None, crf.new_channels())
     labeling = crf.rounded(scores)
     return SolverState(crf, scores, labeling, crf.energy(labeling), monitor)

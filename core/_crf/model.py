@@ -19,6 +19,9 @@ class DenseCRF:
 
     `dropped_costs` is each pixel's least cost among the other labels (None if there are none),
     which keeps lower bounds valid for them. `offset` is the energy of any pixels held fixed.
+
+    Where the pairwise term has masses, the costs are sums over the pixels that each one stands for.
+    Softmax and projection then take the step that each of those would take.
     """
 
     costs: Channels
@@ -64,7 +67,7 @@ class DenseCRF:
 
     def softmax(self, messages: Channels | None, out: Channels) -> Channels:
         """softmax(messages - φ) at every pixel."""
-        softmax.softmax(messages, self.costs, out, self.threads)
+        softmax.softmax(messages, self.costs, self.pairwise.masses, out, self.threads)
         return out
 
     def project(
@@ -75,6 +78,8 @@ class DenseCRF:
         out: Channels,
     ) -> Channels:
         """The point of the simplex nearest to origin + steps (gains - φ), at every pixel."""
+        if self.pairwise.masses is not None:
+            steps = np.divide(steps, self.pairwise.masses, dtype=np.float32)
         sizes = steps if isinstance(steps, np.ndarray) else np.full(TILE, steps, np.float32)
         simplex.project(origin, gains, self.costs, sizes, out, self.threads)
         return out

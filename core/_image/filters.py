@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common.arrays import Array
-from .resample import along_axis, coarser, resample, shrink
+from ..pyx.image import separable
+from .resample import along_axis, coarser, map_along, resample, shrink
 
 # In cells. A wider blur is done on a coarser grid.
 _WIDEST_BLUR = 3.0
@@ -24,14 +25,10 @@ def gaussian_blur(image: Array, stds: Sequence[float]) -> Array:
         radius = math.ceil(2.4 * std)
         taps = np.exp(-0.5 * (np.arange(radius + 1) / std) ** 2).astype(np.float32)
         taps /= 2 * taps.sum() - taps[0]
-        mirrored = np.pad(np.arange(grid[axis]), radius, mode="symmetric")
-        padded = np.moveaxis(image.take(mirrored, axis), axis, 0)
-        image = image * taps[0]
-        total = np.moveaxis(image, axis, 0)
-        for offset in range(1, radius + 1):
-            pair = padded[radius - offset :][: len(total)] + padded[radius + offset :][: len(total)]
-            pair *= taps[offset]
-            total += pair
+        # Mirrored borders repeat with twice the length as their period.
+        turns = np.arange(-radius, grid[axis] + radius, dtype=np.intp) % (2 * grid[axis])
+        mirrored = np.minimum(turns, 2 * grid[axis] - 1 - turns)
+        image = map_along(axis, separable.convolved, image, taps, mirrored)
     return resample(image, shape)
 
 

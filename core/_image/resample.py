@@ -1,10 +1,12 @@
 """From one grid to another. `scipy.ndimage` would add over 0.1 s to every start."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._common.arrays import Array, Shape
+from ..pyx.image import separable
+from .regions import around
 
 # For each axis, the pixel at which the first cell lies and the step to the next. With None, the
 # cells divide the image evenly and lie at their centres.
@@ -18,13 +20,24 @@ def resample(image: Array, shape: Shape, placement: Placement = None) -> Array:
     for axis in reversed(range(image.ndim)):
         cells, side = image.shape[axis], shape[axis]
         if cells != side or _is_moved(placement, axis):
-            position = _in_cells(cells, side, placement[axis] if placement else None)
-            before = position.astype(np.intp)
-            steps = np.diff(image, axis=axis, append=image.take([-1], axis)).take(before, axis)
-            steps *= along_axis(position - before, axis, image.ndim)
-            image = image.take(before, axis)
-            image += steps
+            steps = _steps(cells, side, placement[axis] if placement else None)
+            image = map_along(axis, separable.interpolated, image, *steps)
     return image
+
+
+def resample_at(
+    channels: Array, positions: Array, shape: Shape, placement: Placement, threads: int
+) -> Array:
+    """(channels, points): what `resample` gives each channel at the int32 (axes, points) pixels."""
+    grid = channels.shape[1:]
+    lower = np.zeros((len(shape), max(shape)), np.int32)
+    fractions = np.zeros(lower.shape, np.float32)
+    for axis, side in enumerate(shape):
+        line = placement[axis] if placement else None
+        lower[axis, :side], fractions[axis, :side] = _steps(grid[axis], side, line)
+    flat = np.require(channels, np.float32, "CA").reshape(len(channels), -1)
+    sides = np.array(grid, np.intp)
+    return separable.interpolated_at(flat, sides, positions, lower, fractions, threads)
 
 
 def nearest(image: Array, shape: Shape, placement: Placement = None) -> Array:
@@ -44,6 +57,13 @@ def _is_moved(placement: Placement, axis: int) -> bool:
     return placement is not None and tuple(placement[axis]) != (0, 1)
 
 
+def _steps(cells: int, side: int, line: tuple[float, float] | None) -> tuple[Array, Array]:
+    """For each pixel along one axis: the cell before it, and how far it is towards the next."""
+    position = _in_cells(cells, side, line)
+    before = position.astype(np.int32)
+    return before, (position - before).astype(np.float32)
+
+
 def _in_cells(cells: int, side: int, line: tuple[float, float] | None) -> Array:
     """The position of each pixel along one axis, counted in cells."""
     pixels = np.arange(side)
@@ -56,19 +76,21 @@ def coarser(shape: Shape, factors: Sequence[float]) -> Shape:
     return tuple(max(1, round(n / max(1.0, f))) for n, f in zip(shape, factors, strict=True))
 
 
-def shrink(image: Array, grid: Shape) -> Array:
-    """The mean over each cell of a coarser grid, as float32."""
+def shrink(image: Array, grid: Shape, threads: int = 1) -> Array:
+    """The mean over each cell of a coarser grid, as float32. Further axes stay as they are."""
     for axis, cells in enumerate(grid):
         side = image.shape[axis]
         if cells != side:
-            edges = (2 * np.arange(cells + 1) * side + cells) // (2 * cells)
-            starts, widths = edges[:-1], np.diff(edges)
-            total = image.take(starts, axis).astype(np.float32, copy=False)
-            for offset in range(1, widths.max()):
-                part = image.take(np.minimum(starts + offset, side - 1), axis)
-                total += part * along_axis(offset < widths, axis, image.ndim)
-            image = total / along_axis(widths, axis, image.ndim)
+            edges = (2 * np.arange(cells + 1, dtype=np.intp) * side + cells) // (2 * cells)
+            image = image if image.dtype == np.uint8 else np.asarray(image, np.float32)
+            image = map_along(axis, separable.means, image, edges, threads)
     return np.asarray(image, np.float32)
+
+
+def map_along(axis: int, kernel: Callable[..., Array], image: Array, *arguments: object) -> Array:
+    """Apply a kernel that works on the middle axis of three, and may change its length."""
+    found = kernel(np.require(image, None, "CA").reshape(around(image.shape, axis)), *arguments)
+    return found.reshape(*image.shape[:axis], -1, *image.shape[axis + 1 :])
 
 
 def along_axis(values: Array, axis: int, ndim: int) -> Array:

@@ -67,8 +67,8 @@ class Lattice:
         ends = [end.reduceat(self.points, self.starts[:-1]) for end in (np.minimum, np.maximum)]
         return np.stack(ends, axis=1)
 
-    def row_sums(self, threads: int) -> NDArray[np.float32]:
-        sums = np.ones((1, len(self.slots)), np.float32)
+    def row_sums(self, threads: int, masses: NDArray[np.float32] | None) -> NDArray[np.float32]:
+        sums = np.ones((1, len(self.slots)), np.float32) if masses is None else masses[None].copy()
         LatticeFilter([self]).channels(sums, sums, False, threads)
         return sums[0]
 

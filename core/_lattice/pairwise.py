@@ -1,6 +1,7 @@
 """The matrix K of pairwise weights, as the products with it that the solvers need."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,8 @@ class Pairwise:
 
     The usual blur makes K slightly asymmetric, which no energy can see. Where a solver's argument
     needs symmetry, ``symmetric=True`` applies (K + Kᵀ)/2.
+
+    With `masses`, pixel a stands for that many identical ones, and K_ab sums all their pairs.
     """
 
     def __init__(
@@ -39,18 +42,25 @@ class Pairwise:
         lattices: Sequence[Lattice],
         diagonal: NDArray[np.float32],
         threads: int,
+        masses: NDArray[np.float32] | None = None,
     ) -> None:
         self.features = features
         self.order = order
         self.lattices = lattices
         self.diagonal = diagonal
         self.threads = threads
+        self.masses = masses
         self._filter = LatticeFilter(lattices)
         self._degrees: dict[bool, NDArray[np.float32]] = {}
 
     @classmethod
     def build(
-        cls, kernels: Sequence[Kernel], shape: tuple[int, ...], order: Order, threads: int
+        cls,
+        kernels: Sequence[Kernel],
+        shape: tuple[int, ...],
+        order: Order,
+        threads: int,
+        masses: NDArray[np.float32] | None = None,
     ) -> Self:
         terms = [(kernel.rows(shape), kernel) for kernel in kernels]
         terms = [term for term in terms if term[1].weight > 0]
@@ -62,25 +72,36 @@ class Pairwise:
         require_channels(1.5 * sum(corners) + 2 * max(corners), len(order))
         chunk = chunk_length(max(corners))
         diagonal = np.zeros(padded_size(len(order)), np.float32)
+        masses = None if masses is None else _padded_masses(masses[order])
         lattices = []
         for features, kernel in terms:
             lattice = Lattice.build(features, order, chunk, threads)
             # Splat and slice share the weights, so each takes the square root of the scale.
             if kernel.normalization == "symmetric":
-                sums = lattice.row_sums(threads)
+                sums = lattice.row_sums(threads, masses)
                 sums[len(order) :] = 1
                 factors = np.sqrt(np.float32(kernel.weight) / sums)
             else:
                 factors = np.full_like(diagonal, np.sqrt(kernel.weight * lattice.gain))
+            if masses is not None:
+                factors *= masses
             lattice_build.scale(lattice.weights, factors, diagonal, threads)
             lattices.append(lattice)
-        return cls([features for features, _ in terms], order, lattices, diagonal, threads)
+        return cls([features for features, _ in terms], order, lattices, diagonal, threads, masses)
 
     def restricted(self, pixels: NDArray[np.intp]) -> Self:
         """The rows and columns of those pixels."""
         lattices = [lattice.restricted(pixels, self.threads) for lattice in self.lattices]
         diagonal = take_pixels(self.diagonal[None], pixels)[0]
-        return type(self)(self.features, self.order[pixels], lattices, diagonal, self.threads)
+        masses = None if self.masses is None else _padded_masses(self.masses[pixels])
+        order = self.order[pixels]
+        return type(self)(self.features, order, lattices, diagonal, self.threads, masses)
+
+    @cached_property
+    def mass(self) -> int:
+        """The number of pixels that all stand for."""
+        count = len(self.order)
+        return count if self.masses is None else int(self.masses[:count].sum(dtype=np.float64))
 
     def degree(self, symmetric: bool = False) -> NDArray[np.float32]:
         """Σ_b K_ab."""
@@ -90,7 +111,7 @@ class Pairwise:
         return self._degrees[symmetric]
 
     def mean_degree(self) -> float:
-        return float(self.degree()[: len(self.order)].mean(dtype=np.float64))
+        return float(self.degree()[: len(self.order)].sum(dtype=np.float64)) / self.mass
 
     def product(self, values: Channels, out: Channels, symmetric: bool = False) -> Channels:
         """out[i, a] = Σ_b K_ab values[i, b]. `out` may be `values`."""
@@ -125,3 +146,9 @@ class Pairwise:
         else:
             sums = self.lookup(classes[None], table, np.empty((1, len(classes)), np.float32))
         return float(sums.sum(dtype=np.float64))
+
+
+def _padded_masses(masses: NDArray[np.float32]) -> NDArray[np.float32]:
+    padded = np.ones(padded_size(len(masses)), np.float32)
+    padded[: len(masses)] = masses
+    return padded

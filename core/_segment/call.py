@@ -181,7 +181,7 @@ def segment_energy(
 def refine(inputs: Inputs, monitor: Monitor, kernels: Sequence[Kernel] = ()) -> SegmentResult:
     """Choose what is open, solve, and warn of what that has removed."""
     picture, unary = inputs.picture, inputs.unary
-    chosen = choose(picture, unary, inputs.parameters)
+    chosen = choose(picture, unary, inputs.parameters, mergeable=not kernels)
     if chosen.task == "multi-label":
         return solve_masks(inputs, chosen, monitor, kernels)
     result = solve(picture, unary, chosen, monitor, kernels)

@@ -162,6 +162,16 @@ class ModelParameters:
         "smoothing would erase. 0 is the choice when both kernels' weights are given.",
         former=0,
     )
+    block_size: int | None = parameter(
+        int,
+        AUTO,
+        "Where soft scores leave no doubt, pixels are solved for in blocks up to this wide, which "
+        "saves time and memory. 1 solves for every pixel. Auto follows the coarseness.",
+        metavar="PX",
+        minimum=1,
+        maximum=256,
+        former=1,
+    )
     spacing: tuple[float, ...] | None = parameter(
         tuple,
         AUTO,

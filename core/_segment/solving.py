@@ -1,5 +1,6 @@
 """Build the model and minimise it, for rival classes and for instances."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from .model.costs import build_unary
 from .model.footprint import require_room
 from .model.integrity import whole_instances
 from .model.kernels import build_kernels
+from .model.sites import Blocks, Pixels
 from .parameters import SegmentParameters
 from .result import SegmentResult
 
@@ -77,15 +79,42 @@ def _classes(
     """The solution, and the id that each of its labels stands for."""
     require_room(picture, unary, chosen)
     monitor.stage("preparing the unary")
-    costs, kept = build_unary(picture, unary, chosen)
+    costs, kept, sites = build_unary(picture, unary, chosen)
     ids = unary.ids[kept]
     # The kernels get no name here, so that the solver can free their features.
     found = minimize(
-        costs, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, ids.tolist()
+        costs,
+        build_kernels(sites, chosen, kernels),
+        sites.shape,
+        chosen,
+        monitor,
+        ids.tolist(),
+        masses=sites.masses,
     )
     assert isinstance(found._soft, SoftSolution)
     soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(unary.ids))
-    return replace(found, _soft=soft), ids
+    if isinstance(sites, Pixels):
+        return replace(found, _soft=soft), ids
+    labels, uncertain = sites.painted(found.labels), sites.painted(found.uncertain)
+    return replace(found, labels=labels, uncertain=uncertain, _soft=_BlockScores(soft, sites)), ids
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockScores:
+    """The scores of blocks, which are dealt out to the pixels only on request."""
+
+    of_blocks: SoftSolution
+    blocks: Blocks
+
+    @cached_property
+    def dense(self) -> Array:
+        count = self.of_blocks.label_count
+        require_memory(
+            4 * count * math.prod(self.blocks.picture.shape),
+            f"a probability for each of {count:,} labels at every pixel",
+            "Use the labels and the uncertainty.",
+        )
+        return self.blocks.painted(self.of_blocks.dense)
 
 
 def _instances(
@@ -111,8 +140,9 @@ def _instances(
         mended.append(found)
         return coloring.shared(found, colors, cells)
 
+    pixels = Pixels(picture, chosen.threads)
     found = minimize(
-        costs, build_kernels(picture, chosen, kernels), picture.shape, chosen, monitor, amend=mend
+        costs, build_kernels(pixels, chosen, kernels), picture.shape, chosen, monitor, amend=mend
     )
     assert isinstance(found._soft, SoftSolution)
     soft = _SharedScores(found._soft, coloring.owners, cells, len(unary.ids))
@@ -123,7 +153,7 @@ def _shared_costs(
     picture: Picture, coloring: Coloring, chosen: SegmentParameters, cells: Placement
 ) -> Unary:
     every = np.arange(len(coloring.owners))
-    costs, _ = build_unary(picture, coloring.unary, chosen, every)
+    costs = build_unary(picture, coloring.unary, chosen, every).unary
     if costs.kind != "energies":
         costs = Unary(-np.log(np.maximum(costs.scores, np.float32(costs.floor))), "energies")
     for color in range(len(every)):
@@ -169,8 +199,7 @@ def energy_of(inputs: Inputs, labels: Array, exact: bool, kernels: Sequence[Kern
     if unknown := present[~np.isin(present, unary.ids)].tolist():
         raise InputError(f"the labels include {unknown[0]}, which is not one of the unary's")
     wanted = np.searchsorted(unary.ids, present)
-    chosen = choose(picture, unary, inputs.parameters)
-    kernels = build_kernels(picture, chosen, kernels)
+    chosen = choose(picture, unary, inputs.parameters, mergeable=not kernels)
     if chosen.task == "instances":
         assert chosen.coarseness
         cells = cells_of(unary, chosen.unary_alignment, picture.shape)
@@ -180,8 +209,17 @@ def energy_of(inputs: Inputs, labels: Array, exact: bool, kernels: Sequence[Kern
         if not np.array_equal(coloring.instances(colors, cells), instances):
             return np.inf
         costs = _shared_costs(picture, coloring, chosen, cells)
+        kernels = build_kernels(Pixels(picture, chosen.threads), chosen, kernels)
         return labeling_energy(costs, kernels, picture.shape, colors, chosen, exact)
-    costs, kept = build_unary(picture, unary, chosen, wanted)
+    costs, kept, sites = build_unary(picture, unary, chosen, wanted)
+    kernels = build_kernels(sites, chosen, kernels)
+    if isinstance(sites, Blocks):
+        # These labels may differ within a block.
+        costs = replace(costs, scores=sites.painted(costs.scores).reshape(labels.size, -1))
+        kernels = [
+            Kernel(sites.painted(each.features), each.weight, each.normalization)
+            for each in kernels
+        ]
     indices = np.searchsorted(kept, wanted)[positions]
     ids = unary.ids[kept].tolist()
     return labeling_energy(costs, kernels, picture.shape, indices, chosen, exact, ids)

@@ -6,18 +6,19 @@ import numpy as np
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.stdint cimport int32_t
 from simd.channel_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
-from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_sub, f8_sum
+from simd.simd cimport f8, f8_add, f8_div, f8_load, f8_mul, f8_set, f8_sub, f8_sum
 
 
 cdef void _line_tile(
-    const float* start, const float* end, const float* gradient, double* sums
+    const float* start, const float* end, const float* gradient, const float* masses, double* sums
 ) noexcept nogil:
-    cdef f8 direction, slope = f8_set(0), square = f8_set(0)
+    cdef f8 direction, share, slope = f8_set(0), square = f8_set(0)
     cdef Py_ssize_t at
     for at in range(0, TILE, 8):
         direction = f8_sub(f8_load(end + at), f8_load(start + at))
         slope = f8_add(slope, f8_mul(direction, f8_load(gradient + at)))
-        square = f8_add(square, f8_mul(direction, direction))
+        share = f8_div(direction, f8_load(masses + at)) if masses else direction
+        square = f8_add(square, f8_mul(direction, share))
     sums[0], sums[1] = f8_sum(slope), f8_sum(square)
 
 
@@ -25,6 +26,8 @@ cdef struct Line:
     const float* start
     const float* end
     const float* gradient
+    const float* masses
+    Py_ssize_t size
     double* sums
 
 
@@ -33,16 +36,24 @@ cdef void _line_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t tile, at
     for tile in range(span.start, span.stop):
         at = tile * TILE
-        _line_tile(job.start + at, job.end + at, job.gradient + at, job.sums + 2 * tile)
+        _line_tile(
+            job.start + at, job.end + at, job.gradient + at,
+            <float*>job.masses + at % job.size if job.masses else NULL, job.sums + 2 * tile,
+        )
 
 
 def line_sums(
-    const float[:, ::1] start, const float[:, ::1] end, const float[:, ::1] gradient, int threads
+    const float[:, ::1] start, const float[:, ::1] end, const float[:, ::1] gradient,
+    const float[::1] masses, int threads,
 ):
-    """<end - start, gradient> and |end - start|²."""
+    """<end - start, gradient>, and |end - start|² with each pixel's part over its mass, if any."""
     sums = np.empty((start.shape[0] * start.shape[1] // TILE, 2))
     cdef double[:, ::1] parts = sums
-    cdef Line job = Line(&start[0, 0], &end[0, 0], &gradient[0, 0], &parts[0, 0])
+    cdef Line job = Line(
+        &start[0, 0], &end[0, 0], &gradient[0, 0], NULL, start.shape[1], &parts[0, 0]
+    )
+    if masses is not None:
+        job.masses = &masses[0]
     parallel_for(_line_span, &job, parts.shape[0], threads, CHEAP // TILE)
     return float(sums[:, 0].sum()), float(sums[:, 1].sum())
 

@@ -26,13 +26,15 @@ cdef inline f8 _logits(const float* messages, const float* costs, Py_ssize_t at)
 
 
 cdef void _softmax_tile(
-    const float* messages, const float* costs, float* out, Py_ssize_t labels, Py_ssize_t size
+    const float* messages, const float* costs, const float* masses, float* out, Py_ssize_t labels,
+    Py_ssize_t size,
 ) noexcept nogil:
-    cdef f8[VECTORS] tops, totals, values
+    cdef f8[VECTORS] tops, totals, values, scales
     cdef f8 highest
     cdef Py_ssize_t label, group, at
     for group in range(VECTORS):
         tops[group], totals[group] = f8_set(-INFINITY), f8_set(0)
+        scales[group] = f8_div(f8_set(1), f8_load(masses + 8 * group)) if masses else f8_set(1)
     for label in range(labels):
         for group in range(VECTORS):
             tops[group] = f8_max(tops[group], _logits(messages, costs, label * size + 8 * group))
@@ -42,6 +44,7 @@ cdef void _softmax_tile(
         highest = f8_set(-INFINITY)
         for group in range(VECTORS):
             values[group] = f8_sub(_logits(messages, costs, label * size + 8 * group), tops[group])
+            values[group] = f8_mul(values[group], scales[group])
             highest = f8_max(highest, values[group])
         if f8_bits(f8_less(f8_set(EXP_FLOOR), highest)):
             for group in range(VECTORS):
@@ -62,6 +65,7 @@ cdef void _softmax_tile(
 cdef struct Softmax:
     const float* messages
     const float* costs
+    const float* masses
     float* out
     Py_ssize_t labels, size
 
@@ -72,16 +76,22 @@ cdef void _softmax_span(const void* arguments, Span span) noexcept nogil:
     for tile in range(span.start, span.stop):
         at = tile * TILE
         _softmax_tile(
-            <float*>job.messages + at if job.messages else NULL, job.costs + at, job.out + at,
-            job.labels, job.size,
+            <float*>job.messages + at if job.messages else NULL, job.costs + at,
+            <float*>job.masses + at if job.masses else NULL, job.out + at, job.labels, job.size,
         )
 
 
 def softmax(
-    const float[:, ::1] messages, const float[:, ::1] costs, float[:, ::1] out, int threads
+    const float[:, ::1] messages, const float[:, ::1] costs, const float[::1] masses,
+    float[:, ::1] out, int threads,
 ):
-    """out = softmax(messages - costs) over labels. `messages` may be None, `out` any input."""
-    cdef Softmax job = Softmax(NULL, &costs[0, 0], &out[0, 0], out.shape[0], out.shape[1])
+    """out = softmax((messages - costs) / masses) over labels.
+
+    `messages` and `masses` may be None, and `out` any input.
+    """
+    cdef Softmax job = Softmax(NULL, &costs[0, 0], NULL, &out[0, 0], out.shape[0], out.shape[1])
     if messages is not None:
         job.messages = &messages[0, 0]
+    if masses is not None:
+        job.masses = &masses[0]
     parallel_for(_softmax_span, &job, job.size // TILE, threads, TILE_GRAIN)

@@ -31,7 +31,7 @@ def test_softmax_matches_scipy(rng):
     messages, costs = (rng.normal(size=(2, 13, 192)) * 8).astype(np.float32)
     costs[3, 64:] += 200
     out = np.empty_like(messages)
-    softmax.softmax(messages, costs, out, 2)
+    softmax.softmax(messages, costs, None, out, 2)
     np.testing.assert_allclose(
         out, special.softmax(messages - costs, axis=0), rtol=1e-5, atol=1e-16
     )

@@ -34,7 +34,9 @@ def proximal_steps(
             crf.project(anchor, dual, step_size, out=primal)
             # α is feasible only for a symmetric K, so the step that gives the bound pays for that.
             oracle(primal, out=conditional_gradient, symmetric=bound and last)
-            slope, square = channel_ops.line_sums(dual, conditional_gradient, primal, crf.threads)
+            slope, square = channel_ops.line_sums(
+                dual, conditional_gradient, primal, crf.pairwise.masses, crf.threads
+            )
             share = min(max(-slope / (step_size * square), 0), 1) if square else 0  # δ, eq. 13
             channel_ops.blend(dual, conditional_gradient, share, dual, crf.threads)
         crf.project(anchor, dual, step_size, out=primal)
@@ -66,7 +68,7 @@ def prox_lp_acc(state: SolverState, settings: SolverParameters) -> None:
     """A few steps of PROX-LP_ℓ, then the rest on the pixels that are still uncertain."""
     assert settings.iterations is not None
     full_steps = min(settings.full_iterations, settings.iterations)
-    most = int(settings.max_uncertain * state.crf.pixel_count)
+    most = int(settings.max_uncertain * state.crf.pairwise.mass)
     with undecided_part(state) as undecided:
         start(undecided, settings, settings.label_threshold)
         proximal_steps(undecided, settings, full_steps, bound=True)

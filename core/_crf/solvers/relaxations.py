@@ -25,7 +25,8 @@ def dc_neg(crf: DenseCRF, scores: Channels) -> Iterator[Channels]:
 
     The last term is concave. With it linearised, each pixel's problem is a simplex projection.
     """
-    steps = np.reciprocal(np.maximum(crf.pairwise.diagonal, 1e-6))
+    own, masses = crf.pairwise.diagonal, crf.pairwise.masses
+    steps = np.reciprocal(np.maximum(own if masses is None else own / masses**2, 1e-6))
     while True:
         yield crf.project(None, crf.messages(scores, out=scores), steps, out=scores)
 
@@ -46,8 +47,8 @@ def qp(crf: DenseCRF, scores: Channels) -> Iterator[Channels]:
         vertex = one_hot(crf.rounded(-gradient), len(scores))
         far_gradient = gradient_at(vertex)
         # The objective is quadratic, so its slopes at the two ends give the exact step.
-        slope, _ = channel_ops.line_sums(scores, vertex, gradient, crf.threads)
-        far_slope, _ = channel_ops.line_sums(scores, vertex, far_gradient, crf.threads)
+        slope, _ = channel_ops.line_sums(scores, vertex, gradient, None, crf.threads)
+        far_slope, _ = channel_ops.line_sums(scores, vertex, far_gradient, None, crf.threads)
         step = 1.0 if far_slope <= 0 else max(-slope, 0) / max(far_slope - slope, 1e-30)
         channel_ops.blend(gradient, far_gradient, step, gradient, crf.threads)
         channel_ops.blend(scores, vertex, step, scores, crf.threads)

@@ -3,6 +3,7 @@
 docs/segment-parameters.md states these rules for users.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,8 @@ _FULL_GUIDE = 12
 # The spatial and the bilateral kernel's weight, on soft scores and on the votes that replace them.
 _SMOOTHING, _SMOOTHING_OF_VOTES = (1.2, 0.4), (3, 2.5)
 _COLOR_MODEL, _DETAIL = 1.2, 20
+# In pixels. Narrower blocks save no more than finding them takes.
+_NARROWEST_BLOCK, _WIDEST_BLOCK = 2, 256
 _WEIGHTS = (
     "guide_weight",
     "color_model_weight",
@@ -43,9 +46,12 @@ _WEIGHTS = (
 
 
 def choose(
-    picture: Picture, unary: ScoreMap | LabelMap, given: SegmentParameters
+    picture: Picture, unary: ScoreMap | LabelMap, given: SegmentParameters, mergeable: bool = True
 ) -> SegmentParameters:
-    """`given` with a value for everything that the model needs."""
+    """`given` with a value for everything that the model needs.
+
+    Pixels are not `mergeable` into blocks if the user's own kernels may tell them apart.
+    """
     chosen = replace(given, unary_alignment=given.unary_alignment or find_alignment(picture, unary))
     if chosen.color_std is None:
         chosen = _filled(chosen, color_std=max(picture.contrast / 8, 0.6 * picture.noise, 0.01))
@@ -59,11 +65,25 @@ def choose(
         chosen = _for_soft(picture, unary, cells, chosen)
     assert chosen.coarseness
     # Narrower kernels would gain little, and have many more lattice points.
-    return _filled(
+    chosen = _filled(
         chosen,
         spatial_std=max(2, chosen.coarseness / 8),
         bilateral_std=max(24, 2 * chosen.coarseness),
     )
+    return replace(chosen, block_size=_block_size(picture, unary, chosen) if mergeable else 1)
+
+
+def _block_size(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentParameters) -> int:
+    """The guide works on every pixel anyway, and instances are mended there."""
+    potts = chosen.label_tree is None and chosen.compatibility is None
+    plain = potts and chosen.task != "instances" and not chosen.guide_weight
+    if unary.hard or not (chosen.learns and plain):
+        return 1
+    if chosen.block_size:
+        return chosen.block_size
+    assert chosen.coarseness and chosen.spatial_std
+    width = min(chosen.coarseness / 4, 2 * chosen.spatial_std, _WIDEST_BLOCK)
+    return 1 << round(math.log2(width)) if width >= _NARROWEST_BLOCK else 1
 
 
 def _for_hard(

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -74,8 +74,12 @@ class Picture:
         """A float32 copy whose pixels are the means over cells about that wide."""
         grid = coarser(self.shape, self.pixels(cell))
         sides = self.cell_sides(grid)
-        colors = parallel_map(partial(shrink, grid=grid), self.colors, threads=threads)
-        return type(self)(np.stack(colors), tuple((sides / sides.min()).tolist()))
+        interleaved = np.moveaxis(self.colors, 0, -1)
+        if interleaved.flags.c_contiguous:
+            colors = np.moveaxis(shrink(interleaved, grid, threads), -1, 0)
+        else:
+            colors = shrink(self.colors, (len(self.colors), *grid), threads)
+        return type(self)(np.ascontiguousarray(colors), tuple((sides / sides.min()).tolist()))
 
     def cut(self, box: tuple[slice, ...]) -> Self:
         return type(self)(self.colors[:, *box], self.spacing)

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..._common.arrays import Array
-from ..._image.filters import gaussian_blur
 from ..._lattice.filtering import PermutohedralLattice
 from ...pyx.threads.pool import parallel_map
-from ..inputs.picture import Picture
 from .guide import COLOR_SHARPNESS
+from .sites import Sites
 
 # The area that colours are learned from, as a standard deviation in units of the coarseness.
 _REACH = 5
@@ -19,7 +18,7 @@ _LABELS_AT_ONCE = 8
 
 
 def color_costs(
-    picture: Picture, prior: Array, coarseness: float, color_std: float, threads: int
+    sites: Sites, prior: Array, coarseness: float, color_std: float, threads: int
 ) -> Array:
     """-log p(colour | label), up to a constant at each pixel, in the shape of `prior`.
 
@@ -27,18 +26,18 @@ def color_costs(
     among all nearby pixels.
     """
     std = _REACH * coarseness
-    lattice = PermutohedralLattice(
-        picture.features(std, COLOR_SHARPNESS * color_std, threads), "none", threads
-    )
-    totals = lattice.filter(np.ones(picture.shape, np.float32))
+    lattice = PermutohedralLattice(sites.features(std, COLOR_SHARPNESS * color_std), "none", threads)
+    masses = sites.masses
+    totals = lattice.filter(np.ones(sites.shape, np.float32) if masses is None else masses)
     costs = np.empty_like(prior)
 
     def compare(cost: Array, channel: Array, alike: Array) -> None:
-        nearby = np.log(gaussian_blur(channel, picture.pixels(std)) + _RARE)
+        nearby = np.log(sites.blurred(channel, std) + _RARE)
         np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
 
     for first in range(0, len(prior), _LABELS_AT_ONCE):
         group = slice(first, first + _LABELS_AT_ONCE)
-        sums = np.moveaxis(lattice.filter(np.moveaxis(prior[group], 0, -1)), -1, 0)
+        shares = prior[group] if masses is None else prior[group] * masses
+        sums = np.moveaxis(lattice.filter(np.moveaxis(shares, 0, -1)), -1, 0)
         parallel_map(compare, costs[group], prior[group], sums, threads=threads)
     return costs

@@ -1,33 +1,37 @@
-"""From a recognised unary to costs at every pixel of the image."""
+"""From a recognised unary to costs at the model's sites."""
 
 import math
-from collections.abc import Callable
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.arrays import Array
 from ..._crf.unary import Unary
-from ..._image.resample import Placement, nearest, resample
-from ...pyx.threads.pool import parallel_map
+from ..._image.resample import Placement, nearest
 from ..inputs.alignment import cells_of
 from ..inputs.label_maps import distinct
+from ..inputs.outlines import outline
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
-from .color_model import color_costs
-from .detail import detail_zone
-from .guide import guide_costs
-from .prior import GridCosts, as_unary, shares_around, upsampled
-from .propagation import propagated_costs
+from .learned import LearnedCosts, with_image
+from .pilot import adaptive_blocks
+from .prior import GridCosts, as_unary
 from .scribbles import scribble_probabilities
+from .sites import Pixels, Sites
 
-# Added to every probability, so that the image can overrule a unary that is sure and wrong.
-_DOUBT = np.float32(0.02)
 # A label that is nowhere within this cost of the best is not worth upsampling.
 _HOPELESS = math.log(100)
 # A cost this far above the best forbids a label, and can still be interpolated.
 _FORBIDDING = 1e4
+
+
+class Costs(NamedTuple):
+    """`labels` says which of the given unary's labels `unary` holds."""
+
+    unary: Unary
+    labels: Array
+    sites: Sites
 
 
 def build_unary(
@@ -35,33 +39,23 @@ def build_unary(
     unary: ScoreMap | LabelMap,
     chosen: SegmentParameters,
     wanted: Array | None = None,
-) -> tuple[Unary, Array]:
-    """The costs, and which of the unary's labels they hold: the likely ones and those `wanted`.
+) -> Costs:
+    """The costs of the likely labels and of those `wanted`.
 
-    A label's costs do not depend on which others are wanted.
+    Neither the sites nor a label's costs depend on which others are wanted.
     """
-    every = np.arange(len(unary.ids))
+    every, pixels = np.arange(len(unary.ids)), Pixels(picture, chosen.threads)
     cells = cells_of(unary, chosen.unary_alignment, picture.shape)
     if isinstance(unary, LabelMap):
         build = _scribble_costs if unary.kind == "scribbles" else _label_costs
-        return as_unary(build(picture, unary, chosen, cells), "energies"), every
-    reshaped = chosen.learns
-    if unary.grid == picture.shape and not (reshaped or unary.cells):
-        return as_unary(unary.scores, unary.kind, unary.scale), every
+        return Costs(as_unary(build(pixels, unary, chosen, cells), "energies"), every, pixels)
+    if unary.grid == picture.shape and not (chosen.learns or unary.cells):
+        return Costs(as_unary(unary.scores, unary.kind, unary.scale), every, pixels)
 
     grid = GridCosts(unary, chosen.threads)
     needed = every if chosen.compatibility is not None else every[:0] if wanted is None else wanted
-    if reshaped:
-        kept = _union(grid.winners, needed)
-        shares = grid.probabilities(kept)
-        costs = _learned(
-            picture, unary, shares.__getitem__, np.isin(kept, grid.winners), chosen, cells
-        )
-        if unary.kind != "probabilities":
-            for channel, forbidden in zip(costs, grid.forbidden(kept), strict=True):
-                channel[nearest(forbidden, picture.shape, cells)] = np.inf
-        return as_unary(costs, "energies"), kept
-
+    if chosen.learns:
+        return _score_costs(pixels, unary, grid, _union(grid.winners, needed), chosen, cells)
     costs = grid.of(every)
     best = costs.min(axis=0)
     kept = _union(every[[(channel - best).min() <= _HOPELESS for channel in costs]], needed)
@@ -69,95 +63,66 @@ def build_unary(
         channels, kind = np.exp(-costs[kept]), "probabilities"
     else:
         channels, kind = np.minimum(costs[kept], best + np.float32(_FORBIDDING)), "energies"
-    channels = upsampled(channels.__getitem__, len(kept), picture.shape, cells, chosen.threads)
-    return as_unary(channels, kind), kept
+    return Costs(as_unary(pixels.interpolated(channels, cells), kind), kept, pixels)
 
 
 def _union(labels: Array, more: Array) -> Array:
     return distinct(np.concatenate([labels, more]))[0]
 
 
-def _learned(
-    picture: Picture,
-    unary: ScoreMap | LabelMap,
-    channel_of: Callable[[int], Array],
-    rivals: Array,
+def _score_costs(
+    pixels: Pixels,
+    unary: ScoreMap,
+    grid: GridCosts,
+    kept: Array,
     chosen: SegmentParameters,
     cells: Placement,
-) -> Array:
-    """The costs with all that the image says. `rivals` marks the labels that win somewhere."""
-    assert chosen.coarseness and chosen.color_std
-    count, threads = len(rivals), chosen.threads
-    # A hard map does not show where it is in doubt, so it is blurred for the guide to act on.
-    softening = (chosen.coarseness or 0) if chosen.guide_weight and unary.hard else 0
-    prior = shares_around(picture, channel_of, count, unary.grid, softening, cells, threads)
-    if count < 2:
-        return _with_image(picture, prior, chosen)
-    zone = detail_zone(picture, unary, cells, chosen.coarseness) if chosen.detail_weight else None
-    if zone is not None and softening > 1.5 * picture.stride(unary.grid) and zone.any():
-        for label, channel in enumerate(prior):
-            # What the blur would erase stays sharp. The rest stays soft enough to be moved.
-            sharp = resample(channel_of(label), picture.shape, cells)
-            erased = (sharp > 0.5) != (channel > 0.5)
-            np.copyto(channel, np.where(erased, sharp, (channel + sharp) / 2), where=zone)
-    costs = _with_image(picture, prior, chosen)
-    if chosen.propagation:
-        shares = np.stack([channel_of(label) for label in range(count)], dtype=np.float32)
-        scales = chosen.coarseness, chosen.color_std, threads
-        voted = propagated_costs(picture, shares, rivals, cells, *scales)
-        share = np.float32(chosen.propagation) * (True if zone is None else ~zone)
+) -> Costs:
+    picture, rivals = pixels.picture, np.isin(kept, grid.winners)
+    shares = grid.probabilities(kept)
+    learned = LearnedCosts(picture, unary, shares.__getitem__, rivals, chosen, cells)
+    banned = [] if unary.kind == "probabilities" else grid.forbidden(kept)
+    forbidden = {label: mask for label, mask in enumerate(banned) if mask.any()}
 
-        def blend(cost: Array, vote: Array) -> None:
-            cost += share * (resample(vote, picture.shape) - cost)
+    def costs_at(sites: Sites) -> Array:
+        costs = learned.at(sites)
+        for label, mask in forbidden.items():
+            costs[label][sites.nearest(mask, cells)] = np.inf
+        return costs
 
-        parallel_map(blend, costs, voted, threads=threads)
-    if zone is not None and zone.any():
-        # Raising the stakes is the same as lowering the pairwise weights there.
-        least = reduce(
-            np.minimum, (cost for cost, rival in zip(costs, rivals, strict=True) if rival)
+    def detail_under(width: float) -> Array:
+        detail = np.zeros(unary.grid, bool) if learned.zone is None else learned.zone.copy()
+        for label, mask in forbidden.items():
+            detail |= outline(mask) & rivals[label]
+        if chosen.propagation != 1 and picture.stride(unary.grid) < width:
+            # Whole regions could lie between the blocks' middles.
+            detail |= outline(unary.best())
+        return detail
+
+    sites: Sites = pixels
+    if chosen.block_size != 1:
+        sites = adaptive_blocks(
+            picture, lambda blocks: costs_at(blocks)[rivals], detail_under, cells, chosen
         )
-        stakes = np.float32(chosen.detail_weight) * zone
-        parallel_map(
-            lambda cost: np.add(cost, stakes * (cost - least), out=cost), costs, threads=threads
-        )
-    return costs
+    return Costs(as_unary(costs_at(sites), "energies"), kept, sites)
 
 
 def _label_costs(
-    picture: Picture, unary: LabelMap, chosen: SegmentParameters, cells: Placement
+    pixels: Pixels, unary: LabelMap, chosen: SegmentParameters, cells: Placement
 ) -> Array:
+    def mask_of(label: int) -> Array:
+        return np.asarray(unary.indices == label)
+
     every = np.ones(len(unary.ids), bool)
-    return _learned(picture, unary, lambda label: unary.indices == label, every, chosen, cells)
+    return LearnedCosts(pixels.picture, unary, mask_of, every, chosen, cells).at(pixels)
 
 
 def _scribble_costs(
-    picture: Picture, unary: LabelMap, chosen: SegmentParameters, cells: Placement
+    pixels: Pixels, unary: LabelMap, chosen: SegmentParameters, cells: Placement
 ) -> Array:
-    marks, count = nearest(unary.indices, picture.shape, cells), len(unary.ids)
-    learned = scribble_probabilities(picture, marks, count, chosen.threads)
-    prior = upsampled(learned.__getitem__, count, picture.shape, None, chosen.threads)
-    costs = _with_image(picture, prior, chosen)
+    marks, count = nearest(unary.indices, pixels.shape, cells), len(unary.ids)
+    learned = scribble_probabilities(pixels.picture, marks, count, chosen.threads)
+    costs = with_image(pixels, pixels.interpolated(learned), chosen)
     marked = marks != NO_LABEL
     costs[:, marked] = np.where(marks[marked] == np.arange(count)[:, None], 0, np.inf)
     return costs
-
-
-def _with_image(picture: Picture, prior: Array, chosen: SegmentParameters) -> Array:
-    """Turn probabilities into costs, in place, and add what the image says."""
-    assert chosen.coarseness and chosen.color_std
-    scales = (chosen.coarseness, chosen.color_std, chosen.threads)
-    terms = []
-    if chosen.guide_weight and len(prior) > 1:
-        terms.append((chosen.guide_weight, guide_costs(picture, prior, *scales)))
-    if chosen.color_model_weight and len(prior) > 1:
-        terms.append((chosen.color_model_weight, color_costs(picture, prior, *scales)))
-
-    def combine(label: int) -> None:
-        cost = prior[label]
-        cost += _DOUBT
-        np.negative(np.log(cost, out=cost), out=cost)
-        for weight, term in terms:
-            cost += np.multiply(term[label], np.float32(weight), out=term[label])
-
-    parallel_map(combine, range(len(prior)), threads=chosen.threads)
-    return prior

@@ -28,7 +28,7 @@ _ON_EDGES = 1.1
 def detail_zone(
     picture: Picture, unary: ScoreMap | LabelMap, cells: Placement, coarseness: float
 ) -> Array:
-    """The pixels on and around real detail, without the specks."""
+    """The unary's cells on and around real detail, without the specks."""
     pieces = unary.pieces
     specks = unary.specks[pieces.numbers]
     if specks.any() and _on_edges(picture, specks, cells):
@@ -36,12 +36,12 @@ def detail_zone(
     else:
         kept = np.zeros_like(specks)
     if unary.hard and coarseness <= 1:
-        return nearest(~specks & (unary.best() != NO_LABEL), picture.shape, cells)
+        return np.asarray(~specks & (unary.best() != NO_LABEL))
     sides = picture.cell_sides(unary.grid)
     kept |= lines(picture, unary, coarseness) & ~specks
     if kept.any():
         kept = dilated(kept, np.ceil(min(coarseness / 2, _WIDEST / 2) / sides).astype(int).tolist())
-    return nearest(kept & ~specks, picture.shape, cells)
+    return np.asarray(kept & ~specks)
 
 
 def _on_edges(picture: Picture, mask: Array, cells: Placement) -> bool:

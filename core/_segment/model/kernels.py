@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from ..._common.errors import ParameterError
 from ..._lattice.kernel import Kernel
-from ..inputs.picture import Picture
 from ..parameters import SegmentParameters
+from .sites import Sites
 
 
 def build_kernels(
-    picture: Picture, chosen: SegmentParameters, extra: Sequence[Kernel]
+    sites: Sites, chosen: SegmentParameters, extra: Sequence[Kernel] = ()
 ) -> list[Kernel]:
     if not isinstance(extra, Sequence) or not all(isinstance(each, Kernel) for each in extra):
         raise ParameterError("kernels must be a list of proxvision.Kernel")
@@ -18,7 +18,7 @@ def build_kernels(
         (chosen.bilateral_std, chosen.color_std, chosen.bilateral_weight),
     ]
     return [
-        Kernel(picture.features(std, color_std, chosen.threads), weight, chosen.normalization)
+        Kernel(sites.features(std, color_std), weight, chosen.normalization)
         for std, color_std, weight in terms
         if std and weight
     ] + list(extra)

@@ -1,0 +1,54 @@
+"""Find where single pixels matter, by solving on large blocks and splitting those in doubt."""
+
+import math
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._common.arrays import Array, Shape
+from ..._crf.minimize import marginals
+from ..._image.resample import Placement
+from ..inputs.outlines import outline
+from ..inputs.picture import Picture
+from ..parameters import SegmentParameters
+from .kernels import build_kernels
+from .prior import as_unary
+from .sites import Blocks
+
+# Each round makes blocks this many times narrower. Those this narrow are split into pixels.
+_NARROWING = 4
+_STEPS = int(os.environ.get("STEPS", 10))
+# A block stays whole if mean field gives its label this probability.
+_SETTLED = float(os.environ.get("SETTLED", 0.99))
+
+
+def adaptive_blocks(
+    picture: Picture,
+    costs_at: Callable[[Blocks], Array],
+    detail_under: Callable[[float], Array],
+    cells: Placement,
+    chosen: SegmentParameters,
+) -> Blocks:
+    """Pixels along the outlines and wherever the label is in doubt, and blocks elsewhere.
+
+    `detail_under` marks the unary's cells whose detail blocks of some width would miss.
+    """
+    assert chosen.block_size
+    width = 1 << chosen.block_size.bit_length() - 1
+    blocks = Blocks.even(picture, chosen.threads, _sides(picture, width))
+    while width > 1:
+        unary, kernels = as_unary(costs_at(blocks), "energies"), build_kernels(blocks, chosen)
+        labels, sureness = marginals(unary, kernels, blocks.masses, _STEPS, chosen.threads)
+        numbers = blocks.painted(np.arange(len(labels), dtype=np.int32))
+        doubtful = sureness < _SETTLED
+        marked = outline(labels.take(numbers)) | blocks.touched(detail_under(width), cells)
+        doubtful[numbers[marked]] = True
+        width = max(width // _NARROWING, _NARROWING) if width > _NARROWING else 1
+        blocks = blocks.split(doubtful, _sides(picture, width))
+    return blocks
+
+
+def _sides(picture: Picture, width: int) -> Shape:
+    """In each axis's pixels, as powers of two."""
+    return tuple(1 << max(0, round(math.log2(each))) for each in picture.pixels(width))
