@@ -13,7 +13,7 @@ from ..pyx.lattice import lattice_build, score_bins
 from ..pyx.lattice.lattice_filter import LatticeFilter
 from ..pyx.lattice.sweep_filter import ordered_sweep
 from .lattice import Lattice
-from .layout import LANES, Channels
+from .layout import LANES, Channels, Labels
 from .pairwise import Pairwise
 
 # The exact filter stores the blur as a matrix, with up to several hundred entries a point.
@@ -38,18 +38,28 @@ class _Binned:
         self._signs = np.sign(np.subtract.outer(np.arange(bins), np.arange(bins)))
 
     def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None:
-        pairwise, signs, threads = self._pairwise, scale * self._signs, self._pairwise.threads
         levels = np.empty(scores.shape, np.uint16)
-        score_bins.quantize(scores, len(signs), levels, threads)
+        score_bins.quantize(scores, len(self._signs), levels, self._pairwise.threads)
+        used = levels.max(axis=1) > 0
+        if used.all():
+            self._filter(levels, out, scale, symmetric)
+            return
+        out[:] = 0
+        if used.any():
+            part = out[used]
+            self._filter(levels[used], part, scale, symmetric)
+            out[used] = part
+
+    def _filter(self, levels: Labels, out: Channels, scale: float, symmetric: bool) -> None:
+        pairwise, signs, threads = self._pairwise, scale * self._signs, self._pairwise.threads
         degree = scale * pairwise.degree(symmetric)
         if len(signs) > LANES and len(signs) % LANES in (1, 2):
             # The first and last bins would take another sweep for each channel. As masks, those of
             # four channels share one.
-            ends = np.empty((2, *scores.shape), np.float32)
+            ends = np.empty((2, *levels.shape), np.float32)
             score_bins.mark_ends(levels, len(signs) - 1, scale, ends, threads)
-            masks = ends.reshape(-1, scores.shape[1])
-            pairwise.product(masks, masks, symmetric)
-            pairwise.lookup(levels, signs[1:-1, 1:-1], out, symmetric, first=1)
+            masks = ends.reshape(-1, levels.shape[1])
+            pairwise.lookup(levels, signs[1:-1, 1:-1], out, symmetric, first=1, beside=masks)
             score_bins.add_ends(out, levels, len(signs) - 1, ends, degree, threads)
         else:
             # Most pixels are in bin 0. Relative to it they splat nothing, and the degree makes up.

@@ -125,12 +125,14 @@ class Pairwise:
         out: Channels,
         symmetric: bool = False,
         first: int = 0,
+        beside: Channels | None = None,
     ) -> Channels:
         """out[i, a] = Σ_b K_ab table[classes[i, b], classes[i, a]].
 
-        The table's rows and columns count from `first`, and it is zero for other classes.
+        The table's rows and columns count from `first`, and it is zero for other classes. The
+        channels `beside` are filtered in place meanwhile, which shares out the threads better.
         """
-        self._filter.classes(classes, table, first, out, symmetric, self.threads)
+        self._filter.classes(classes, table, first, out, beside, symmetric, self.threads)
         return out
 
     def total(self, classes: Labels, table: NDArray[Any]) -> float:
@@ -142,7 +144,7 @@ class Pairwise:
             self.product(sums, sums)
             sums = np.where(classes, self.degree() - sums, sums) * table[0, 1]
         elif count <= LANES:
-            sums = self._filter.pair_sums(classes, self.threads)[:count, :count] * table.T
+            sums = self._filter.pair_sums(classes, count, self.threads) * table.T
         else:
             sums = self.lookup(classes[None], table, np.empty((1, len(classes)), np.float32))
         return float(sums.sum(dtype=np.float64))

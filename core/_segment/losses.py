@@ -15,7 +15,7 @@ from .model.prior import best_probabilities
 
 # A label is named if it loses this share of the cells where it has this probability.
 _MUCH, _SURE = 0.5, 0.9
-_SAMPLED_CELLS, _FEWEST_CELLS = 1 << 15, 8
+_SAMPLED_CELLS, _CELLS_A_LABEL, _FEWEST_CELLS = 1 << 15, 1 << 11, 8
 _NAMED = 5
 
 
@@ -26,18 +26,30 @@ def warn_of_losses(
     if unary.kind == "scribbles":
         return
     cells = sample_positions(unary.grid, _SAMPLED_CELLS)
-    best = unary.best()[cells]
-    sure = (best != NO_LABEL) & ~unary.specks[unary.pieces.numbers[cells]]
-    if isinstance(unary, ScoreMap) and not unary.hard:
-        sure &= best_probabilities(unary, at(unary.scores, cells)) >= _SURE
     lines = cells_of(unary, alignment, picture.shape) or centered(unary.grid, picture.shape)
     pixels = tuple(
-        np.rint(first + step * each[sure]).clip(0, side - 1).astype(np.intp)
-        for each, (first, step), side in zip(cells, lines, picture.shape, strict=True)
+        np.rint(first + step * np.arange(count)).clip(0, side - 1).astype(np.intp).take(each)
+        for each, (first, step), count, side in zip(
+            cells, lines, unary.grid, picture.shape, strict=True
+        )
     )
-    best = best[sure]
+    best = unary.best()[cells]
+    changed = (labels[pixels] != unary.ids[best]) & (best != NO_LABEL)
+    # Only the labels that lost any cells need a closer look, and some of their cells will do.
+    suspects = counts(best[changed], len(unary.ids)) > _MUCH * _FEWEST_CELLS
+    looked_at = np.flatnonzero(suspects[best] & (best != NO_LABEL))
+    every = counts(best[looked_at], len(unary.ids)) // _CELLS_A_LABEL + 1
+    looked_at = looked_at[np.argsort(best[looked_at], kind="stable")]
+    looked_at = looked_at[np.arange(len(looked_at)) % every[best[looked_at]] == 0]
+    if not len(looked_at):
+        return
+    cells = tuple(each[looked_at] for each in cells)
+    sure = ~unary.specks[unary.pieces.numbers[cells]]
+    if isinstance(unary, ScoreMap) and not unary.hard:
+        sure &= best_probabilities(unary, at(unary.scores, cells)) >= _SURE
+    best, changed = best[looked_at][sure], changed[looked_at][sure]
     had = counts(best, len(unary.ids))
-    lost = counts(best[labels[pixels] != unary.ids[best]], len(unary.ids))
+    lost = counts(best[changed], len(unary.ids))
     harmed = np.flatnonzero((had >= _FEWEST_CELLS) & (lost > _MUCH * had))
     _warn([f"{lost[each] / had[each]:.0%} of label {unary.ids[each]}" for each in harmed])
 

@@ -2,6 +2,8 @@
 """Euclidean projection of every pixel onto the probability simplex."""
 
 from threads.parallel cimport Span, parallel_for
+from libc.stdint cimport uint16_t
+from libc.string cimport memset
 from simd.channel_tiles cimport TILE, TILE_GRAIN, VECTORS, prefetch_next_tile
 from simd.simd cimport (
     f8,
@@ -19,8 +21,14 @@ from simd.simd cimport (
 )
 
 
-cdef inline void _project(float* values, Py_ssize_t labels, Py_ssize_t size, f8 top) noexcept nogil:
-    """Project 8 pixels in place, given the largest value of each.
+cdef enum:
+    MAX_LABELS = 4096
+
+
+cdef inline void _project(
+    float* values, const uint16_t* labels, Py_ssize_t label_count, Py_ssize_t size, f8 top
+) noexcept nogil:
+    """Project those labels of 8 pixels in place, given the largest value of each.
 
     The answer is max(value - level, 0) for the level at which that sums to one. Newton's method
     finds the level exactly, from below. Measured from the top, it is at least -1, so that huge
@@ -28,11 +36,11 @@ cdef inline void _project(float* values, Py_ssize_t labels, Py_ssize_t size, f8 
     """
     cdef Py_ssize_t at
     cdef f8 zero = f8_set(0), one = f8_set(1), level = f8_set(-1)
-    cdef f8 value, above, total, count, previous = f8_set(labels + 1)
+    cdef f8 value, above, total, count, previous = f8_set(MAX_LABELS + 1)
     while True:
         total = count = zero
-        for at in range(labels):
-            value = f8_sub(f8_load(values + at * size), top)
+        for at in range(label_count):
+            value = f8_sub(f8_load(values + labels[at] * size), top)
             above = f8_less(level, value)
             total = f8_add(total, f8_and(above, value))
             count = f8_add(count, f8_and(above, one))
@@ -41,9 +49,9 @@ cdef inline void _project(float* values, Py_ssize_t labels, Py_ssize_t size, f8 
         if not f8_bits(f8_and(f8_less(count, previous), f8_less(one, count))):
             break
         previous = count
-    for at in range(labels):
-        value = f8_sub(f8_sub(f8_load(values + at * size), top), level)
-        f8_store(values + at * size, f8_max(value, zero))
+    for at in range(label_count):
+        value = f8_sub(f8_sub(f8_load(values + labels[at] * size), top), level)
+        f8_store(values + labels[at] * size, f8_max(value, zero))
 
 
 cdef void _project_tile(
@@ -52,7 +60,8 @@ cdef void _project_tile(
 ) noexcept nogil:
     cdef f8[VECTORS] tops
     cdef f8 value
-    cdef Py_ssize_t label, group, at
+    cdef Py_ssize_t label, group, at, count = 0
+    cdef uint16_t[MAX_LABELS] rivals
     for label in range(labels):
         prefetch_next_tile(gains + label * size + first)
         prefetch_next_tile(costs + label * size + first)
@@ -65,8 +74,18 @@ cdef void _project_tile(
                 value = f8_add(value, f8_load(origin + at))
             f8_store(out + at, value)
             tops[group] = f8_max(tops[group], value) if label else value
+    # A label that trails by 1 throughout the tile gets nothing.
+    for label in range(labels):
+        at, value = label * size + first, f8_set(-1)
+        for group in range(VECTORS):
+            value = f8_max(value, f8_sub(f8_load(out + at + 8 * group), tops[group]))
+        if f8_bits(f8_less(f8_set(-1), value)):
+            rivals[count] = label
+            count += 1
+        else:
+            memset(out + at, 0, TILE * sizeof(float))
     for group in range(VECTORS):
-        _project(out + first + 8 * group, labels, size, tops[group])
+        _project(out + first + 8 * group, rivals, count, size, tops[group])
 
 
 cdef struct Projection:
@@ -97,6 +116,8 @@ def project(
 
     `origin` may be None, `steps` may be one tile that stands for all, and `out` may be any input.
     """
+    if out.shape[0] > MAX_LABELS:
+        raise ValueError(f"at most {MAX_LABELS} labels can be projected")
     cdef const float* start = NULL if origin is None else <float*>&origin[0, 0]
     cdef Projection job = Projection(
         start, &gains[0, 0], &costs[0, 0], &steps[0], steps.shape[0], &out[0, 0], out.shape[0],

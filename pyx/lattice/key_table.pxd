@@ -40,3 +40,10 @@ cdef inline Py_ssize_t number_key(
         count[0] += 1
         entry[0] = <entry_t>count[0]
     return entry[0] - 1
+
+
+cdef inline Py_ssize_t entry_if_held(
+    entry_t entry, const uint64_t* keys, uint64_t key
+) noexcept nogil:
+    """The entry if it is that of `key`, else zero. There is no branch to mispredict."""
+    return entry & -(keys[entry - (entry != 0)] == key)

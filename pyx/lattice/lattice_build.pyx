@@ -1,4 +1,5 @@
 # build: vectorized
+# build: avx512
 """Construction of the permutohedral lattice of Adams, Baek and Davis.
 
 Pixels are taken in chunks of a fixed length. Each chunk numbers the lattice points it touches by
@@ -12,29 +13,19 @@ and a neighbour's key is one addition away. Two of M points share a key with pro
 import numpy as np
 
 from threads.parallel cimport CHEAP, Span, parallel_for
-from lattice.key_table cimport home_of, number_key, probe, table_bits
-from libc.math cimport sqrt
+from lattice.key_table cimport entry_if_held, home_of, number_key, probe, table_bits
+from libc.math cimport floorf, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 from simd.channel_tiles cimport Table, table_entry, table_of
-from simd.simd cimport (
-    f8,
-    f8_add,
-    f8_and,
-    f8_floor,
-    f8_less,
-    f8_load,
-    f8_mul,
-    f8_set,
-    f8_store,
-    f8_sub,
-    pv_prefetch,
-)
+from simd.simd cimport pv_prefetch
 
 
 cdef enum:
     MAX_CORNERS = 65
     LOOKAHEAD = 12
+    # Pixels that are embedded side by side, in loops that the compiler vectorises.
+    BATCH = 32
 
 MAX_DIMENSIONS = MAX_CORNERS - 1
 
@@ -63,39 +54,98 @@ cdef inline uint64_t _key_of_ones(int corners) noexcept nogil:
     return key
 
 
-cdef inline void _locate(
-    const float* coordinates, int corners, float* cells, float* offsets, float* ranks
-) noexcept nogil:
-    """The simplices that enclose 8 points. Every array is indexed [axis][point].
+cdef struct Simplices:
+    # Those that enclose a batch of points; every array is [axis][point]. A simplex is the lattice
+    # point `corners * cells`, and the descending order (`ranks`) of the point's `offsets` from it.
+    float[MAX_CORNERS][BATCH] offsets
+    int32_t[MAX_CORNERS][BATCH] cells, ranks
+    # The offsets in that order, and the corners' keys.
+    float[MAX_CORNERS][BATCH] ordered
+    uint64_t[MAX_CORNERS][BATCH] keys
 
-    A simplex is a lattice point `corners * cells` and the descending order (`ranks`) of the
-    point's `offsets` from it.
-    """
-    cdef int axis, other
-    cdef f8 zero = f8_set(0), one = f8_set(1), size = f8_set(corners)
-    cdef f8 tail = zero, excess = zero
-    cdef f8 value, lifted, cell, rank, below, wrap
+
+cdef inline void _locate(Simplices* found, int corners) noexcept nogil:
+    """On entry, row 0 of the offsets is zero and the others are the points' coordinates."""
+    cdef float[BATCH] tails
+    cdef int32_t[BATCH] excess, ranks
+    cdef float size = corners, inverse = 1.0 / corners, half = 0.5, lifted, cell
+    cdef int axis, other, point, wrap
+    for point in range(BATCH):
+        tails[point], excess[point] = 0, 0
     for axis in range(corners - 1, -1, -1):
-        value = f8_load(coordinates + 8 * (axis - 1)) if axis else zero
-        lifted = f8_sub(tail, f8_mul(f8_set(axis), value))
-        tail = f8_add(tail, value)
-        cell = f8_floor(f8_add(f8_mul(lifted, f8_set(1.0 / corners)), f8_set(0.5)))
-        excess = f8_add(excess, cell)
-        f8_store(cells + 8 * axis, cell)
-        f8_store(offsets + 8 * axis, f8_sub(lifted, f8_mul(cell, size)))
-        f8_store(ranks + 8 * axis, zero)
+        for point in range(BATCH):
+            lifted = tails[point] - <float>axis * found.offsets[axis][point]
+            tails[point] += found.offsets[axis][point]
+            cell = floorf(lifted * inverse + half)
+            found.offsets[axis][point] = lifted - cell * size
+            found.cells[axis][point] = <int32_t>cell
+            excess[point] += <int32_t>cell
     for axis in range(corners):
-        value = f8_load(offsets + 8 * axis)
-        rank = f8_add(f8_load(ranks + 8 * axis), excess)
+        for point in range(BATCH):
+            ranks[point] = excess[point]
+        for other in range(axis):
+            for point in range(BATCH):
+                ranks[point] += found.offsets[other][point] >= found.offsets[axis][point]
         for other in range(axis + 1, corners):
-            below = f8_and(f8_less(value, f8_load(offsets + 8 * other)), one)
-            rank = f8_add(rank, below)
-            f8_store(ranks + 8 * other, f8_add(f8_load(ranks + 8 * other), f8_sub(one, below)))
-        # Rounding left the plane where cells sum to zero; the extreme axes step back onto it.
-        wrap = f8_floor(f8_mul(f8_add(rank, f8_set(0.5)), f8_set(1.0 / corners)))
-        f8_store(ranks + 8 * axis, f8_sub(rank, f8_mul(wrap, size)))
-        f8_store(cells + 8 * axis, f8_sub(f8_load(cells + 8 * axis), wrap))
-        f8_store(offsets + 8 * axis, f8_add(value, f8_mul(wrap, size)))
+            for point in range(BATCH):
+                ranks[point] += found.offsets[other][point] > found.offsets[axis][point]
+        for point in range(BATCH):
+            found.ranks[axis][point] = ranks[point]
+    # Rounding left the plane where cells sum to zero; the extreme axes step back onto it.
+    for axis in range(corners):
+        for point in range(BATCH):
+            wrap = <int>floorf((<float>found.ranks[axis][point] + half) * inverse)
+            found.ranks[axis][point] -= wrap * corners
+            found.cells[axis][point] -= wrap
+            found.offsets[axis][point] += <float>wrap * size
+
+
+cdef inline void _name_corners(Simplices* found, int corners, uint64_t ones) noexcept nogil:
+    """On entry, row 0 of the keys names each point's lattice."""
+    cdef uint64_t[BATCH] keys
+    cdef uint64_t step
+    cdef int axis, corner, point
+    for point in range(BATCH):
+        keys[point] = found.keys[0][point]
+    for axis in range(corners):
+        step = MULTIPLIERS[axis] * corners
+        for point in range(BATCH):
+            keys[point] += <uint64_t><int64_t>found.cells[axis][point] * step
+    for corner in range(corners):
+        # Each corner follows from the last along one lattice axis.
+        for axis in range(corners if corner else 0):
+            step = ones - MULTIPLIERS[axis] * corners
+            for point in range(BATCH):
+                keys[point] += step if found.ranks[axis][point] == corners - corner else 0
+        for point in range(BATCH):
+            found.keys[corner][point] = keys[point]
+
+
+cdef inline void _weigh_corners(Simplices* found, int corners, Py_ssize_t real) noexcept nogil:
+    """The barycentric weights replace the offsets. Padding, past the `real` points, has none."""
+    cdef float[BATCH] shares
+    cdef float share = <float>1 / <float>corners
+    cdef float[BATCH] ordered
+    cdef int corner, axis, point
+    for corner in range(corners):
+        for point in range(BATCH):
+            ordered[point] = 0
+        for axis in range(corners):
+            for point in range(BATCH):
+                ordered[point] += found.offsets[axis][point] * (found.ranks[axis][point] == corner)
+        for point in range(BATCH):
+            found.ordered[corner][point] = ordered[point]
+    for point in range(BATCH):
+        shares[point] = share if point < real else 0
+    for point in range(BATCH):
+        found.offsets[0][point] = shares[point] * (
+            <float>corners + found.ordered[corners - 1][point] - found.ordered[0][point]
+        )
+    for corner in range(1, corners):
+        for point in range(BATCH):
+            found.offsets[corner][point] = shares[point] * (
+                found.ordered[corners - corner - 1][point] - found.ordered[corners - corner][point]
+            )
 
 
 cdef Py_ssize_t _embed_chunk(
@@ -104,43 +154,58 @@ cdef Py_ssize_t _embed_chunk(
     uint16_t* table, int bits, uint64_t* keys,
 ) noexcept nogil:
     cdef int corners = features.columns + 1
-    cdef float[8 * MAX_CORNERS] coordinates, cells, offsets, ranks
-    cdef float[MAX_CORNERS] scales, ordered
-    cdef uint64_t[MAX_CORNERS] steps, ordered_steps
-    cdef uint64_t key, ones = _key_of_ones(corners)
-    cdef Py_ssize_t first, pixel, source, count = 0, last = features.count - 1
-    cdef int axis, lane, rank
-    cdef float share
-    for axis in range(corners):
+    cdef Simplices found
+    cdef float[MAX_CORNERS] scales
+    cdef int32_t[BATCH] sources
+    cdef uint16_t[BATCH] run_of, run_slots
+    cdef uint64_t[BATCH] run_keys
+    cdef uint64_t ones = _key_of_ones(corners)
+    cdef Py_ssize_t _batch, at, runs, first = begin, count = 0, last = features.count - 1
+    cdef const float* column
+    cdef int axis, point, in_a_row
+    for axis in range(1, corners):
         # With this scale, splat, blur and slice together have unit variance.
-        scales[axis] = corners * sqrt(2.0 / (3.0 * (axis + 1) * (axis + 2)))
-        steps[axis] = MULTIPLIERS[axis] * corners
+        scales[axis] = corners * sqrt(2.0 / (3.0 * axis * (axis + 1)))
     memset(table, 0, sizeof(uint16_t) << bits)
-    for first in range(begin, end, 8):
-        for lane in range(8):
-            source = features.order[min(first + lane, last)]
-            for axis in range(corners - 1):
-                coordinates[8 * axis + lane] = (
-                    table_entry(&features, source, axis)[0] * scales[axis]
-                )
-        _locate(coordinates, corners, cells, offsets, ranks)
-        for lane in range(8):
-            pixel = first + lane
-            key = MULTIPLIERS[MAX_CORNERS] * groups[min(pixel, last)] if groups else 0
-            for axis in range(corners):
-                rank = <int>ranks[8 * axis + lane]
-                ordered[rank] = offsets[8 * axis + lane]
-                ordered_steps[rank] = ones - steps[axis]
-                key += <uint64_t><int64_t>cells[8 * axis + lane] * steps[axis]
-            # Padding has no weight. Each corner follows from the last along one lattice axis.
-            share = <float>(pixel <= last) / corners
-            weights[pixel * corners] = (corners + ordered[corners - 1] - ordered[0]) * share
-            slots[pixel * corners] = number_key(table, bits, keys, &count, key)
-            for axis in range(1, corners):
-                rank = corners - axis
-                key += ordered_steps[rank]
-                weights[pixel * corners + axis] = (ordered[rank - 1] - ordered[rank]) * share
-                slots[pixel * corners + axis] = number_key(table, bits, keys, &count, key)
+    slots, weights = slots + begin * corners, weights + begin * corners
+    for _batch in range((end - begin) // BATCH):
+        for point in range(BATCH):
+            sources[point] = features.order[min(first + point, last)]
+            found.offsets[0][point] = 0
+            found.keys[0][point] = (
+                MULTIPLIERS[MAX_CORNERS] * groups[min(first + point, last)] if groups else 0
+            )
+        in_a_row = features.pixel_stride == sizeof(float)
+        for point in range(BATCH):
+            in_a_row &= sources[point] - point == sources[0]
+        for axis in range(1, corners):
+            for point in range(2):
+                at = features.order[min(first + 4 * BATCH + 16 * point, last)]
+                pv_prefetch(table_entry(&features, at, axis - 1))
+            column = table_entry(&features, 0, axis - 1)
+            if in_a_row:
+                for point in range(BATCH):
+                    found.offsets[axis][point] = column[<Py_ssize_t>sources[0] + point] * scales[axis]
+            else:
+                for point in range(BATCH):
+                    at = sources[point] * features.pixel_stride
+                    found.offsets[axis][point] = (<const float*>(<char*>column + at))[0] * scales[axis]
+        _locate(&found, corners)
+        _name_corners(&found, corners, ones)
+        _weigh_corners(&found, corners, features.count - first)
+        for axis in range(corners):
+            # A pixel mostly has the corner of the one before, which spares a look-up.
+            runs, run_of[0], run_keys[0] = 0, 0, found.keys[axis][0]
+            for point in range(1, BATCH):
+                runs += found.keys[axis][point] != found.keys[axis][point - 1]
+                run_of[point], run_keys[runs] = runs, found.keys[axis][point]
+            for at in range(runs + 1):
+                run_slots[at] = number_key(table, bits, keys, &count, run_keys[at])
+            for point in range(BATCH):
+                slots[point * corners + axis] = run_slots[run_of[point]]
+                weights[point * corners + axis] = found.offsets[axis][point]
+        slots, weights = slots + BATCH * corners, weights + BATCH * corners
+        first += BATCH
     return count
 
 
@@ -195,19 +260,45 @@ def embed(
     return slots, weights, keys, counts
 
 
-cdef Py_ssize_t _trace_lines(
+cdef void _find_neighbors(
     int32_t* table, int bits, const uint64_t* keys, Py_ssize_t count, uint64_t step,
-    int32_t* following, uint8_t* preceded, uint32_t* lines,
+    int32_t* found,
+) noexcept nogil:
+    """The table's entry for each key plus `step`.
+
+    A first look has no branches, so that many loads are in flight. Only the keys that met another
+    in their place are then probed for.
+    """
+    cdef Py_ssize_t first, point, left
+    cdef int32_t entry, held
+    cdef int32_t[256] waiting
+    for first in range(0, count, 256):
+        for point in range(first, min(first + 256, count)):
+            found[point] = table[home_of(keys[point] + step, bits)]
+            pv_prefetch(keys + found[point] - 1)
+        left = 0
+        for point in range(first, min(first + 256, count)):
+            entry = found[point]
+            held = entry_if_held(entry, keys, keys[point] + step)
+            found[point], waiting[left] = held, point
+            left += held != entry
+        for point in range(left):
+            found[waiting[point]] = probe(table, bits, keys, keys[waiting[point]] + step)[0]
+
+
+cdef Py_ssize_t _trace_lines(
+    const int32_t* following, Py_ssize_t count, uint8_t* preceded, int32_t* heads, uint32_t* lines
 ) noexcept nogil:
     """Write the lines along one axis, and return their length. Here points count from one."""
-    cdef Py_ssize_t point, at, length = 0
+    cdef Py_ssize_t point, line, at, line_count = 0, length = 0
     memset(preceded, 0, count + 1)
-    for point in range(count):
-        pv_prefetch(&table[home_of(keys[min(point + LOOKAHEAD, count - 1)] + step, bits)])
-        following[point + 1] = probe(table, bits, keys, keys[point] + step)[0]
-        preceded[following[point + 1]] = 1
     for point in range(1, count + 1):
-        at = point if following[point] and not preceded[point] else 0
+        preceded[following[point]] = 1
+    for point in range(1, count + 1):
+        heads[line_count] = point
+        line_count += (following[point] != 0) & (preceded[point] == 0)
+    for line in range(line_count):
+        at = heads[line]
         while at:
             lines[length] = (at - 1) | <uint32_t>(following[at] != 0) << 31
             length += 1
@@ -230,11 +321,14 @@ cdef struct Tracing:
 cdef void _trace_span(const void* arguments, Span span) noexcept nogil:
     cdef Tracing job = (<Tracing*>arguments)[0]
     cdef Py_ssize_t axis, own = span.thread * (job.count + 1)
+    cdef int32_t* following = job.links + 2 * own
+    cdef int32_t* spare = following + job.count + 1
+    cdef uint64_t step
     for axis in range(span.start, span.stop):
+        step = _key_of_ones(job.corners) - MULTIPLIERS[axis] * job.corners
+        _find_neighbors(job.table, job.bits, job.keys, job.count, step, following + 1)
         job.lengths[axis] = _trace_lines(
-            job.table, job.bits, job.keys, job.count,
-            _key_of_ones(job.corners) - MULTIPLIERS[axis] * job.corners,
-            job.links + own, job.marks + own, job.lines + axis * job.count,
+            following, job.count, job.marks + own, spare, job.lines + axis * job.count
         )
 
 
@@ -256,7 +350,7 @@ def connect(uint64_t[::1] keys, int corners, int threads):
     cdef uint32_t[:, ::1] line_view = lines
     cdef Py_ssize_t[::1] length_view = lengths
     threads = min(threads, corners)
-    cdef int32_t[:, ::1] links = np.empty((threads, count + 1), np.int32)
+    cdef int32_t[:, ::1] links = np.empty((threads, 2 * (count + 1)), np.int32)
     cdef uint8_t[:, ::1] marks = np.empty((threads, count + 1), np.uint8)
     cdef Tracing job = Tracing(
         &table[0], bits, &keys[0], count, corners, &links[0, 0], &marks[0, 0], &line_view[0, 0],

@@ -15,7 +15,10 @@ class LatticeFilter:
         table: NDArray[Any],
         first: int,
         target: _Floats,
+        beside: _Floats | None,
         symmetric: bool,
         threads: int,
     ) -> None: ...
-    def pair_sums(self, classes: NDArray[np.uint16], threads: int) -> NDArray[np.float64]: ...
+    def pair_sums(
+        self, classes: NDArray[np.uint16], count: int, threads: int
+    ) -> NDArray[np.float64]: ...

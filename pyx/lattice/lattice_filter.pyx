@@ -1,7 +1,7 @@
 # build: vectorized
 """Splat, blur and slice on a sum of permutohedral lattices.
 
-A *sweep* carries 1 or 8 values as one contiguous row per lattice point. They are either label
+A *sweep* carries 1, 4 or 8 values as one contiguous row per lattice point. They are either label
 channels, or the columns of a table that each pixel's class looks up; the second kind is the
 ordered filter of Ajanthan et al., with the H bins as classes.
 
@@ -14,19 +14,18 @@ import numpy as np
 from threads.parallel cimport Span, Team, assemble_team, parallel_for, team_for
 from lattice.lattice_rows cimport (
     line_continues, line_point, row_add, row_load, row_scale, row_store, row_t,
+    rows_from_channels, rows_to_channels,
 )
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 from simd.channel_tiles cimport TILE, prefetch_next_tile
-from simd.simd cimport f8, f8_set, f8_transpose, pv_prefetch
+from simd.four_lanes cimport f4
+from simd.simd cimport f8
 
 # Threads take whole sweeps, which needs no barriers, while their scratch stays below this.
 cdef Py_ssize_t PRIVATE_SCRATCH_BYTES = 1 << 27
 # A smaller lattice is blurred by one thread, in whose cache it stays.
 cdef Py_ssize_t SHARED_BLUR_BYTES = 1 << 18
-
-cdef enum:
-    LOOKAHEAD = 16
 
 cdef struct Grid:
     int corners
@@ -59,6 +58,15 @@ cdef struct Sweep:
     size_t row_count
     Py_ssize_t first_column
     size_t column_count
+
+
+cdef inline bint _any_within(const uint16_t* tile, uint16_t first, size_t count) noexcept nogil:
+    """Whether any of a tile's classes is one of `count` from `first`."""
+    cdef uint16_t least = 0xFFFF
+    cdef int pixel
+    for pixel in range(TILE):
+        least = min(least, <uint16_t>(tile[pixel] - first))
+    return least < count
 
 
 cdef inline void _splat_pixel(
@@ -100,7 +108,7 @@ cdef void _splat_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
     cdef const row_t* values = <const row_t*>sweep.table
     cdef const Grid* grid
     cdef row_t* rows
-    cdef Py_ssize_t tile, first, channel, pixel, at
+    cdef Py_ssize_t tile, first, channel, group, at, lanes = sizeof(row_t) // sizeof(float)
     cdef Py_ssize_t end = min(sweep.size, (index + 1) * sweep.chunk)
     cdef int which
     for which in range(sweep.grid_count):
@@ -112,13 +120,16 @@ cdef void _splat_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
         first = tile * TILE
         if row_t is float:
             values = sweep.source + sweep.offsets[0] + first
-        elif sweep.classes == NULL:
+        elif sweep.classes:
+            if not _any_within(sweep.classes + first, sweep.first_row, sweep.row_count):
+                continue
+        else:
             for channel in range(sweep.channels):
                 at = sweep.offsets[channel] + first
                 memcpy(&channels[channel * TILE], sweep.source + at, 4 * TILE)
                 prefetch_next_tile(sweep.source + at)
-            for pixel in range(0, TILE, 8):
-                f8_transpose(&channels[pixel], TILE, &pixels[8 * pixel], 8)
+            for group in range(TILE // lanes):
+                rows_from_channels(&channels[group * lanes], TILE, <row_t*>pixels + group * lanes)
             values = <const row_t*>pixels
         for which in range(sweep.grid_count):
             grid = sweep.grids + which
@@ -162,8 +173,6 @@ cdef void _blur_lines(row_t* rows, const uint32_t* line, const uint32_t* end) no
     cdef row_t following, current = row_load(place), total = current
     cdef Py_ssize_t at, length = end - line
     for at in range(1, length):
-        if row_t is not float and at + LOOKAHEAD < length:
-            pv_prefetch(rows + line_point(line[at + LOOKAHEAD]))
         link = halves[line_continues(entry)]
         entry = line[at]
         following_place = rows + line_point(entry)
@@ -214,7 +223,7 @@ cdef inline void _slice_tile(
     cdef int corner
     cdef float total
     cdef row_t totals
-    if row_t is float or classes == NULL:
+    if row_t is not f8 or classes == NULL:
         for pixel in range(TILE):
             totals = row_load(sums + pixel)
             for corner in range(corners):
@@ -236,7 +245,7 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
     cdef float[8 * TILE] channels, sums
     cdef const Grid* grid
     cdef const row_t* rows
-    cdef Py_ssize_t tile, first, channel, pixel, at
+    cdef Py_ssize_t tile, first, channel, group, at, lanes = sizeof(row_t) // sizeof(float)
     cdef Py_ssize_t end = min(sweep.size, (index + 1) * sweep.chunk)
     cdef int which
     for which in range(sweep.grid_count):
@@ -245,6 +254,8 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
         first = tile * TILE
         if sweep.classes == NULL:
             memset(sums, 0, TILE * sizeof(row_t))
+        elif not _any_within(sweep.classes + first, sweep.first_column, sweep.column_count):
+            continue
         for which in range(sweep.grid_count):
             grid = sweep.grids + which
             rows = scratch + grid.slot_rows + grid.starts[index]
@@ -257,8 +268,8 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
         if row_t is float:
             memcpy(sweep.target + sweep.offsets[0] + first, sums, 4 * TILE)
         elif sweep.classes == NULL:
-            for pixel in range(0, TILE, 8):
-                f8_transpose(&sums[8 * pixel], 8, &channels[pixel], TILE)
+            for group in range(TILE // lanes):
+                rows_to_channels(<row_t*>sums + group * lanes, &channels[group * lanes], TILE)
             for channel in range(sweep.channels):
                 at = sweep.offsets[channel] + first
                 memcpy(sweep.target + at, &channels[channel * TILE], 4 * TILE)
@@ -266,27 +277,26 @@ cdef void _slice_chunk(row_t* scratch, const Sweep* sweep, Py_ssize_t index) noe
 
 
 cdef void _pair_chunk(
-    const f8* scratch, const Sweep* sweep, Py_ssize_t index, double* sums
+    const row_t* scratch, const Sweep* sweep, Py_ssize_t index, double* sums
 ) noexcept nogil:
     """sums[i, j] += Σ (what the chunk splatted in lane i) (the blurred lane j), over its slots."""
     cdef const Grid* grid
     cdef const float* splatted
-    cdef f8 blurred
-    cdef f8[8] totals
-    cdef Py_ssize_t which, run, slot, lane, end
+    cdef row_t blurred
+    cdef row_t[8] totals
+    cdef Py_ssize_t which, run, slot, lane, end, lanes = sizeof(row_t) // sizeof(float)
     for which in range(sweep.grid_count):
         grid = sweep.grids + which
         end = grid.starts[index + 1]
         # Single precision serves for short runs only.
         for run in range(grid.starts[index], end, 64):
-            for lane in range(8):
-                totals[lane] = f8_set(0)
+            memset(totals, 0, lanes * sizeof(row_t))
             for slot in range(run, min(run + 64, end)):
                 splatted = <const float*>(scratch + grid.slot_rows + slot)
                 blurred = row_load(scratch + grid.point_rows + grid.points[slot])
-                for lane in range(8):
+                for lane in range(lanes):
                     totals[lane] = row_add(totals[lane], row_scale(blurred, splatted[lane]))
-            for lane in range(64):
+            for lane in range(lanes * lanes):
                 sums[lane] += (<const float*>totals)[lane]
 
 
@@ -317,7 +327,7 @@ cdef void _advance(const Pass* job, row_t* scratch, Py_ssize_t index) noexcept n
     elif job.stage == SLICE:
         _slice_chunk(scratch, job.sweep, index)
     elif job.stage == PAIR:
-        _pair_chunk(<f8*>scratch, job.sweep, index, job.sums + 64 * index)
+        _pair_chunk(scratch, job.sweep, index, job.sums + job.width * job.width * index)
     else:
         _advance_part(job, scratch, index)
 
@@ -347,6 +357,8 @@ cdef void _advance_span(const void* arguments, Span span) noexcept nogil:
     for index in range(span.start, span.stop):
         if job.width == 1:
             _advance(job, job.scratch, index)
+        elif job.width == 4:
+            _advance(job, <f4*>job.scratch, index)
         else:
             _advance(job, <f8*>job.scratch, index)
 
@@ -382,22 +394,25 @@ cdef void _run(float* scratch, Py_ssize_t width, const Sweep* sweep, Team team) 
 
 
 cdef bint _any_splats(const Sweep* sweep) noexcept nogil:
-    cdef Py_ssize_t pixel
-    for pixel in range(sweep.size):
-        if <size_t>(sweep.classes[pixel] - sweep.first_row) < sweep.row_count:
+    cdef Py_ssize_t tile
+    for tile in range(sweep.size // TILE):
+        if _any_within(sweep.classes + tile * TILE, sweep.first_row, sweep.row_count):
             return True
     return False
 
 
-cdef void _run_item(
-    Sweep sweep, Py_ssize_t item, Py_ssize_t width, float* scratch, Team team
-) noexcept nogil:
-    """Filter the item'th group of `width` channels, or the item'th channel of classes."""
+cdef inline Py_ssize_t _width_for(Py_ssize_t lanes) noexcept nogil:
+    """Narrower rows are no less work for a pixel, but more of the lattice stays in the cache."""
+    return 1 if lanes == 1 else 4 if lanes <= 4 else 8
+
+
+cdef void _run_item(Sweep sweep, Py_ssize_t item, float* scratch, Team team) noexcept nogil:
+    """Filter the item'th group of 8 channels, or the item'th channel of classes."""
     cdef Py_ssize_t _block, end = sweep.first_column + sweep.column_count
     if sweep.classes == NULL:
-        sweep.offsets += item * width
-        sweep.channels = min(width, sweep.channels - item * width)
-        _run(scratch, width, &sweep, team)
+        sweep.offsets += 8 * item
+        sweep.channels = min(8, sweep.channels - 8 * item)
+        _run(scratch, _width_for(sweep.channels), &sweep, team)
         return
     sweep.classes += item * sweep.size
     sweep.target += item * sweep.size
@@ -412,19 +427,23 @@ cdef void _run_item(
 
 
 cdef struct Items:
-    const Sweep* sweep
-    Py_ssize_t width
+    # The groups of one sweep's channels, and then the other's channels of classes.
+    Sweep of_channels, of_classes
+    Py_ssize_t groups
     float* scratch
     Py_ssize_t scratch_size
-    Team alone
+    Team team
 
 
 cdef void _run_items(const void* arguments, Span span) noexcept nogil:
-    cdef Items job = (<Items*>arguments)[0]
+    cdef const Items* job = <Items*>arguments
     cdef float* scratch = job.scratch + span.thread * job.scratch_size
     cdef Py_ssize_t item
     for item in range(span.start, span.stop):
-        _run_item(job.sweep[0], item, job.width, scratch, job.alone)
+        if item < job.groups:
+            _run_item(job.of_channels, item, scratch, job.team)
+        else:
+            _run_item(job.of_classes, item - job.groups, scratch, job.team)
 
 
 cdef bint _is_zero(const float* channel, Py_ssize_t size) noexcept nogil:
@@ -501,29 +520,17 @@ cdef class LatticeFilter:
     def channels(
         self, const float[:, ::1] source, float[:, ::1] target, bint symmetric, int threads
     ):
-        """target[i, a] = Σ_b K_ab source[i, b]. The two may be the same array.
-
-        Channels of zeros take no lane. Those of hopeless labels soon are.
-        """
-        cdef Sweep sweep = self.shared
-        cdef Py_ssize_t channel, width
-        cdef Py_ssize_t[::1] offsets = np.empty(source.shape[0], np.intp)
-        sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
-        sweep.target, sweep.symmetric = &target[0, 0], symmetric
-        parallel_for(_skip_zeros, &sweep, source.shape[0], threads)
-        for channel in range(source.shape[0]):
-            offsets[sweep.channels] = offsets[channel]
-            sweep.channels += offsets[channel] >= 0
-        width = 1 if sweep.channels <= 2 else 8
-        self._run_all(sweep, (sweep.channels + width - 1) // width, width, threads)
+        """target[i, a] = Σ_b K_ab source[i, b]. The two may be the same array."""
+        self._run_all(source, target, self.shared, 0, symmetric, threads)
 
     def classes(
         self, const uint16_t[:, ::1] classes, table, Py_ssize_t first, float[:, ::1] target,
-        bint symmetric, int threads,
+        float[:, ::1] beside, bint symmetric, int threads,
     ):
         """target[i, a] = Σ_b K_ab table[classes[i, b] - first, classes[i, a] - first].
 
-        The table is square, and zero beyond its edges. A first row of zeros costs nothing.
+        The table is square, and zero beyond its edges. A first row of zeros costs nothing. The
+        channels `beside`, unless they are None, are filtered in place.
         """
         cdef Sweep sweep = self.shared
         cdef Py_ssize_t count = len(table), skipped = count > 1 and not table[0].any()
@@ -536,26 +543,27 @@ cdef class LatticeFilter:
         sweep.first_row, sweep.row_count = first + skipped, count - skipped
         sweep.first_column, sweep.column_count = first, count
         sweep.target, sweep.symmetric = &target[0, 0], symmetric
-        self._run_all(sweep, classes.shape[0], 8, threads)
+        self._run_all(beside, beside, sweep, classes.shape[0], symmetric, threads)
 
-    def pair_sums(self, const uint16_t[::1] classes, int threads):
-        """[i, j] is Σ K_ab over the pixels a of class i and b of class j, for classes below 8.
+    def pair_sums(self, const uint16_t[::1] classes, Py_ssize_t count, int threads):
+        """[i, j] is Σ K_ab over the pixels a of class i and b of class j, for up to 8 classes.
 
         The sums are taken on the lattice, which saves the slice.
         """
         cdef Sweep sweep = self.shared
-        cdef const float[:, ::1] identity = np.eye(8, dtype=np.float32)
-        sweep.classes, sweep.table, sweep.row_count = &classes[0], &identity[0, 0], 8
-        sums = np.zeros((_chunk_count(&sweep), 8, 8))
+        cdef Py_ssize_t width = _width_for(max(count, 2))
+        cdef const float[:, ::1] identity = np.eye(width, dtype=np.float32)
+        sweep.classes, sweep.table, sweep.row_count = &classes[0], &identity[0, 0], width
+        sums = np.zeros((_chunk_count(&sweep), width, width))
         cdef double[:, :, ::1] parts = sums
-        buffer = self._borrow(8 * self.rows)
-        cdef Pass job = Pass(SPLAT, &sweep, _aligned(buffer), 8, NULL, 1, 0, &parts[0, 0, 0])
+        buffer = self._borrow(width * self.rows)
+        cdef Pass job = Pass(SPLAT, &sweep, _aligned(buffer), width, NULL, 1, 0, &parts[0, 0, 0])
         cdef Team team = assemble_team(threads)
         with nogil:
             _splat_and_blur(&job, team)
             _run_stage(&job, PAIR, team)
         self.spare.append(buffer)
-        return sums.sum(axis=0)
+        return sums.sum(axis=0)[:count, :count]
 
     cdef _borrow(self, Py_ssize_t floats):
         """Scratch is kept between calls, and taken out while in use, so that calls may overlap."""
@@ -565,16 +573,31 @@ cdef class LatticeFilter:
         buffer = None
         return np.empty(floats + 16, np.float32)
 
-    cdef _run_all(self, Sweep sweep, Py_ssize_t items, Py_ssize_t width, int threads):
-        cdef Py_ssize_t item, floats = (self.rows * width + 15) // 16 * 16, private = 0
+    cdef _run_all(
+        self, const float[:, ::1] source, float[:, ::1] target, Sweep of_classes,
+        Py_ssize_t class_channels, bint symmetric, int threads,
+    ):
+        """Channels of zeros take no lane. Those of hopeless labels soon are."""
+        cdef Sweep sweep = self.shared
+        cdef Py_ssize_t channel, channels = 0 if source is None else source.shape[0]
+        cdef Py_ssize_t[::1] offsets = np.empty(channels, np.intp)
+        if channels:
+            sweep.source, sweep.offsets = &source[0, 0], &offsets[0]
+            sweep.target, sweep.symmetric = &target[0, 0], symmetric
+            parallel_for(_skip_zeros, &sweep, channels, threads)
+        for channel in range(channels):
+            offsets[sweep.channels] = offsets[channel]
+            sweep.channels += offsets[channel] >= 0
+        cdef Py_ssize_t groups = (sweep.channels + 7) // 8, items = groups + class_channels
+        cdef Py_ssize_t width = 8 if class_channels else _width_for(sweep.channels)
+        cdef Py_ssize_t floats = (self.rows * width + 15) // 16 * 16, private = 0
         if 4 * floats * threads <= PRIVATE_SCRATCH_BYTES:
             private = items - items % threads
         buffer = self._borrow(floats * (threads if private else 1))
-        cdef float* scratch = _aligned(buffer)
         cdef Team team = assemble_team(threads)
-        cdef Items job = Items(&sweep, width, scratch, floats, assemble_team(1))
+        cdef Items job = Items(sweep, of_classes, groups, _aligned(buffer), floats, assemble_team(1))
         with nogil:
             team_for(team, _run_items, &job, private)
-            for item in range(private, items):
-                _run_item(sweep, item, width, scratch, team)
+            job.team = team
+            _run_items(&job, Span(private, items, 0))
         self.spare.append(buffer)

@@ -1,13 +1,13 @@
 """Find where single pixels matter, by solving on large blocks and splitting those in doubt."""
 
 import math
-import os
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._common.arrays import Array, Shape
 from ..._crf.minimize import marginals
+from ..._image.regions import dilated
 from ..._image.resample import Placement
 from ..inputs.outlines import outline
 from ..inputs.picture import Picture
@@ -18,9 +18,10 @@ from .sites import Blocks
 
 # Each round makes blocks this many times narrower. Those this narrow are split into pixels.
 _NARROWING = 4
-_STEPS = int(os.environ.get("STEPS", 10))
+_STEPS = 5
 # A block stays whole if mean field gives its label this probability.
-_SETTLED = float(os.environ.get("SETTLED", 0.99))
+_SETTLED = 0.9
+_EARLY, _GROW = 0.99, 1
 
 
 def adaptive_blocks(
@@ -41,9 +42,11 @@ def adaptive_blocks(
         unary, kernels = as_unary(costs_at(blocks), "energies"), build_kernels(blocks, chosen)
         labels, sureness = marginals(unary, kernels, blocks.masses, _STEPS, chosen.threads)
         numbers = blocks.painted(np.arange(len(labels), dtype=np.int32))
-        doubtful = sureness < _SETTLED
+        doubtful = sureness < (_EARLY if width > _NARROWING else _SETTLED)
         marked = outline(labels.take(numbers)) | blocks.touched(detail_under(width), cells)
         doubtful[numbers[marked]] = True
+        if width > _NARROWING and _GROW:
+            doubtful[numbers[dilated(doubtful.take(numbers), [1] * numbers.ndim)]] = True
         width = max(width // _NARROWING, _NARROWING) if width > _NARROWING else 1
         blocks = blocks.split(doubtful, _sides(picture, width))
     return blocks

@@ -20,6 +20,7 @@ CELL, REACH, PATH_REACH, _AREA_REACH = 1 / 8, 3.0, 2.0, 5.0
 # A network blurs small regions away. Unsharp masking of this width and amount undoes some of that.
 _UNSHARP, _AMOUNT = 0.75, np.float32(1.6)
 _ROUNDS = 5
+_CELL = CELL
 # The weights of the logarithms of: the label's own probability, the two votes, and the label's
 # share of the area, without which small regions would be outvoted.
 _OWN, _BY_LOOKS, _BY_PATH, _AREA = map(np.float32, (0.16, 1.2, 1.4, -1.0))
@@ -41,7 +42,7 @@ def propagated_costs(
     threads: int,
 ) -> Array:
     """Costs on a reduced grid, from (labels, *grid). Only the `rivals` labels affect the others."""
-    small = picture.reduced(CELL * coarseness, threads)
+    small = picture.reduced(_CELL * coarseness, threads)
     unit = coarseness * small.size / picture.size
 
     def sharpened(channel: Array) -> Array:
