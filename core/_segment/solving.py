@@ -42,13 +42,9 @@ def solve(
 ) -> SegmentResult:
     """One label a pixel, with parameters that `choose` has filled in."""
     task = _instances if chosen.task == "instances" else _classes
-    found, ids = task(picture, unary, chosen, monitor, kernels)
-    labels = found.labels
-    if not np.array_equal(ids, np.arange(len(ids))) or labels.dtype.kind == "i":
-        narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))
-        labels = ids.astype(narrowest if narrowest.kind in "iu" else ids.dtype)[labels]
+    found = task(picture, unary, chosen, monitor, kernels)
     return SegmentResult(
-        **vars(replace(found, labels=labels, seconds=monitor.seconds())),
+        **vars(replace(found, seconds=monitor.seconds())),
         classes=unary.ids,
         palette=unary.palette,
         unary=reading_of(picture, unary, chosen),
@@ -75,9 +71,9 @@ def _classes(
     chosen: SegmentParameters,
     monitor: Monitor,
     kernels: Sequence[Kernel],
-) -> tuple[CRFResult, Array]:
-    """The solution, and the id that each of its labels stands for."""
-    require_room(picture, unary, chosen)
+) -> CRFResult:
+    if chosen.block_size == 1:
+        require_room(picture, unary, chosen)
     monitor.stage("preparing the unary")
     costs, kept, sites = build_unary(picture, unary, chosen)
     ids = unary.ids[kept]
@@ -93,10 +89,18 @@ def _classes(
     )
     assert isinstance(found._soft, SoftSolution)
     soft = replace(found._soft, labels=kept[found._soft.labels], label_count=len(unary.ids))
+    labels = _as_ids(found.labels, ids)
     if isinstance(sites, Pixels):
-        return replace(found, _soft=soft), ids
-    labels, uncertain = sites.painted(found.labels), sites.painted(found.uncertain)
-    return replace(found, labels=labels, uncertain=uncertain, _soft=_BlockScores(soft, sites)), ids
+        return replace(found, labels=labels, _soft=soft)
+    labels, uncertain = sites.painted(labels), sites.painted(found.uncertain)
+    return replace(found, labels=labels, uncertain=uncertain, _soft=_BlockScores(soft, sites))
+
+
+def _as_ids(indices: Array, ids: Array) -> Array:
+    if np.array_equal(ids, np.arange(len(ids))) and indices.dtype.kind != "i":
+        return indices
+    narrowest = np.result_type(*map(np.min_scalar_type, ids[[0, -1]]))
+    return np.asarray(ids.astype(narrowest if narrowest.kind in "iu" else ids.dtype)[indices])
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +127,7 @@ def _instances(
     chosen: SegmentParameters,
     monitor: Monitor,
     kernels: Sequence[Kernel],
-) -> tuple[CRFResult, Array]:
+) -> CRFResult:
     assert chosen.coarseness
     monitor.stage("preparing the unary")
     cells = cells_of(unary, chosen.unary_alignment, picture.shape)
@@ -146,7 +150,7 @@ def _instances(
     )
     assert isinstance(found._soft, SoftSolution)
     soft = _SharedScores(found._soft, coloring.owners, cells, len(unary.ids))
-    return replace(found, labels=mended[0], _soft=soft), unary.ids
+    return replace(found, labels=_as_ids(mended[0], unary.ids), _soft=soft)
 
 
 def _shared_costs(

@@ -79,10 +79,10 @@ def test_smoothing_is_a_recursive_filter_both_ways(shape, rng):
 
 
 def test_votes_spread_as_far_as_the_reach_and_stop_at_an_edge():
-    colors, vote = np.zeros((1, 201, 201), np.float32), np.zeros((201, 201))
+    colors, vote = np.zeros((1, 201, 201), np.float32), np.zeros((201, 201), np.float32)
     vote[100, 100] = 1
-    spread = DomainTransform(Picture(colors, (1, 1)), 10).filter(vote).sum(axis=0)
+    spread = DomainTransform(Picture(colors, (1, 1)), 10).smooth(vote.copy()).sum(axis=0)
     assert np.sqrt(spread @ (np.arange(201) - 100) ** 2) == pytest.approx(10, rel=0.02)
     colors[..., 103:] = 10
-    stopped = DomainTransform(Picture(colors, (1, 1)), 10).filter(vote)
+    stopped = DomainTransform(Picture(colors, (1, 1)), 10).smooth(vote.copy())
     assert stopped[:, 103:].sum() < 1e-3 * spread[103:].sum()

@@ -26,6 +26,8 @@ _PER_WIDTH = 2
 # Between these edge supports, outlines go from ignoring the image to following it. Between these
 # shares of the edge strength, they go from having better edges nearby to having none.
 _SUPPORT, _REACHED = (1.12, 1.27), (0.7, 0.82)
+# So small a share is not worth the time of the terms that it would weigh.
+_SLIGHT = 0.1
 # Scores whose band of doubt is narrower than this share of the coarseness get less refining.
 _FULL_DOUBT = 0.45
 # Instances and lines that are finer than this many pixels get less of the guide.
@@ -34,7 +36,7 @@ _FULL_GUIDE = 12
 _SMOOTHING, _SMOOTHING_OF_VOTES = (1.2, 0.4), (3, 2.5)
 _COLOR_MODEL, _DETAIL = 1.2, 20
 # In pixels. Narrower blocks save no more than finding them takes.
-_NARROWEST_BLOCK, _WIDEST_BLOCK = 2, 256
+_NARROWEST_BLOCK, _WIDEST_BLOCK = 4, 256
 _WEIGHTS = (
     "guide_weight",
     "color_model_weight",
@@ -82,8 +84,8 @@ def _block_size(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentPar
     if chosen.block_size:
         return chosen.block_size
     assert chosen.coarseness and chosen.spatial_std
-    width = min(chosen.coarseness / 4, 2 * chosen.spatial_std, _WIDEST_BLOCK)
-    return 1 << round(math.log2(width)) if width >= _NARROWEST_BLOCK else 1
+    width = min(chosen.coarseness / 2, 4 * chosen.spatial_std, _WIDEST_BLOCK)
+    return 1 << int(math.log2(width)) if width >= _NARROWEST_BLOCK else 1
 
 
 def _for_hard(
@@ -127,7 +129,7 @@ def _for_soft(
     if given.weights_given:
         return _filled(given, coarseness=max(stride, usual))
     strength, found = given.strength, widths(picture, unary)
-    scale = given.coarseness or max(stride, min(usual, _PER_WIDTH * found.regions))
+    scale = given.coarseness or rounded(max(stride, min(usual, _PER_WIDTH * found.regions)))
     astray = given.propagation
     if astray is None:
         outlines = fidelity(picture, unary, cells, scale, given)
@@ -135,6 +137,7 @@ def _for_soft(
             np.interp(outlines.support, _SUPPORT, (1, 0))
             * np.interp(outlines.reached, _REACHED, (1, 0))
         )
+        astray = astray if _SLIGHT < astray < 1 - _SLIGHT else round(astray)
     doubt = min(1, found.doubt / (_FULL_DOUBT * max(stride, usual)))
     # Smoothing shrinks small objects, so it stays light unless there is noise to remove.
     light = doubt + min(4, 5 * (fragmentation(unary, 2) - 1))

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._common.arrays import Array
 from ..._image.resample import Placement
 from ..._image.sampling import sample
 from ...pyx.threads.pool import parallel_map
 from ..inputs.outlines import edge_strength, edge_support
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
-from ..model.appearance import perceived
-from ..model.domain_transform import DomainTransform
 from ..model.prior import GridCosts, best_probabilities
-from ..model.propagation import CELL, PATH_REACH, logs_on
+from ..model.propagation import WorkingGrid, logs_on
 from ..parameters import SegmentParameters
 
 # Outlines are compared with the image from this many cells of the working grid away.
@@ -71,21 +70,32 @@ def fidelity(
 ) -> Fidelity:
     assert chosen.color_std
     threads = chosen.threads
-    small = perceived(picture.reduced(CELL * coarseness, threads), chosen.color_std, threads)
+    grid = WorkingGrid.of(picture, coarseness, chosen.color_std, threads)
+    small = grid.seen
     costs = GridCosts(unary, threads)
     channels = costs.probabilities(costs.winners)
     logs = np.stack(
         parallel_map(lambda p: logs_on(p, small, picture, cells), channels, threads=threads)
     )
-    best = logs.argmax(axis=0)
+    best = _best(logs)
     if best.min() == best.max():
         return Fidelity(math.inf, 1)
-    shares = np.exp(logs - logs.max(axis=0))
-    paths = DomainTransform(small, PATH_REACH * coarseness * small.size / picture.size)
+    shares = np.exp(np.subtract(logs, logs.max(axis=0), out=logs), out=logs)
     for _ in range(2):
-        shares = np.square(parallel_map(paths.filter, shares / shares.sum(axis=0), threads=threads))
+        shares /= shares.sum(axis=0)
+        parallel_map(grid.paths.smooth, shares, threads=threads)
+        np.square(shares, out=shares)
         shares += np.float32(1e-8)
-    voted = shares.argmax(axis=0)
+    voted = _best(shares)
     better = edge_strength(small, voted) if voted.min() < voted.max() else 0
     reached = edge_strength(small, best) / better if better else 1
     return Fidelity(edge_support(small, best, _BESIDE), reached)
+
+
+def _best(channels: Array) -> Array:
+    """The argmax over the first axis, at which NumPy is slow."""
+    tops, best = channels[0].copy(), np.zeros(channels.shape[1:], np.int16)
+    for label in range(1, len(channels)):
+        np.maximum(best, (channels[label] > tops) * np.int16(label), out=best)
+        np.maximum(tops, channels[label], out=tops)
+    return best

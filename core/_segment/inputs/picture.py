@@ -1,9 +1,10 @@
 """The image as the model sees it: its colours, its lengths, and the kernels' features."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +52,11 @@ class Picture:
         there = (*here[:axis], np.abs(here[axis] - 1) % self.shape[axis], *here[axis + 1 :])
         steps = at(self.colors, here).astype(np.float64) - at(self.colors, there)
         return median(np.linalg.norm(steps, axis=0))
+
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """What later stages have made of this picture, and keep for as long as it lives."""
+        return {}
 
     def pixels(self, length: float) -> list[float]:
         """A length in the finest pixels, in those of each axis."""

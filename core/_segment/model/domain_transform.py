@@ -33,9 +33,8 @@ class DomainTransform:
             for axis in reversed(range(len(lengths)))
         ]
 
-    def filter(self, channel: Array) -> Array:
-        """Values that reach 0 would pass through denormal numbers, which are slow."""
-        values = channel.astype(np.float32, order="C")
+    def smooth(self, values: Array) -> Array:
+        """In place, on contiguous float32. Values near 0 would be slow, as denormal numbers."""
         for axis, feedback in self._passes:
             shares = feedback.reshape(around(feedback.shape, axis))
             smooth(values.reshape(around(values.shape, axis)), shares)

@@ -21,7 +21,6 @@ _NARROWING = 4
 _STEPS = 5
 # A block stays whole if mean field gives its label this probability.
 _SETTLED = 0.9
-_EARLY, _GROW = 0.99, 1
 
 
 def adaptive_blocks(
@@ -42,10 +41,11 @@ def adaptive_blocks(
         unary, kernels = as_unary(costs_at(blocks), "energies"), build_kernels(blocks, chosen)
         labels, sureness = marginals(unary, kernels, blocks.masses, _STEPS, chosen.threads)
         numbers = blocks.painted(np.arange(len(labels), dtype=np.int32))
-        doubtful = sureness < (_EARLY if width > _NARROWING else _SETTLED)
+        doubtful = sureness < _SETTLED
         marked = outline(labels.take(numbers)) | blocks.touched(detail_under(width), cells)
         doubtful[numbers[marked]] = True
-        if width > _NARROWING and _GROW:
+        if width > _NARROWING:
+            # The outlines may move once the blocks are smaller.
             doubtful[numbers[dilated(doubtful.take(numbers), [1] * numbers.ndim)]] = True
         width = max(width // _NARROWING, _NARROWING) if width > _NARROWING else 1
         blocks = blocks.split(doubtful, _sides(picture, width))

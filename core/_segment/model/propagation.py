@@ -3,12 +3,19 @@
 It is mean field with the logarithm of each message, so that a small minority keeps its say.
 """
 
+import math
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from ..._common.arrays import Array
 from ..._image.filters import gaussian_blur
 from ..._image.resample import Placement, shrink
-from ..._lattice.filtering import PermutohedralLattice
+from ..._lattice.kernel import Kernel
+from ..._lattice.layout import padded_size
+from ..._lattice.pairwise import Pairwise
+from ...pyx.crf.votes import tally
 from ...pyx.threads.pool import parallel_map
 from ..inputs.picture import Picture
 from .appearance import perceived, texture
@@ -16,20 +23,40 @@ from .domain_transform import DomainTransform
 
 # In units of the coarseness: the working grid's cells, the reach of the votes by looks and along
 # paths, and that of a label's share of the area.
-CELL, REACH, PATH_REACH, _AREA_REACH = 1 / 8, 3.0, 2.0, 5.0
+_CELL, REACH, _PATH_REACH, _AREA_REACH = 1 / 8, 3.0, 2.0, 5.0
 # A network blurs small regions away. Unsharp masking of this width and amount undoes some of that.
 _UNSHARP, _AMOUNT = 0.75, np.float32(1.6)
 _ROUNDS = 5
-_CELL = CELL
-# The weights of the logarithms of: the label's own probability, the two votes, and the label's
-# share of the area, without which small regions would be outvoted.
-_OWN, _BY_LOOKS, _BY_PATH, _AREA = map(np.float32, (0.16, 1.2, 1.4, -1.0))
+# The weights of the logarithms of: the label's own probability, the votes by looks and along paths,
+# and the label's share of the area, without which small regions would be outvoted.
+_OWN, _VOTES, _AREA = np.float32(0.16), np.array([1.2, 1.4], np.float32), np.float32(-1)
 # A pixel that leads by this many logits has a whole vote in the first round.
 _SURE = np.float32(8)
 # Cells on an edge have mixed colours, and look like neither side. The result is blurred over this
 # many cells, which leaves them to the kernels at full size.
 _MIXED = 1.4
 _RARE, _LEAST_LOG, _FLOOR = map(np.float32, (0.02, -12, 1e-8))
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingGrid:
+    """The reduced picture, as it is and as it is perceived. `unit` is the coarseness on it."""
+
+    small: Picture
+    seen: Picture
+    paths: DomainTransform
+    unit: float
+
+    @classmethod
+    def of(cls, picture: Picture, coarseness: float, color_std: float, threads: int) -> Self:
+        """Judging a unary and mending it share one."""
+        key = cls, coarseness, color_std
+        if key not in picture.derived:
+            small = picture.reduced(_CELL * coarseness, threads)
+            seen, unit = perceived(small, color_std, threads), coarseness * small.size / picture.size
+            picture.derived[key] = cls(small, seen, DomainTransform(seen, _PATH_REACH * unit), unit)
+        found: Self = picture.derived[key]
+        return found
 
 
 def propagated_costs(
@@ -42,8 +69,8 @@ def propagated_costs(
     threads: int,
 ) -> Array:
     """Costs on a reduced grid, from (labels, *grid). Only the `rivals` labels affect the others."""
-    small = picture.reduced(_CELL * coarseness, threads)
-    unit = coarseness * small.size / picture.size
+    grid = WorkingGrid.of(picture, coarseness, color_std, threads)
+    small, unit = grid.small, grid.unit
 
     def sharpened(channel: Array) -> Array:
         logs = logs_on(channel, small, picture, cells)
@@ -51,34 +78,45 @@ def propagated_costs(
 
     logs = np.stack(parallel_map(sharpened, probabilities, threads=threads))
     logs = np.maximum(logs - logs[rivals].max(axis=0), _LEAST_LOG)
-    shares = start = _softmax(logs, rivals)
-    lead = -np.where(logs[rivals] < 0, logs[rivals], _LEAST_LOG).max(axis=0)
-    say = np.minimum(lead / _SURE, 1) + _RARE
+    start = _softmax(logs, rivals)
+    scores = _voted(grid, logs, start, rivals, color_std, threads)
 
-    seen = perceived(small, color_std, threads)
-    looks = Picture(np.concatenate([seen.colors, texture(small, color_std)[None]]), small.spacing)
-    lattice = PermutohedralLattice(looks.features(REACH * unit, 1, threads), "none", threads)
-    paths = DomainTransform(seen, PATH_REACH * unit)
-    first = None
-    for _ in range(_ROUNDS):
-        votes = np.maximum(shares * (say * np.sqrt(say)), _FLOOR)
-        by_looks = np.moveaxis(lattice.filter(np.moveaxis(votes, 0, -1)), -1, 0)
-        by_path = np.stack(parallel_map(paths.filter, votes, threads=threads))
-        scores = _OWN * logs
-        for weight, sums in ((_BY_LOOKS, np.ascontiguousarray(by_looks)), (_BY_PATH, by_path)):
-            scores += weight * np.log(sums / sums[rivals].sum(axis=0) + _RARE)
-        first = scores if first is None else first
-        shares = _softmax(scores, rivals)
-        say = shares[rivals].max(axis=0)
-    # Later rounds clean up, but also let a sure background flood an unsure object.
-    scores = (first + scores) / 2
-    for channel, own in zip(scores, start, strict=True):
+    def discount(channel: Array, own: Array) -> None:
         channel += _AREA * np.log(gaussian_blur(own, small.pixels(_AREA_REACH * unit)) + _RARE)
+
+    parallel_map(discount, scores, start, threads=threads)
 
     def cost(channel: Array) -> Array:
         return -np.log(gaussian_blur(channel, small.pixels(_MIXED)) + _RARE)
 
     return np.stack(parallel_map(cost, _softmax(scores, rivals), threads=threads))
+
+
+def _voted(
+    grid: WorkingGrid, logs: Array, start: Array, rivals: Array, color_std: float, threads: int
+) -> Array:
+    """The scores after the rounds, from the labels' own logarithms and probabilities."""
+    small, shape = grid.small, grid.small.shape
+    looks = np.concatenate([grid.seen.colors, texture(small, color_std)[None]])
+    features = Picture(looks, small.spacing).features(REACH * grid.unit, 1, threads)
+    # In the picture's own order, the lattice's channels are images too.
+    order = np.arange(math.prod(shape), dtype=np.int32)
+    lattice = Pairwise.build([Kernel(features, normalization="none")], shape, order, threads)
+    channels = np.zeros((5, len(logs), padded_size(len(order))), np.float32)
+    images = channels[..., : len(order)].reshape(5, -1, *shape)
+    votes, (own, first, last) = channels[:2], channels[2:]
+
+    contenders = logs[rivals]
+    lead = -(contenders + _LEAST_LOG * (contenders == 0)).max(axis=0)
+    say = np.minimum(lead / _SURE, 1) + _RARE
+    images[:2] = np.maximum(start * (say * np.sqrt(say)), _FLOOR)
+    np.multiply(logs, _OWN, out=images[2])
+    for scores in [first, *[last] * (_ROUNDS - 1)]:
+        lattice.product(votes[0], votes[0])
+        parallel_map(grid.paths.smooth, images[1], threads=threads)
+        tally(own, votes, _VOTES, rivals.view(np.uint8), float(_RARE), float(_FLOOR), scores, threads)
+    # Later rounds clean up, but also let a sure background flood an unsure object.
+    return np.asarray((images[3] + images[4]) / 2)
 
 
 def logs_on(channel: Array, small: Picture, picture: Picture, cells: Placement) -> Array:
@@ -89,5 +127,8 @@ def logs_on(channel: Array, small: Picture, picture: Picture, cells: Placement) 
 
 
 def _softmax(scores: Array, rivals: Array) -> Array:
-    odds: Array = np.exp(np.minimum(scores - scores[rivals].max(axis=0), 0))
-    return odds / odds[rivals].sum(axis=0)
+    among = slice(None) if rivals.all() else rivals
+    odds: Array = scores - scores[among].max(axis=0)
+    np.exp(np.minimum(odds, 0, out=odds), out=odds)
+    odds /= odds[among].sum(axis=0)
+    return odds
