@@ -1,3 +1,3 @@
 """Segmentation benchmarks."""
 
-SECTIONS = ("accuracy", "speed", "fine", "instances", "robustness", "scribbles")
+SECTIONS = ("accuracy", "speed", "sizes", "fine", "instances", "robustness", "scribbles")

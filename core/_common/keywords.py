@@ -33,6 +33,7 @@ class SegmentKeywords(TypedDict, total=False):
     color_model_weight: float | Literal["auto"] | None
     propagation: float | Literal["auto"] | None
     detail_weight: float | Literal["auto"] | None
+    block_size: int | Literal["auto"] | None
     spacing: ArrayLike | Literal["auto"] | None
     intensity_range: float | Literal["auto"] | None
     max_channels: int | Literal["auto"] | None
@@ -57,7 +58,7 @@ class SegmentKeywords(TypedDict, total=False):
     pixel_threshold: float | None
     max_uncertain: float | None
     full_iterations: int | None
-    polish: int | None
+    polish: int | Literal["auto"] | None
     threads: int | Literal["auto"] | None
 
 
@@ -79,7 +80,7 @@ class DenseCRFKeywords(TypedDict, total=False):
     pixel_threshold: float | None
     max_uncertain: float | None
     full_iterations: int | None
-    polish: int | None
+    polish: int | Literal["auto"] | None
     unary_kind: Literal["energies", "logits", "probabilities"] | None
     threads: int | Literal["auto"] | None
 

@@ -136,6 +136,8 @@ def _with_choices(settings: _Settings, pairwise: Pairwise) -> _Settings:
     choices: dict[str, Any] = {
         "iterations": 5 if slow or first == "mean-field" else 10,
         "ordered_filter": "divide-and-conquer" if slow else "binned",
+        # Blocks come with wide kernels, under which an outline creeps on for many steps.
+        "polish": 20 if pairwise.masses is None else 5,
     }
     if settings.proximal_step is None and settings.solver in LP_SOLVERS:
         degree = pairwise.mean_degree()

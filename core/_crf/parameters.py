@@ -122,11 +122,11 @@ class SolverParameters(FilterParameters):
         maximum=100_000,
         group="LP solvers",
     )
-    polish: int = parameter(
+    polish: int | None = parameter(
         int,
-        20,
+        AUTO,
         "At most this many steps of iterated conditional modes (ICM) on the rounded LP solution. "
-        "0 is the paper's rounding.",
+        "0 is the paper's rounding. Auto is 20, or 5 on blocks.",
         metavar="N",
         minimum=0,
         maximum=100_000,

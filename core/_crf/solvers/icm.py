@@ -7,8 +7,9 @@ from ...pyx.crf import label_ops
 from ..state import SolverState
 
 
-def icm(state: SolverState, steps: int) -> None:
+def icm(state: SolverState, steps: int | None) -> None:
     """Move pixels to the label that is cheapest given the others, until none wants to move."""
+    assert steps is not None
     if steps == 0:
         return
     crf = state.crf

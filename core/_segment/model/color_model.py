@@ -26,7 +26,9 @@ def color_costs(
     among all nearby pixels.
     """
     std = _REACH * coarseness
-    lattice = PermutohedralLattice(sites.features(std, COLOR_SHARPNESS * color_std), "none", threads)
+    lattice = PermutohedralLattice(
+        sites.features(std, COLOR_SHARPNESS * color_std), "none", threads
+    )
     masses = sites.masses
     totals = lattice.filter(np.ones(sites.shape, np.float32) if masses is None else masses)
     costs = np.empty_like(prior)

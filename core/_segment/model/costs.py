@@ -14,6 +14,7 @@ from ..inputs.outlines import outline
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
+from .footprint import require_room
 from .learned import LearnedCosts, with_image
 from .pilot import adaptive_blocks
 from .prior import GridCosts, as_unary
@@ -93,17 +94,20 @@ def _score_costs(
     def detail_under(width: float) -> Array:
         detail = np.zeros(unary.grid, bool) if learned.zone is None else learned.zone.copy()
         for label, mask in forbidden.items():
-            detail |= outline(mask) & rivals[label]
+            detail |= outline(mask) & bool(rivals[label])
         if chosen.propagation != 1 and picture.stride(unary.grid) < width:
             # Whole regions could lie between the blocks' middles.
             detail |= outline(unary.best())
         return detail
 
-    sites: Sites = pixels
+    sites: Sites | None = None
     if chosen.block_size != 1:
         sites = adaptive_blocks(
             picture, lambda blocks: costs_at(blocks)[rivals], detail_under, cells, chosen
         )
+        if sites is None:
+            require_room(picture, unary, chosen)
+    sites = sites or pixels
     return Costs(as_unary(costs_at(sites), "energies"), kept, sites)
 
 

@@ -61,15 +61,20 @@ def best_probabilities(unary: ScoreMap, scores: Array) -> Array:
     return np.asarray(costs.probabilities(costs.winners).max(axis=0))
 
 
-def upsampled(
-    channel_of: Callable[[int], Array], count: int, shape: Shape, placement: Placement, threads: int
-) -> Array:
-    """`count` channels on the image's grid, if there is the memory to solve for so many labels."""
+def require_labels(count: int, sites: int) -> None:
+    """Refuse at once if there is not the memory to solve for so many labels at so many sites."""
     require_memory(
-        4 * _CHANNELS_A_LABEL * count * math.prod(shape),
+        4 * _CHANNELS_A_LABEL * count * sites,
         f"an image of this size with {count:,} labels",
         "Use a smaller image or fewer labels.",
     )
+
+
+def upsampled(
+    channel_of: Callable[[int], Array], count: int, shape: Shape, placement: Placement, threads: int
+) -> Array:
+    """`count` channels on the image's grid."""
+    require_labels(count, math.prod(shape))
     result = np.empty((count, *shape), np.float32)
 
     def fill(label: int) -> None:

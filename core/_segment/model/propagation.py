@@ -53,7 +53,10 @@ class WorkingGrid:
         key = cls, coarseness, color_std
         if key not in picture.derived:
             small = picture.reduced(_CELL * coarseness, threads)
-            seen, unit = perceived(small, color_std, threads), coarseness * small.size / picture.size
+            seen, unit = (
+                perceived(small, color_std, threads),
+                coarseness * small.size / picture.size,
+            )
             picture.derived[key] = cls(small, seen, DomainTransform(seen, _PATH_REACH * unit), unit)
         found: Self = picture.derived[key]
         return found
@@ -114,7 +117,9 @@ def _voted(
     for scores in [first, *[last] * (_ROUNDS - 1)]:
         lattice.product(votes[0], votes[0])
         parallel_map(grid.paths.smooth, images[1], threads=threads)
-        tally(own, votes, _VOTES, rivals.view(np.uint8), float(_RARE), float(_FLOOR), scores, threads)
+        tally(
+            own, votes, _VOTES, rivals.view(np.uint8), float(_RARE), float(_FLOOR), scores, threads
+        )
     # Later rounds clean up, but also let a sure background flood an unsure object.
     return np.asarray((images[3] + images[4]) / 2)
 

@@ -14,7 +14,7 @@ from ..._image.resample import Placement, nearest, resample_at
 from ..._image.sampling import at
 from ..._lattice.layout import pixel_order
 from ..inputs.picture import Picture
-from .prior import upsampled
+from .prior import require_labels, upsampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +108,7 @@ class Blocks:
         return np.ascontiguousarray(at(self.picture.colors, tuple(self._layout[0])), np.float32)
 
     def interpolated(self, channels: Sequence[Array] | Array, cells: Placement = None) -> Array:
+        require_labels(len(channels), len(self.masses))
         middles, shape = self._layout[0], self.picture.shape
         return resample_at(np.asarray(channels), middles, shape, cells, self.threads)
 
@@ -118,8 +119,9 @@ class Blocks:
     def features(self, std: float, color_std: float | None) -> Array:
         """As `Picture.features`."""
         picture, rows = self.picture, []
-        for middles, first, step in zip(self._layout[0], picture.origin, picture.pixels(std)):
-            rows.insert(0, (middles + np.float32(first)).astype(np.float32) / np.float32(step))
+        for axis, step in enumerate(picture.pixels(std)):
+            positions = (self._layout[0][axis] + picture.origin[axis]).astype(np.float32)
+            rows.insert(0, positions / np.float32(step))
         if color_std is not None:
             rows.extend(self._colors / np.float32(color_std))
         return np.stack(rows).T
