@@ -149,14 +149,18 @@ def _run_data_set(work: "Work", task: Task, options: "BatchOptions", report: str
 
 
 def _memory(headers: Sequence["Header"], parameters: SegmentParameters) -> float:
-    from ..._segment.model.footprint import pixel_bytes
+    from ..._segment.model.footprint import RESULT_BYTES, pixel_bytes
 
     image = headers[0]
     pixels = math.prod(image.spatial_shape)
     if image.guessed_axes and image.volume:
         # The unary may yet show that the first or the last axis is channels.
         pixels = math.prod(image.shape) // max(image.shape[0], image.shape[-1])
-    return sum(header.nbytes for header in headers) + pixel_bytes(parameters) * pixels
+    # Soft scores may be solved for in blocks, whose number only their values tell.
+    soft = any(header.dtype.kind == "f" for header in headers[1:])
+    merged = soft and parameters.block_size != 1 and not parameters.weights_given
+    each = RESULT_BYTES if merged else pixel_bytes(parameters)
+    return sum(header.nbytes for header in headers) + each * pixels
 
 
 command = Job(

@@ -85,7 +85,7 @@ def minimize(
 def marginals(
     unary: Unary, kernels: Sequence[Kernel], masses: NDArray[np.float32], steps: int, threads: int
 ) -> tuple[NDArray[np.uint16], NDArray[np.float32]]:
-    """Each pixel's label after so many steps of mean field on a Potts model, and its probability."""
+    """Each pixel's label and its probability, after so many steps of mean field on Potts."""
     order = pixel_order(masses.shape)
     pairwise = Pairwise.build(kernels, masses.shape, order, threads, masses)
     crf = _model(unary, np.arange(unary.label_count), pairwise, Compatibility())

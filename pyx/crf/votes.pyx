@@ -32,7 +32,8 @@ cdef void _score(const Tally* job, Py_ssize_t first) noexcept nogil:
             at = label * job.size + first
             share = f8_add(f8_mul(f8_load(sums + label * job.size), total), f8_set(job.rare))
             score = f8_load(job.scores + at) if kind else f8_load(job.own + at)
-            f8_store(job.scores + at, f8_add(score, f8_mul(f8_log(share), f8_set(job.weights[kind]))))
+            score = f8_add(score, f8_mul(f8_log(share), f8_set(job.weights[kind])))
+            f8_store(job.scores + at, score)
 
 
 cdef void _vote(const Tally* job, Py_ssize_t first) noexcept nogil:

@@ -50,14 +50,16 @@ cdef struct Shrinking:
 cdef void _shrink_rows(const void* arguments, Span span) noexcept nogil:
     cdef Shrinking job = (<Shrinking*>arguments)[0]
     cdef Py_ssize_t index, cell, first, count
+    cdef float* out
     for index in range(span.start, span.stop):
         cell = index % job.cells
         first = (index // job.cells * job.length + job.edges[cell]) * job.after
         count = job.edges[cell + 1] - job.edges[cell]
+        out = job.out + index * job.after
         if job.in_bytes:
-            _mean_of_rows(<uint8_t*>job.values + first, count, job.after, job.out + index * job.after)
+            _mean_of_rows(<uint8_t*>job.values + first, count, job.after, out)
         else:
-            _mean_of_rows(<float*>job.values + first, count, job.after, job.out + index * job.after)
+            _mean_of_rows(<float*>job.values + first, count, job.after, out)
 
 
 cdef void _shrink_lines(const void* arguments, Span span) noexcept nogil:
@@ -77,7 +79,8 @@ def means(values, const Py_ssize_t[::1] edges, int threads):
     cdef const uint8_t[:, :, ::1] source = values.view(np.uint8)
     cdef float[:, :, ::1] out = result
     cdef Shrinking job = Shrinking(
-        &source[0, 0, 0], values.itemsize == 1, length, after, out.shape[1], &edges[0], &out[0, 0, 0]
+        &source[0, 0, 0], values.itemsize == 1, length, after, out.shape[1], &edges[0],
+        &out[0, 0, 0],
     )
     if job.after < 8 and not job.in_bytes:
         parallel_for(_shrink_lines, &job, out.shape[0], threads, CHEAP // job.length + 1)
@@ -194,7 +197,7 @@ cdef void _probe_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t point, channel, first, stride, entry
     cdef int turn, axis
     cdef const float* corner
-    cdef float value
+    cdef float value, beyond
     for point in range(span.start, span.stop):
         first, stride = 0, 1
         for turn in range(job.axes):
@@ -208,7 +211,8 @@ cdef void _probe_span(const void* arguments, Span span) noexcept nogil:
             corner = job.channels + channel * job.channel_size + first
             value = _bilinear(corner, steps, fractions)
             if job.axes == 3:
-                value = _between(value, _bilinear(corner + steps[2], steps, fractions), fractions[2])
+                beyond = _bilinear(corner + steps[2], steps, fractions)
+                value = _between(value, beyond, fractions[2])
             job.out[channel * job.count + point] = value
 
 

@@ -24,6 +24,7 @@ from simd.simd cimport pv_prefetch
 cdef enum:
     MAX_CORNERS = 65
     LOOKAHEAD = 12
+    PROBES = 256  # that are made before any is checked
     # Pixels that are embedded side by side, in loops that the compiler vectorises.
     BATCH = 32
 
@@ -148,64 +149,70 @@ cdef inline void _weigh_corners(Simplices* found, int corners, Py_ssize_t real) 
             )
 
 
+cdef inline void _fetch(
+    Simplices* found, const Table* features, const float* scales, Py_ssize_t first
+) noexcept nogil:
+    """Put a batch's coordinates into the offsets. Padding repeats the last pixel."""
+    cdef int32_t[BATCH] pixels
+    cdef Py_ssize_t later, last = features.count - 1
+    cdef int axis, point, adjacent = features.pixel_stride == sizeof(float)
+    cdef const float* row
+    for point in range(BATCH):
+        pixels[point] = features.order[min(first + point, last)]
+        found.offsets[0][point] = 0
+    for point in range(BATCH):
+        adjacent &= pixels[point] - point == pixels[0]
+    for axis in range(features.columns):
+        for point in range(2):
+            later = features.order[min(first + 4 * BATCH + 16 * point, last)]
+            pv_prefetch(table_entry(features, later, axis))
+        if adjacent:
+            row = table_entry(features, pixels[0], axis)
+            for point in range(BATCH):
+                found.offsets[axis + 1][point] = row[point] * scales[axis]
+        else:
+            for point in range(BATCH):
+                row = table_entry(features, pixels[point], axis)
+                found.offsets[axis + 1][point] = row[0] * scales[axis]
+
+
 cdef Py_ssize_t _embed_chunk(
     Table features, const int32_t* groups,
     Py_ssize_t begin, Py_ssize_t end, uint16_t* slots, float* weights,
     uint16_t* table, int bits, uint64_t* keys,
 ) noexcept nogil:
-    cdef int corners = features.columns + 1
+    cdef int axis, corner, point, corners = features.columns + 1
     cdef Simplices found
     cdef float[MAX_CORNERS] scales
-    cdef int32_t[BATCH] sources
     cdef uint16_t[BATCH] run_of, run_slots
     cdef uint64_t[BATCH] run_keys
     cdef uint64_t ones = _key_of_ones(corners)
-    cdef Py_ssize_t _batch, at, runs, first = begin, count = 0, last = features.count - 1
-    cdef const float* column
-    cdef int axis, point, in_a_row
-    for axis in range(1, corners):
+    cdef Py_ssize_t batch, first, run, runs, count = 0, last = features.count - 1
+    for axis in range(corners):
         # With this scale, splat, blur and slice together have unit variance.
-        scales[axis] = corners * sqrt(2.0 / (3.0 * axis * (axis + 1)))
+        scales[axis] = corners * sqrt(2.0 / (3.0 * (axis + 1) * (axis + 2)))
     memset(table, 0, sizeof(uint16_t) << bits)
-    slots, weights = slots + begin * corners, weights + begin * corners
-    for _batch in range((end - begin) // BATCH):
+    for batch in range(begin // BATCH, end // BATCH):
+        first = batch * BATCH
         for point in range(BATCH):
-            sources[point] = features.order[min(first + point, last)]
-            found.offsets[0][point] = 0
             found.keys[0][point] = (
                 MULTIPLIERS[MAX_CORNERS] * groups[min(first + point, last)] if groups else 0
             )
-        in_a_row = features.pixel_stride == sizeof(float)
-        for point in range(BATCH):
-            in_a_row &= sources[point] - point == sources[0]
-        for axis in range(1, corners):
-            for point in range(2):
-                at = features.order[min(first + 4 * BATCH + 16 * point, last)]
-                pv_prefetch(table_entry(&features, at, axis - 1))
-            column = table_entry(&features, 0, axis - 1)
-            if in_a_row:
-                for point in range(BATCH):
-                    found.offsets[axis][point] = column[<Py_ssize_t>sources[0] + point] * scales[axis]
-            else:
-                for point in range(BATCH):
-                    at = sources[point] * features.pixel_stride
-                    found.offsets[axis][point] = (<const float*>(<char*>column + at))[0] * scales[axis]
+        _fetch(&found, &features, scales, first)
         _locate(&found, corners)
         _name_corners(&found, corners, ones)
         _weigh_corners(&found, corners, features.count - first)
-        for axis in range(corners):
-            # A pixel mostly has the corner of the one before, which spares a look-up.
-            runs, run_of[0], run_keys[0] = 0, 0, found.keys[axis][0]
+        for corner in range(corners):
+            # A pixel often has the corner of the one before, which spares a look-up.
+            runs, run_of[0], run_keys[0] = 0, 0, found.keys[corner][0]
             for point in range(1, BATCH):
-                runs += found.keys[axis][point] != found.keys[axis][point - 1]
-                run_of[point], run_keys[runs] = runs, found.keys[axis][point]
-            for at in range(runs + 1):
-                run_slots[at] = number_key(table, bits, keys, &count, run_keys[at])
+                runs += found.keys[corner][point] != found.keys[corner][point - 1]
+                run_of[point], run_keys[runs] = runs, found.keys[corner][point]
+            for run in range(runs + 1):
+                run_slots[run] = number_key(table, bits, keys, &count, run_keys[run])
             for point in range(BATCH):
-                slots[point * corners + axis] = run_slots[run_of[point]]
-                weights[point * corners + axis] = found.offsets[axis][point]
-        slots, weights = slots + BATCH * corners, weights + BATCH * corners
-        first += BATCH
+                slots[(first + point) * corners + corner] = run_slots[run_of[point]]
+                weights[(first + point) * corners + corner] = found.offsets[corner][point]
     return count
 
 
@@ -269,15 +276,16 @@ cdef void _find_neighbors(
     A first look has no branches, so that many loads are in flight. Only the keys that met another
     in their place are then probed for.
     """
-    cdef Py_ssize_t first, point, left
+    cdef Py_ssize_t batch, first, end, point, left
     cdef int32_t entry, held
-    cdef int32_t[256] waiting
-    for first in range(0, count, 256):
-        for point in range(first, min(first + 256, count)):
+    cdef int32_t[PROBES] waiting
+    for batch in range((count + PROBES - 1) // PROBES):
+        first, end = batch * PROBES, min((batch + 1) * PROBES, count)
+        for point in range(first, end):
             found[point] = table[home_of(keys[point] + step, bits)]
-            pv_prefetch(keys + found[point] - 1)
+            pv_prefetch(keys + found[point])
         left = 0
-        for point in range(first, min(first + 256, count)):
+        for point in range(first, end):
             entry = found[point]
             held = entry_if_held(entry, keys, keys[point] + step)
             found[point], waiting[left] = held, point

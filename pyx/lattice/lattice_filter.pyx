@@ -595,7 +595,9 @@ cdef class LatticeFilter:
             private = items - items % threads
         buffer = self._borrow(floats * (threads if private else 1))
         cdef Team team = assemble_team(threads)
-        cdef Items job = Items(sweep, of_classes, groups, _aligned(buffer), floats, assemble_team(1))
+        cdef Items job = Items(
+            sweep, of_classes, groups, _aligned(buffer), floats, assemble_team(1)
+        )
         with nogil:
             team_for(team, _run_items, &job, private)
             job.team = team

@@ -37,7 +37,7 @@ def test_solvers_take_the_steps_that_they_take_on_copies(rng, solver):
         np.repeat(found.probabilities, masses, axis=0), expected.probabilities, atol=2e-3
     )
     assert found.energy == pytest.approx(expected.energy, rel=1e-4)
-    assert found.lower_bound == pytest.approx(expected.lower_bound, rel=1e-4)
+    assert found.lower_bound == (expected.lower_bound and pytest.approx(expected.lower_bound, 1e-4))
 
 
 @pytest.mark.parametrize("seed", range(3))

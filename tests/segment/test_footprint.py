@@ -10,21 +10,16 @@ import proxvision
 from proxvision._common import memory
 
 
-def scene(labels):
+def scene(labels, stride=16):
     rng = np.random.default_rng(0)
     logits = 40 * ndimage.gaussian_filter(rng.normal(size=(labels, 40, 48)), (0, 3, 3))
-    truth = logits.argmax(axis=0).repeat(16, 0).repeat(16, 1)
+    truth = logits.argmax(axis=0).repeat(stride, 0).repeat(stride, 1)
     image = rng.integers(40, 200, (labels, 3))[truth] + rng.normal(0, 5, (*truth.shape, 3))
     return image.astype(np.uint8), logits.astype(np.float32)
 
 
-@pytest.mark.parametrize(
-    ("labels", "hard", "options"),
-    [(2, False, {}), (12, False, {}), (6, True, {}), (12, False, {"solver": "mean-field"})],
-)
-def test_the_estimate_lies_just_below_the_peak(monkeypatch, labels, hard, options):
-    image, logits = scene(labels)
-    unary = logits.argmax(axis=0) if hard else logits
+def stages_until_refused(monkeypatch, image, unary, options):
+    """The work runs in as much memory as it takes, and is refused in 40% of that."""
     proxvision.segment(image[:64, :64], unary[..., :4, :4], **options)
     tracemalloc.start()
     try:
@@ -36,10 +31,33 @@ def test_the_estimate_lies_just_below_the_peak(monkeypatch, labels, hard, option
     monkeypatch.setattr(memory, "available_memory", lambda: peak)
     proxvision.segment(image, unary, **options)
     monkeypatch.setattr(memory, "available_memory", lambda: 0.4 * peak)
-    stages = []
+    steps = []
     with pytest.raises(proxvision.InputError, match="memory"):
-        proxvision.segment(image, unary, progress=stages.append, **options)
-    assert not stages
+        proxvision.segment(image, unary, progress=steps.append, **options)
+    return {step.stage for step in steps}
+
+
+@pytest.mark.parametrize(
+    ("labels", "hard", "options"),
+    [
+        (2, False, {"block_size": 1}),
+        (12, False, {"block_size": 1}),
+        (6, True, {}),
+        (12, False, {"block_size": 1, "solver": "mean-field"}),
+    ],
+)
+def test_the_estimate_lies_just_below_the_peak(monkeypatch, labels, hard, options):
+    image, logits = scene(labels)
+    unary = logits.argmax(axis=0) if hard else logits
+    assert not stages_until_refused(monkeypatch, image, unary, options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "stride", "options"), [(2, 48, {}), (12, 16, {}), (12, 16, {"solver": "mean-field"})]
+)
+def test_blocks_are_refused_as_soon_as_they_are_counted(monkeypatch, labels, stride, options):
+    stages = stages_until_refused(monkeypatch, *scene(labels, stride), options)
+    assert stages == {"preparing the unary"}
 
 
 def test_bands_are_not_refused_as_a_volume(run, tmp_path, monkeypatch, rng):

@@ -14,7 +14,7 @@ from ..inputs.outlines import outline
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
 from ..parameters import SegmentParameters
-from .footprint import require_room
+from .footprint import require_block_room, require_room
 from .learned import LearnedCosts, with_image
 from .pilot import adaptive_blocks
 from .prior import GridCosts, as_unary
@@ -107,6 +107,8 @@ def _score_costs(
         )
         if sites is None:
             require_room(picture, unary, chosen)
+        else:
+            require_block_room(len(sites.masses), math.prod(picture.shape), len(kept), chosen)
     sites = sites or pixels
     return Costs(as_unary(costs_at(sites), "energies"), kept, sites)
 

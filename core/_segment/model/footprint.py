@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._common.arrays import Array
 from ..._common.memory import TRIFLING_BYTES, require_memory
+from ..._crf.parameters import LP_SOLVERS
 from ..._image.sampling import at, sample_positions
 from ..inputs.picture import Picture
 from ..inputs.unary_input import NO_LABEL, LabelMap, ScoreMap
@@ -18,13 +19,26 @@ from ..parameters import SegmentParameters
 _BARE_BYTES, _SPATIAL_BYTES, _BILATERAL_BYTES = 28, 16, 24
 # Float32 channels a label: its costs and scores, the LP's iterates, and both for a subproblem.
 _SOLVER_CHANNELS, _LP_CHANNELS, _PART_CHANNELS = 2, 3.5, 5.5
+# Bytes for a block's place, mass and colour, and for a pixel's label and uncertainty.
+_BLOCK_BYTES, RESULT_BYTES = 28, 2
+_REMEDY = "Use a smaller image, fewer labels, or a .zarr output, which works in tiles."
 
 
 def pixel_bytes(parameters: SegmentParameters, channels: float = 2 * _SOLVER_CHANNELS) -> float:
-    """By default, the least that any unary takes."""
+    """By default, the least that any unary takes at every pixel."""
     spatial = _SPATIAL_BYTES * (parameters.spatial_weight != 0)
     bilateral = _BILATERAL_BYTES * (parameters.bilateral_weight != 0)
     return _BARE_BYTES + spatial + bilateral + 4 * channels
+
+
+def require_block_room(blocks: int, pixels: int, labels: int, chosen: SegmentParameters) -> None:
+    """At least two of the labels last until the LP starts."""
+    channels = (_SOLVER_CHANNELS + 1) * labels + 2 * _LP_CHANNELS * (chosen.solver in LP_SOLVERS)
+    require_memory(
+        blocks * (_BLOCK_BYTES + pixel_bytes(chosen, channels)) + pixels * RESULT_BYTES,
+        f"an image of this size with {labels:,} labels",
+        _REMEDY,
+    )
 
 
 def require_room(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentParameters) -> None:
@@ -52,7 +66,7 @@ def require_room(picture: Picture, unary: ScoreMap | LabelMap, chosen: SegmentPa
     require_memory(
         pixels * pixel_bytes(chosen, channels),
         f"an image of this size with {labels:,} labels",
-        "Use a smaller image, fewer labels, or a .zarr output, which works in tiles.",
+        _REMEDY,
         pixels=pixels,
     )
 

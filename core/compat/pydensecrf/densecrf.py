@@ -90,7 +90,7 @@ class DenseCRF:
         steps = _whole("niter", niter, 0, 2**31 - 1)
         scores, messages = self._start(), np.empty_like(self._costs)
         for _ in range(steps):
-            softmax(self._messages_to(scores, messages), self._costs, scores, thread_count())
+            softmax(self._messages_to(scores, messages), self._costs, None, scores, thread_count())
         return self._for_user(scores)
 
     def startInference(self) -> tuple[_Scores, _Scores, _Scores]:
@@ -103,9 +103,8 @@ class DenseCRF:
         if not (isinstance(Q, np.ndarray) and Q.dtype.kind == "f" and Q.flags.writeable):
             raise InputError("Q is changed in place, so it must be the array from startInference")
         scores = self._from_user(Q)
-        softmax(
-            self._messages_to(scores, np.empty_like(scores)), self._costs, scores, thread_count()
-        )
+        messages = self._messages_to(scores, np.empty_like(scores))
+        softmax(messages, self._costs, None, scores, thread_count())
         Q[...] = self._for_user(scores)
 
     def klDivergence(self, Q: ArrayLike) -> float:
@@ -145,7 +144,7 @@ class DenseCRF:
 
     def _start(self) -> Channels:
         scores = np.empty_like(self._costs)
-        softmax(None, self._costs, scores, thread_count())
+        softmax(None, self._costs, None, scores, thread_count())
         return scores
 
     def _messages_to(self, scores: Channels, out: Channels) -> Channels:
