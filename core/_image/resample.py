@@ -35,7 +35,7 @@ def resample_at(
     for axis, side in enumerate(shape):
         line = placement[axis] if placement else None
         lower[axis, :side], fractions[axis, :side] = _steps(grid[axis], side, line)
-    flat = np.require(channels, np.float32, "CA").reshape(len(channels), -1)
+    flat = np.require(channels, np.float32, ["C", "A"]).reshape(len(channels), -1)
     sides = np.array(grid, np.intp)
     return separable.interpolated_at(flat, sides, positions, lower, fractions, threads)
 
@@ -89,7 +89,7 @@ def shrink(image: Array, grid: Shape, threads: int = 1) -> Array:
 
 def map_along(axis: int, kernel: Callable[..., Array], image: Array, *arguments: object) -> Array:
     """Apply a kernel that works on the middle axis of three, and may change its length."""
-    found = kernel(np.require(image, None, "CA").reshape(around(image.shape, axis)), *arguments)
+    found = kernel(np.require(image, None, ["C", "A"]).reshape(around(image.shape, axis)), *arguments)
     return found.reshape(*image.shape[:axis], -1, *image.shape[axis + 1 :])
 
 

@@ -55,7 +55,7 @@ class Picture:
 
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
-        """What later stages have made of this picture, and keep for as long as it lives."""
+        """A cache for what later stages make of this picture."""
         return {}
 
     def pixels(self, length: float) -> list[float]:

@@ -82,8 +82,9 @@ def _score_costs(
     picture, rivals = pixels.picture, np.isin(kept, grid.winners)
     shares = grid.probabilities(kept)
     learned = LearnedCosts(picture, unary, shares.__getitem__, rivals, chosen, cells)
-    banned = [] if unary.kind == "probabilities" else grid.forbidden(kept)
-    forbidden = {label: mask for label, mask in enumerate(banned) if mask.any()}
+    forbidden = {}
+    if unary.kind != "probabilities":
+        forbidden = {label: mask for label, mask in enumerate(grid.forbidden(kept)) if mask.any()}
 
     def costs_at(sites: Sites) -> Array:
         costs = learned.at(sites)

@@ -50,8 +50,10 @@ class WorkingGrid:
     @classmethod
     def of(cls, picture: Picture, coarseness: float, color_std: float, threads: int) -> Self:
         """Judging a unary and mending it share one."""
-        key = cls, coarseness, color_std
+        key = cls.__name__, coarseness, color_std
         if key not in picture.derived:
+            # Tuning asks for many, one after another.
+            picture.derived.clear()
             small = picture.reduced(_CELL * coarseness, threads)
             seen, unit = (
                 perceived(small, color_std, threads),

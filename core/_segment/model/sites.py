@@ -118,7 +118,8 @@ class Blocks:
 
     def features(self, std: float, color_std: float | None) -> Array:
         """As `Picture.features`."""
-        picture, rows = self.picture, []
+        picture = self.picture
+        rows: list[Array] = []
         for axis, step in enumerate(picture.pixels(std)):
             positions = (self._layout[0][axis] + picture.origin[axis]).astype(np.float32)
             rows.insert(0, positions / np.float32(step))
@@ -131,7 +132,8 @@ class Blocks:
         sides = self.levels[0].sides
         grid = _grid(self.picture.shape, sides)
         means = np.bincount(self._ancestors, values * self.masses) / self._ancestors_masses
-        wide = gaussian_blur(means.reshape(grid), np.divide(self.picture.pixels(std), sides))
+        stds = np.divide(self.picture.pixels(std), sides).tolist()
+        wide = gaussian_blur(means.reshape(grid), stds)
         cells = [((side - 1) / 2, side) for side in sides]
         return np.asarray(resample_at(wide[None], self._layout[0], self.picture.shape, cells, 1)[0])
 
