@@ -22,3 +22,16 @@ def prefer_best_build(path: MutableSequence[str]) -> None:
     Each lies in a subfolder, so an ordinary import then finds the best that a kernel has.
     """
     path[:0] = [os.path.join(path[0], build) for build in reversed(vector_builds())]
+
+
+def builds_in_use() -> str:
+    """In words, which builds the kernels take, for the records of tests and benchmarks."""
+    import glob
+
+    from .simd.build_info import VECTOR_PATH
+
+    if VECTOR_PATH != "avx512":
+        return VECTOR_PATH
+    modules = glob.glob(os.path.join(glob.escape(__path__[0]), "*", "avx512", "*"))
+    names = {os.path.basename(each).partition(".")[0] for each in modules} - {"build_info"}
+    return f"avx512 for {', '.join(sorted(names))}; avx2 for the rest"

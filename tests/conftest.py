@@ -20,6 +20,10 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skip as a failure")
 
 
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"Kernel builds: {import_module('proxvision.pyx').builds_in_use()}")
+
+
 def _fail_if_skipped(report, config):
     if report.skipped and not hasattr(report, "wasxfail") and config.getoption("--fail-on-skip"):
         report.outcome, report.longrepr = "failed", f"--fail-on-skip: {report.longrepr[2]}"

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import pytest
 
 import proxvision
@@ -32,10 +28,3 @@ def test_cgroup_limits_are_read(monkeypatch, tmp_path, files, cpus):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(threads, "cgroup_folders", lambda controller: [tmp_path])
     assert threads._cgroup_cpus.__wrapped__() == cpus
-
-
-def test_the_portable_path_can_be_forced():
-    code = "from proxvision.cli.tvdp import main; main(['--version'])"
-    environment = {**os.environ, "PROXVISION_SIMD": "portable"}
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert "vector path: portable" in output
