@@ -89,7 +89,9 @@ def shrink(image: Array, grid: Shape, threads: int = 1) -> Array:
 
 def map_along(axis: int, kernel: Callable[..., Array], image: Array, *arguments: object) -> Array:
     """Apply a kernel that works on the middle axis of three, and may change its length."""
-    found = kernel(np.require(image, None, ["C", "A"]).reshape(around(image.shape, axis)), *arguments)
+    found = kernel(
+        np.require(image, None, ["C", "A"]).reshape(around(image.shape, axis)), *arguments
+    )
     return found.reshape(*image.shape[:axis], -1, *image.shape[axis + 1 :])
 
 

@@ -4,7 +4,9 @@
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport INFINITY, sqrtf
 from libc.stdint cimport uint8_t
-from simd.channel_tiles cimport TILE, TILE_GRAIN, f8_exp_negative, f8_log
+from simd.channel_tiles cimport (
+    TILE, TILE_GRAIN, VECTORS, f8_exp_negative, f8_log, prefetch_next_tile,
+)
 from simd.simd cimport f8, f8_add, f8_div, f8_load, f8_max, f8_min, f8_mul, f8_set, f8_store, f8_sub
 
 
@@ -19,53 +21,68 @@ cdef struct Tally:
 
 
 cdef void _score(const Tally* job, Py_ssize_t first) noexcept nogil:
-    cdef Py_ssize_t kind, label, at
+    cdef Py_ssize_t kind, label, group, at
     cdef const float* sums
-    cdef f8 total, share, score
+    cdef const float* before
+    cdef f8[VECTORS] totals
+    cdef f8 share, term
     for kind in range(job.kinds):
-        sums, total = job.sums + kind * job.labels * job.size + first, f8_set(1e-30)
-        for label in range(job.labels):
-            if job.rivals[label]:
-                total = f8_add(total, f8_load(sums + label * job.size))
-        total = f8_div(f8_set(1), total)
+        sums, before = job.sums + kind * job.labels * job.size, job.scores if kind else job.own
+        for group in range(VECTORS):
+            totals[group] = f8_set(1e-30)
         for label in range(job.labels):
             at = label * job.size + first
-            share = f8_add(f8_mul(f8_load(sums + label * job.size), total), f8_set(job.rare))
-            score = f8_load(job.scores + at) if kind else f8_load(job.own + at)
-            score = f8_add(score, f8_mul(f8_log(share), f8_set(job.weights[kind])))
-            f8_store(job.scores + at, score)
+            prefetch_next_tile(sums + at)
+            for group in range(VECTORS if job.rivals[label] else 0):
+                totals[group] = f8_add(totals[group], f8_load(sums + at + 8 * group))
+        for group in range(VECTORS):
+            totals[group] = f8_div(f8_set(1), totals[group])
+        for label in range(job.labels):
+            prefetch_next_tile((job.own if kind else job.scores) + label * job.size + first)
+            for group in range(VECTORS):
+                at = label * job.size + first + 8 * group
+                share = f8_add(f8_mul(f8_load(sums + at), totals[group]), f8_set(job.rare))
+                term = f8_mul(f8_log(share), f8_set(job.weights[kind]))
+                f8_store(job.scores + at, f8_add(f8_load(before + at), term))
 
 
 cdef void _vote(const Tally* job, Py_ssize_t first) noexcept nogil:
-    cdef Py_ssize_t kind, label, at
-    cdef float[8] factors
-    cdef f8 odds, top = f8_set(-INFINITY), total = f8_set(0)
+    cdef Py_ssize_t kind, label, group, at
+    cdef float[TILE] factors
+    cdef f8[VECTORS] tops, totals
+    cdef f8 odds
+    for group in range(VECTORS):
+        tops[group], totals[group] = f8_set(-INFINITY), f8_set(0)
     for label in range(job.labels):
-        if job.rivals[label]:
-            top = f8_max(top, f8_load(job.scores + label * job.size + first))
+        for group in range(VECTORS if job.rivals[label] else 0):
+            at = label * job.size + first + 8 * group
+            tops[group] = f8_max(tops[group], f8_load(job.scores + at))
     for label in range(job.labels):
-        at = label * job.size + first
-        odds = f8_exp_negative(f8_min(f8_sub(f8_load(job.scores + at), top), f8_set(0)))
-        f8_store(job.sums + at, odds)
-        if job.rivals[label]:
-            total = f8_add(total, odds)
-    f8_store(factors, f8_div(f8_set(1), total))
-    for at in range(8):
+        for group in range(VECTORS):
+            at = label * job.size + first + 8 * group
+            odds = f8_exp_negative(f8_min(f8_sub(f8_load(job.scores + at), tops[group]), f8_set(0)))
+            f8_store(job.sums + at, odds)
+            if job.rivals[label]:
+                totals[group] = f8_add(totals[group], odds)
+    for group in range(VECTORS):
+        f8_store(&factors[8 * group], f8_div(f8_set(1), totals[group]))
+    for at in range(TILE):
         factors[at] *= factors[at] * sqrtf(factors[at])
     for label in range(job.labels):
-        at = label * job.size + first
-        odds = f8_max(f8_mul(f8_load(job.sums + at), f8_load(factors)), f8_set(job.floor))
-        for kind in range(job.kinds):
-            f8_store(job.sums + kind * job.labels * job.size + at, odds)
+        for group in range(VECTORS):
+            at = label * job.size + first + 8 * group
+            odds = f8_mul(f8_load(job.sums + at), f8_load(&factors[8 * group]))
+            odds = f8_max(odds, f8_set(job.floor))
+            for kind in range(job.kinds):
+                f8_store(job.sums + kind * job.labels * job.size + at, odds)
 
 
 cdef void _tally_span(const void* arguments, Span span) noexcept nogil:
-    cdef Py_ssize_t tile, first
+    cdef Tally job = (<Tally*>arguments)[0]
+    cdef Py_ssize_t tile
     for tile in range(span.start, span.stop):
-        for first in range(tile * TILE, (tile + 1) * TILE, 8):
-            _score(<Tally*>arguments, first)
-        for first in range(tile * TILE, (tile + 1) * TILE, 8):
-            _vote(<Tally*>arguments, first)
+        _score(&job, tile * TILE)
+        _vote(&job, tile * TILE)
 
 
 def tally(

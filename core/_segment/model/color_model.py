@@ -33,13 +33,13 @@ def color_costs(
     totals = lattice.filter(np.ones(sites.shape, np.float32) if masses is None else masses)
     costs = np.empty_like(prior)
 
-    def compare(cost: Array, channel: Array, alike: Array) -> None:
-        nearby = np.log(sites.blurred(channel, std) + _RARE)
+    def compare(cost: Array, nearby: Array, alike: Array) -> None:
+        nearby = np.log(nearby + _RARE)
         np.subtract(_AREA_POWER * nearby, np.log(alike / totals + _RARE), out=cost)
 
     for first in range(0, len(prior), _LABELS_AT_ONCE):
         group = slice(first, first + _LABELS_AT_ONCE)
         shares = prior[group] if masses is None else prior[group] * masses
         sums = np.moveaxis(lattice.filter(np.moveaxis(shares, 0, -1)), -1, 0)
-        parallel_map(compare, costs[group], prior[group], sums, threads=threads)
+        parallel_map(compare, costs[group], sites.blurred(prior[group], std), sums, threads=threads)
     return costs

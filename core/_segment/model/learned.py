@@ -61,8 +61,9 @@ class LearnedCosts:
         costs = with_image(sites, self._prior(sites, zone), chosen)
         if self._votes is not None:
             share = np.float32(chosen.propagation) * (True if zone is None else ~zone)
-            for cost, vote in zip(costs, self._votes, strict=True):
-                cost += share * (sites.interpolated([vote])[0] - cost)
+            votes = sites.interpolated(self._votes)
+            votes -= costs
+            costs += np.multiply(votes, share, out=votes)
         if zone is not None:
             # Raising the stakes is the same as lowering the pairwise weights there.
             least = reduce(np.minimum, (costs[label] for label in np.flatnonzero(self._rivals)))

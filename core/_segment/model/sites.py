@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..._image.filters import gaussian_blur
 from ..._image.resample import Placement, nearest, resample_at
 from ..._image.sampling import at
 from ..._lattice.layout import pixel_order
+from ...pyx.threads.pool import parallel_map
 from ..inputs.picture import Picture
 from .prior import require_labels, upsampled
 
@@ -38,8 +39,9 @@ class Pixels:
     def features(self, std: float, color_std: float | None) -> Array:
         return self.picture.features(std, color_std, self.threads)
 
-    def blurred(self, values: Array, std: float) -> Array:
-        return gaussian_blur(values, self.picture.pixels(std))
+    def blurred(self, channels: Array, std: float) -> Sequence[Array] | Array:
+        blur = partial(gaussian_blur, stds=self.picture.pixels(std))
+        return parallel_map(blur, channels, threads=self.threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,25 +129,19 @@ class Blocks:
             rows.extend(self._colors / np.float32(color_std))
         return np.stack(rows).T
 
-    def blurred(self, values: Array, std: float) -> Array:
-        """For a Gaussian that is much wider than the largest blocks."""
+    def blurred(self, channels: Array, std: float) -> Sequence[Array] | Array:
+        """For a Gaussian that is much wider than the largest blocks, which it works on."""
         sides = self.levels[0].sides
         grid = _grid(self.picture.shape, sides)
-        means = np.bincount(self._ancestors, values * self.masses) / self._ancestors_masses
-        stds = np.divide(self.picture.pixels(std), sides).tolist()
-        wide = gaussian_blur(means.reshape(grid), stds)
-        cells = [((side - 1) / 2, side) for side in sides]
-        return np.asarray(resample_at(wide[None], self._layout[0], self.picture.shape, cells, 1)[0])
-
-    @cached_property
-    def _ancestors(self) -> Array:
-        sides = self.levels[0].sides
         indices = self._layout[0] // np.array(sides, np.int32)[:, None]
-        return np.asarray(np.ravel_multi_index(tuple(indices), _grid(self.picture.shape, sides)))
-
-    @cached_property
-    def _ancestors_masses(self) -> Array:
-        return np.bincount(self._ancestors, self.masses)
+        ancestors = np.ravel_multi_index(tuple(indices), grid)
+        # The parts of a block are mostly in a row, and long sums are faster than single ones.
+        starts = np.flatnonzero(np.diff(ancestors, prepend=-1))
+        sums = np.add.reduceat(np.vstack([self.masses, channels * self.masses]), starts, axis=1)
+        areas, *sums = (np.bincount(ancestors[starts], each).reshape(grid) for each in sums)
+        stds = np.divide(self.picture.pixels(std), sides).tolist()
+        wide = [gaussian_blur(each / areas, stds) for each in sums]
+        return self.interpolated(wide, [((side - 1) / 2, side) for side in sides])
 
     def painted(self, values: Array) -> Array:
         """The values on the grid of the smallest blocks. Further axes stay last."""
