@@ -23,11 +23,11 @@ cdef struct Tally:
 cdef void _score(const Tally* job, Py_ssize_t first) noexcept nogil:
     cdef Py_ssize_t kind, label, group, at
     cdef const float* sums
-    cdef const float* before
+    cdef const float* before = job.own
     cdef f8[VECTORS] totals
     cdef f8 share, term
     for kind in range(job.kinds):
-        sums, before = job.sums + kind * job.labels * job.size, job.scores if kind else job.own
+        sums = job.sums + kind * job.labels * job.size
         for group in range(VECTORS):
             totals[group] = f8_set(1e-30)
         for label in range(job.labels):
@@ -38,12 +38,14 @@ cdef void _score(const Tally* job, Py_ssize_t first) noexcept nogil:
         for group in range(VECTORS):
             totals[group] = f8_div(f8_set(1), totals[group])
         for label in range(job.labels):
-            prefetch_next_tile((job.own if kind else job.scores) + label * job.size + first)
+            prefetch_next_tile(before + label * job.size + first)
+            prefetch_next_tile(job.scores + label * job.size + first)
             for group in range(VECTORS):
                 at = label * job.size + first + 8 * group
                 share = f8_add(f8_mul(f8_load(sums + at), totals[group]), f8_set(job.rare))
                 term = f8_mul(f8_log(share), f8_set(job.weights[kind]))
                 f8_store(job.scores + at, f8_add(f8_load(before + at), term))
+        before = job.scores
 
 
 cdef void _vote(const Tally* job, Py_ssize_t first) noexcept nogil:
