@@ -36,7 +36,7 @@ test: $(VENV)/installed $(VENV)/extra-test
 # The tests that compare with another package skip until this has run.
 peers: $(VENV)/peers
 
-# The tests of tensors skip until this has run. Point pip at PyTorch's CPU index to spare gigabytes.
+# The tests of tensors and layers skip until this has run. PyTorch's CPU index spares gigabytes.
 torch: | $(BIN)/python
 	$(PIP) --no-compile torch==2.13.0
 
@@ -48,7 +48,7 @@ lint: $(VENV)/installed $(VENV)/extra-lint
 
 # Without BENCH, every page of docs/benchmarks is rewritten.
 BENCH ?= --write
-bench: $(VENV)/installed $(VENV)/extra-test $(VENV)/peers
+bench: $(VENV)/installed $(VENV)/extra-test $(VENV)/peers torch
 	$(BIN)/python -m benchmarks $(BENCH)
 
 # Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.

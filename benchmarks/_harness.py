@@ -29,6 +29,7 @@ PEERS = {
     "skimage": "scikit-image",
     "ruptures": "ruptures",
     "bm3d": "bm3d",
+    "torch": "torch",
 }
 
 

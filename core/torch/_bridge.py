@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -55,7 +56,9 @@ def over_batch(function: Callable[[int, int], _Result], count: int) -> list[_Res
     """``function(index, threads)`` for each item. Items share the threads, or else have several."""
     total = threads()
     inner = max(1, total // max(count, 1))
-    return parallel_map(function, range(count), [inner] * count, threads=total)
+    # As in PyTorch, NaN and infinity pass without a word: a gradient scaler looks for them.
+    with np.errstate(all="ignore"):
+        return parallel_map(function, range(count), [inner] * count, threads=total)
 
 
 class _LastDerivative(torch.autograd.Function):

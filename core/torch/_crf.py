@@ -1,6 +1,7 @@
 """The dense CRF as a loss and as a layer."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,15 @@ from .._common.arrays import Array, shape_text
 from .._common.errors import InputError, warn
 from .._common.parameters import Spec
 from .._lattice.kernel import Kernel
-from .._lattice.layout import padded_size
 from .._segment.inputs import colors
 from .._segment.inputs.picture import Picture
 from .._segment.parameters import MAX_CHANNELS, SegmentParameters
 from ._bridge import array, constant, first_order, like, over_batch, threads, working
-from ._gaussian import Gaussian
-from ._lattice import filtered, padded
+from ._gaussian import Gaussian, padded
+from ._mean_field import MeanField
 
 _SPECS = {
-    **SegmentParameters.specs(),
+    **{name: replace(spec, auto=False) for name, spec in SegmentParameters.specs().items()},
     "weight": Spec(kind=float, minimum=0),
     "scale_factor": Spec(kind=float, minimum=1e-3, maximum=1),
     "reduction": Spec(kind=str, choices=("mean", "sum", "none")),
@@ -90,7 +90,7 @@ class DenseCRFLoss(nn.Module):
         self.color_std = _checked("color_std", color_std)
         self.scale_factor = _checked("scale_factor", scale_factor)
         self.normalization = _checked("normalization", normalization)
-        self.intensity_range = intensity_range and _checked("intensity_range", intensity_range)
+        self.intensity_range = _checked("intensity_range", intensity_range)
         self.reduction = _checked("reduction", reduction)
 
     def forward(self, predictions: Tensor, image: Tensor, mask: Tensor | None = None) -> Tensor:
@@ -114,9 +114,11 @@ class DenseCRFLoss(nn.Module):
         def build(index: int, threads: int) -> Gaussian:
             picture = Picture(levels[index], tuple(steps))
             features = picture.features(self.bilateral_std, self.color_std, threads)
-            return Gaussian(Kernel(features, normalization="none"), threads)
+            return Gaussian.build(Kernel(features, normalization="none"), threads)
 
-        levels: Any = over_batch(lambda index, _: _colors(pixels[index], self.intensity_range), count)
+        levels: Any = over_batch(
+            lambda index, _: _colors(pixels[index], self.intensity_range), count
+        )
         with torch.autocast("cpu", enabled=False):
             if small != shape and count:
                 levels = torch.from_numpy(np.stack(levels)).to(scores.dtype)
@@ -139,21 +141,18 @@ class _Potts(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, scores: Tensor, shares: Tensor, build: Any, normalized: bool) -> Tensor:
         values, masks = array(scores), array(shares)
-        count, classes, points = values.shape
+        count, _, points = values.shape
         slopes = np.empty_like(values)
 
         def energy(index: int, threads: int) -> float:
             gaussian, own, factors = build(index, threads), values[index], masks[index]
-            channels = np.zeros((1 + classes, padded_size(points)), values.dtype)
-            degree, others = channels[0, :points], channels[1:, :points]
             if normalized:
-                degree[:] = factors
-                gaussian.apply(channels[:1], channels[:1], threads, "plain")
+                degree = gaussian.product(padded(factors[None]), threads)[0, :points]
                 factors = factors / np.sqrt(np.where(degree > 0, degree, 1))
-            degree[:] = factors
-            np.multiply(np.subtract(1, own, out=others), factors, out=others)
-            gaussian.apply(channels, channels, threads, "symmetric")
-            channels[:, :points] *= factors
+            channels = padded(factors * np.vstack([np.ones_like(factors), 1 - own]))
+            sums = gaussian.product(channels, threads, symmetric=True)[:, :points]
+            sums *= factors
+            degree, others = sums[0], sums[1:]
             np.subtract(others, degree / 2, out=slopes[index])
             return float(np.einsum("cp,cp->p", own, others).sum(dtype=np.float64)) / 2
 
@@ -241,7 +240,7 @@ class MeanFieldCRF(nn.Module):
         self.bilateral_std = _checked("bilateral_std", bilateral_std)
         self.color_std = _checked("color_std", color_std)
         self.normalization = _checked("normalization", normalization)
-        self.intensity_range = intensity_range and _checked("intensity_range", intensity_range)
+        self.intensity_range = _checked("intensity_range", intensity_range)
         self.spatial_weight = nn.Parameter(torch.tensor(_checked("spatial_weight", spatial_weight)))
         self.bilateral_weight = nn.Parameter(
             torch.tensor(_checked("bilateral_weight", bilateral_weight))
@@ -267,7 +266,7 @@ class MeanFieldCRF(nn.Module):
 
         def build(levels: Array, std: float, color_std: float | None, threads: int) -> Gaussian:
             features = Picture(levels, (1.0,) * len(shape)).features(std, color_std, threads)
-            return Gaussian(Kernel(features, normalization=self.normalization), threads)
+            return Gaussian.build(Kernel(features, normalization=self.normalization), threads)
 
         def pair(index: int, threads: int) -> list[Gaussian]:
             levels = _colors(pixels[index], self.intensity_range)
@@ -275,24 +274,22 @@ class MeanFieldCRF(nn.Module):
 
         spatial = build(np.empty((0, *shape)), self.spatial_std, None, threads())
         gaussians = over_batch(pair, count)
-        with torch.autocast("cpu", enabled=False):
-            refined = self._iterate(padded(scores.flatten(2)), gaussians)
-        return like(refined[..., : math.prod(shape)].contiguous().view(scores.shape), logits)
-
-    def _iterate(self, logits: Tensor, gaussians: list[list[Gaussian]]) -> Tensor:
-        weights = torch.stack([self.spatial_weight.to(logits), self.bilateral_weight.to(logits)])
-        refined = logits
-        for _ in range(self.iterations):
-            messages = filtered(refined.softmax(dim=1), weights, gaussians)
-            if self.compatibility is None:
-                refined = logits + messages
-            else:
-                affinity = (1 - self.compatibility.to(logits)).expand(len(logits), -1, -1)
-                refined = torch.baddbmm(logits, affinity, messages)
-        return refined
+        weights = torch.stack([self.spatial_weight.to(scores), self.bilateral_weight.to(scores)])
+        affinity = None if self.compatibility is None else 1 - self.compatibility.to(scores)
+        refined = MeanField.apply(
+            scores.flatten(2),
+            weights,
+            affinity,
+            gaussians,
+            self.iterations,
+            torch.is_grad_enabled(),
+        )
+        return like(refined.view(scores.shape), logits)
 
 
 def _checked(name: str, value: object) -> Any:
+    if value is None and name == "intensity_range":
+        return None
     return _SPECS[name].check(name, value, option=False)
 
 

@@ -1,32 +1,52 @@
 """One kernel's lattice, built once for the products of a forward and a backward pass."""
 
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
 from .._common.arrays import Array
 from .._lattice.kernel import Kernel
 from .._lattice.lattice import Lattice
+from .._lattice.layout import padded_size
 from .._lattice.pairwise import Pairwise
 from ..pyx.lattice.lattice_filter import LatticeFilter
 
 
+def padded(channels: Array) -> Array:
+    """A copy of (C, points) in the lattice's layout."""
+    count, points = channels.shape
+    copy = np.empty((count, padded_size(points)), channels.dtype)
+    copy[:, :points], copy[:, points:] = channels, 0
+    return copy
+
+
+@dataclass(frozen=True, eq=False)
 class Gaussian:
     """The matrix K of a kernel. Points stay in their order, which is a tensor's own."""
 
-    def __init__(self, kernel: Kernel, threads: int) -> None:
+    lattice: Lattice
+
+    @classmethod
+    def build(cls, kernel: Kernel, threads: int) -> Self:
         shape = kernel.features.shape[:-1]
         order = np.arange(np.prod(shape), dtype=np.int32)
-        (self._lattice,) = Pairwise.build([kernel], shape, order, threads).lattices
+        return cls(*Pairwise.build([kernel], shape, order, threads).lattices)
 
-    def apply(self, channels: Array, out: Array, threads: int, form: str) -> None:
-        """Multiply padded channels by K ("plain"), Kᵀ ("transposed") or their mean ("symmetric")."""
-        lattice = self._lattice.transposed() if form == "transposed" else self._lattice
+    @cached_property
+    def transposed(self) -> Self:
+        return type(self)(self.lattice.transposed())
+
+    def product(self, channels: Array, threads: int, symmetric: bool = False) -> Array:
+        """K, or else (K + Kᵀ)/2, times `padded` channels."""
+        out = np.empty_like(channels)
         if channels.dtype == np.float32:
-            LatticeFilter([lattice]).channels(channels, out, form == "symmetric", threads)
-        elif form == "symmetric":
-            out[...] = sum(_in_float64(each, channels) for each in (lattice, lattice.transposed()))
-            out /= 2
+            LatticeFilter([self.lattice]).channels(channels, out, symmetric, threads)
         else:
-            out[...] = _in_float64(lattice, channels)
+            sides = (self, self.transposed) if symmetric else (self,)
+            out[...] = sum(_in_float64(each.lattice, channels) for each in sides) / len(sides)
+        return out
 
 
 def _in_float64(lattice: Lattice, channels: Array) -> Array:

@@ -1,18 +1,16 @@
 """Gaussian filtering on the permutohedral lattice, and its transpose."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._common.arrays import Array, shape_text
+from .._common.arrays import shape_text
 from .._common.errors import InputError
 from .._lattice.kernel import Kernel
-from .._lattice.layout import padded_size
 from ._bridge import array, constant, first_order, like, over_batch, working
-from ._gaussian import Gaussian
+from ._gaussian import Gaussian, padded
 
 
 def lattice_filter(values: Tensor, features: Tensor, *, normalization: str = "none") -> Tensor:
@@ -53,63 +51,32 @@ def lattice_filter(values: Tensor, features: Tensor, *, normalization: str = "no
         return like(rows.view(values.shape).clone(), values)
     rows, sets = (each[None] if each.ndim == 2 else each for each in (rows, places))
 
-    def build(index: int, threads: int) -> list[Gaussian]:
-        return [Gaussian(Kernel(sets[index], normalization=normalization), threads)]
+    def build(index: int, threads: int) -> Gaussian:
+        return Gaussian.build(Kernel(sets[index], normalization=normalization), threads)
 
     gaussians = over_batch(build, len(sets)) * (len(rows) // len(sets))
-    sums = filtered(padded(rows.mT), rows.new_ones(1), gaussians)
-    return like(sums[..., : rows.shape[1]].mT.contiguous().view(values.shape), values)
-
-
-def padded(channels: Tensor) -> Tensor:
-    """(N, C, points), with the zeros at the end that the lattice's layout has."""
-    points = channels.shape[-1]
-    return torch.nn.functional.pad(channels, (0, padded_size(points) - points))
-
-
-def filtered(channels: Tensor, weights: Tensor, gaussians: Sequence[Sequence[Gaussian]]) -> Tensor:
-    """Σ_k weights[k] gaussians[n][k] channels[n], for `padded` channels."""
-    return _Filter.apply(channels, weights, gaussians)
+    return like(_Filter.apply(rows, gaussians), values).view(values.shape)
 
 
 class _Filter(torch.autograd.Function):
     @staticmethod
-    def forward(
-        ctx: Any, channels: Tensor, weights: Tensor, gaussians: Sequence[Sequence[Gaussian]]
-    ) -> Tensor:
+    def forward(ctx: Any, rows: Tensor, gaussians: list[Gaussian]) -> Tensor:
         ctx.gaussians = gaussians
-        ctx.save_for_backward(weights, *[channels] * ctx.needs_input_grad[1])
-        return _weighted_sum(gaussians, weights, channels, "plain")[0]
+        return _products(gaussians, rows)
 
     @staticmethod
     @first_order
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        weights, *channels = ctx.saved_tensors
-        return *_weighted_sum(ctx.gaussians, weights, gradient, "transposed", *channels), None
+        return _products([each.transposed for each in ctx.gaussians], gradient), None
 
 
-def _weighted_sum(
-    gaussians: Sequence[Sequence[Gaussian]],
-    weights: Tensor,
-    channels: Tensor,
-    form: str,
-    partner: Tensor | None = None,
-) -> tuple[Tensor, Tensor | None]:
-    """The sum, and each unweighted term's inner product with `partner`."""
-    source, factors = array(channels), array(weights)
-    partners = None if partner is None else array(partner)
-    total, products = np.empty_like(source), np.zeros((len(source), len(factors)))
+def _products(gaussians: list[Gaussian], rows: Tensor) -> Tensor:
+    source = rows.numpy(force=True)
+    sums = np.empty(source.shape, source.dtype)
 
-    def add_up(index: int, threads: int) -> None:
-        for k, gaussian in enumerate(gaussians[index]):
-            term: Array = np.empty_like(source[index]) if k else total[index]
-            gaussian.apply(source[index], term, threads, form)
-            if partners is not None:
-                products[index, k] = np.einsum("cp,cp->c", term, partners[index]).sum(dtype=float)
-            if factors[k] != 1:
-                term *= factors[k]
-            if k:
-                total[index] += term
+    def multiply(index: int, threads: int) -> None:
+        channels = gaussians[index].product(padded(source[index].T), threads)
+        sums[index] = channels.T[: source.shape[1]]
 
-    over_batch(add_up, len(source))
-    return torch.from_numpy(total), None if partner is None else torch.from_numpy(products.sum(0))
+    over_batch(multiply, len(source))
+    return torch.from_numpy(sums)

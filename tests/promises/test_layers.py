@@ -21,6 +21,7 @@ MAY_IMPORT = {
     "_batch": {*FOR_ALL, "_files"},
     "_files": FOR_ALL,
     "compat": {*FOR_ALL, *SUBJECTS, "_crf", "_lattice"},
+    "torch": {*FOR_ALL, "_segment", "_denoise", "_tv", "_lattice"},
     "_segment": {*FOR_ALL, "_crf", "_lattice"},
     "_deblur": {*FOR_ALL, "_denoise"},
     "_denoise": {*FOR_ALL, "_tv"},

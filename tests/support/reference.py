@@ -6,6 +6,8 @@ import textwrap
 
 import proxvision
 
+from .torch_outline import outline
+
 _INTRODUCTION = """\
 # API reference
 
@@ -41,6 +43,11 @@ def reference():
         index.append(f"| {_SUBJECTS[subject]} | {links} |")
         for name in names:
             entries += _entry(name, getattr(proxvision, name), keyword_homes)
+    layers = {f"torch.{name}": value for name, value in outline().items()}
+    links = ", ".join(f"[`{name}`](#{name.lower().replace('.', '')})" for name in layers)
+    index.append(f"| [PyTorch layers](torch.md) | {links} |")
+    for name, value in layers.items():
+        entries += _entry(name, value, keyword_homes)
     return "\n\n".join([_INTRODUCTION.strip(), "\n".join(index), *entries]) + "\n"
 
 

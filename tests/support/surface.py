@@ -18,6 +18,7 @@ import proxvision
 from proxvision import configs
 
 from .example_runs import JOBS, run_line, write_inputs
+from .torch_outline import outline
 
 PROMISED = Path(__file__).parent.parent / "fixtures" / "public_names.txt"
 _HEADING = """\
@@ -54,11 +55,18 @@ def _python():
     for module in [proxvision, *map(import_module, compat)]:
         yield f"module {module.__name__}", set(module.__all__)
         for name in module.__all__:
-            value = getattr(module, name)
-            if inspect.isfunction(value):
-                yield f"call {name}", _signature(value)
-            elif inspect.isclass(value):
-                yield from _class(name, value)
+            yield from _named(name, getattr(module, name))
+    layers = outline()
+    yield "module proxvision.torch", set(layers)
+    for name, value in layers.items():
+        yield from _named(f"torch.{name}", value)
+
+
+def _named(name, value):
+    if inspect.isfunction(value):
+        yield f"call {name}", _signature(value)
+    elif inspect.isclass(value):
+        yield from _class(name, value)
 
 
 def _class(name, value):

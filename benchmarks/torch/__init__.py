@@ -1,0 +1,3 @@
+"""PyTorch layer benchmarks."""
+
+SECTIONS = ("crf", "tv")
