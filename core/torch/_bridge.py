@@ -14,7 +14,13 @@ from .._common.threads import thread_count
 from ..pyx.threads.pool import parallel_map
 
 _Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _Backward = Callable[[Any, Tensor], tuple[Tensor | None, ...]]
+
+
+def untraced(function: _Function) -> _Function:
+    """`torch.compile` must call it as it is, and not rewrite our NumPy as operations on tensors."""
+    return torch.compiler.disable(function)
 
 
 def working(tensor: Tensor, name: str) -> Tensor:

@@ -1,6 +1,7 @@
 """The dense CRF as a loss and as a layer."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from .._lattice.kernel import Kernel
 from .._segment.inputs import colors
 from .._segment.inputs.picture import Picture
 from .._segment.parameters import MAX_CHANNELS, SegmentParameters
-from ._bridge import array, constant, first_order, like, over_batch, threads, working
+from ._bridge import array, constant, first_order, like, over_batch, threads, untraced, working
 from ._gaussian import Gaussian, padded
 from ._mean_field import MeanField
 
@@ -93,6 +94,7 @@ class DenseCRFLoss(nn.Module):
         self.intensity_range = _checked("intensity_range", intensity_range)
         self.reduction = _checked("reduction", reduction)
 
+    @untraced
     def forward(self, predictions: Tensor, image: Tensor, mask: Tensor | None = None) -> Tensor:
         """The loss, in float32 or float64.
 
@@ -109,24 +111,21 @@ class DenseCRFLoss(nn.Module):
         count, _, *shape = scores.shape
         shares = torch.ones_like(scores[:, :1]) if mask is None else _shares(mask, scores)
         small = [max(1, round(side * self.scale_factor)) for side in shape]
-        steps = [side / cells for side, cells in zip(shape, small, strict=True)]
+        steps = tuple(side / cells for side, cells in zip(shape, small, strict=True))
+        levels = np.array(over_batch(lambda n, _: _colors(pixels[n], self.intensity_range), count))
+        if small != shape and count:
+            levels = array(_shrunk(torch.from_numpy(levels).to(scores.dtype), shares, small))
+            scores = _shrunk(scores, shares, small)
+            # A cell stands for all of its pixels.
+            shares = math.prod(steps) * _shrunk(shares, None, small)
 
         def build(index: int, threads: int) -> Gaussian:
-            picture = Picture(levels[index], tuple(steps))
+            picture = Picture(levels[index], steps)
             features = picture.features(self.bilateral_std, self.color_std, threads)
             return Gaussian.build(Kernel(features, normalization="none"), threads)
 
-        levels: Any = over_batch(
-            lambda index, _: _colors(pixels[index], self.intensity_range), count
-        )
-        with torch.autocast("cpu", enabled=False):
-            if small != shape and count:
-                levels = torch.from_numpy(np.stack(levels)).to(scores.dtype)
-                levels = array(_shrunk(levels, shares, small))
-                scores = _shrunk(scores, shares, small)
-                shares = math.prod(steps) * _shrunk(shares, None, small)
-            normalized = self.normalization == "symmetric"
-            energies = _Potts.apply(scores.flatten(2), shares.flatten(1), build, normalized)
+        normalized = self.normalization == "symmetric"
+        energies = _Potts.apply(scores.flatten(2), shares.flatten(1), build, normalized)
         sizes = shares.flatten(1).sum(dim=1)
         if self.reduction != "none":
             energies, sizes = energies.sum(), sizes.sum()
@@ -139,7 +138,13 @@ class _Potts(torch.autograd.Function):
     """Each sample's energy. One symmetric product gives it and its gradient."""
 
     @staticmethod
-    def forward(ctx: Any, scores: Tensor, shares: Tensor, build: Any, normalized: bool) -> Tensor:
+    def forward(
+        ctx: Any,
+        scores: Tensor,
+        shares: Tensor,
+        build: Callable[[int, int], Gaussian],
+        normalized: bool,
+    ) -> Tensor:
         values, masks = array(scores), array(shares)
         count, _, points = values.shape
         slopes = np.empty_like(values)
@@ -159,6 +164,7 @@ class _Potts(torch.autograd.Function):
         energies = over_batch(energy, count)
         if values.size and (values[0].min() < -0.5 or values[0].max() > 1.5):
             warn("the predictions are no probabilities; pass logits.softmax(dim=1), then the image")
+        # `first_order` must know what the slopes depend on.
         ctx.save_for_backward(torch.from_numpy(slopes), scores)
         return scores.new_tensor(energies)
 
@@ -249,6 +255,7 @@ class MeanFieldCRF(nn.Module):
         if num_classes is not None:
             self.compatibility = nn.Parameter(1 - torch.eye(_checked("num_classes", num_classes)))
 
+    @untraced
     def forward(self, logits: Tensor, image: Tensor) -> Tensor:
         """The refined logits z, of the same shape, type and device. Their softmax is the marginals.
 

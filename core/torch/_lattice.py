@@ -9,10 +9,11 @@ from torch import Tensor
 from .._common.arrays import shape_text
 from .._common.errors import InputError
 from .._lattice.kernel import Kernel
-from ._bridge import array, constant, first_order, like, over_batch, working
+from ._bridge import array, constant, first_order, like, over_batch, untraced, working
 from ._gaussian import Gaussian, padded
 
 
+@untraced
 def lattice_filter(values: Tensor, features: Tensor, *, normalization: str = "none") -> Tensor:
     """Σ_b k_ab values[b] for each point a, where k_ab stands in for exp(-|f_a - f_b|² / 2).
 

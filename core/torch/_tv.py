@@ -15,13 +15,14 @@ from .._common.parameters import Spec
 from .._tv import chains
 from .._tv.checks import not_negative
 from ..pyx.tv.segment_means import pull_back
-from ._bridge import array, first_order, like, over_batch, threads, working
+from ._bridge import array, first_order, like, over_batch, threads, untraced, working
 from ._planes import flat_minimizer
 
 _TOLERANCE = Spec(kind=float, minimum=1e-14, maximum=1)
 _DEFAULT_TOLERANCES = {torch.float32: 1e-6, torch.float64: 1e-13}
 
 
+@untraced
 def tv1d(signal: Tensor, weight: float | Tensor, *, dim: int = -1) -> Tensor:
     """The exact minimiser x of ½ Σ (xᵢ − yᵢ)² + Σ wᵢ |xᵢ₊₁ − xᵢ|, for each chain y along `dim`.
 
@@ -61,6 +62,7 @@ def tv1d(signal: Tensor, weight: float | Tensor, *, dim: int = -1) -> Tensor:
     return like(fit.squeeze(-2).movedim(-1, dim), signal)
 
 
+@untraced
 def tv_prox(
     image: Tensor, weight: float | Tensor | tuple[Tensor, Tensor], *, tolerance: float | None = None
 ) -> Tensor:

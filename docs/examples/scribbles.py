@@ -50,6 +50,7 @@ def train(images, scribbles, crf_weight, steps=150):
 
 def main(seed=0):
     """The objects' intersection over union on new scenes, without and with the loss."""
+    torch.set_num_threads(1)  # The network is too small to gain from more.
     scores = []
     for name, crf_weight in ("scribbles alone", 0), ("with DenseCRFLoss", 2):
         torch.manual_seed(seed)

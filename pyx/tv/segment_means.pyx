@@ -31,13 +31,14 @@ cdef void _find_segments(
 ) noexcept nogil:
     """A forest in which a parent comes before its child. An edge of no weight joins nothing."""
     cdef Py_ssize_t row, column
-    cdef int32_t at, start, above, own
+    cdef int32_t at, start, jump, above, own
     for row in range(height):
         start = parents[row * width] = <int32_t>(row * width)
         for column in range(1, width):
             at = <int32_t>(row * width + column)
             # Jumps are unpredictable, so this is arithmetic and not a branch.
-            start += (at - start) * ((values[at] != values[at - 1]) | (across[row, column - 1] == 0))
+            jump = (values[at] != values[at - 1]) | (across[row, column - 1] == 0)
+            start += (at - start) * jump
             parents[at] = start
         for column in range(width if row else 0):
             at = <int32_t>(row * width + column)

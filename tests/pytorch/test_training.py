@@ -39,6 +39,13 @@ def layer(request):
     return LAYERS[request.param]
 
 
+@pytest.fixture
+def threads_restored():
+    before = torch.get_num_threads()
+    yield
+    torch.set_num_threads(before)
+
+
 def passes(layer, scores=SCORES, images=IMAGES):
     """The output, and the gradient of its squares."""
     scores = scores.detach().requires_grad_()
@@ -82,14 +89,11 @@ def test_strides_do_not_matter_and_inputs_are_not_written(layer):
     assert_same((scores, images), (SCORES, IMAGES))
 
 
-def test_neither_the_batch_nor_the_threads_change_a_sample(layer):
-    whole, before = passes(layer), torch.get_num_threads()
+def test_neither_the_batch_nor_the_threads_change_a_sample(layer, threads_restored):
+    whole = passes(layer)
     torch.testing.assert_close(passes(layer, SCORES[1:2], IMAGES[1:2]), [x[1:2] for x in whole])
     torch.set_num_threads(1)
-    try:
-        assert_same(passes(layer), whole)
-    finally:
-        torch.set_num_threads(before)
+    assert_same(passes(layer), whole)
 
 
 def test_an_empty_batch(layer):
@@ -119,6 +123,12 @@ def test_backward_twice_and_under_a_checkpoint(layer):
             torch.autograd.grad(output, scores, expected[0], retain_graph=True), expected[1:]
         )
     assert_same(passes(lambda *both: checkpoint(layer, *both, use_reentrant=False)), expected)
+
+
+def test_a_compiled_model_calls_it_as_it_is(layer):
+    torch.compiler.reset()
+    compiled = torch.compile(lambda x, image: layer(x + 0, image) + 0, backend="eager")
+    assert_same(passes(compiled), passes(layer))
 
 
 def test_a_second_derivative_is_an_error(layer):
@@ -170,13 +180,10 @@ def test_a_tensor_without_values_is_an_error(layer):
 
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_forked_workers_of_a_data_loader():
-    def everything(_):
+    def outputs(_):
         return [passes(each) for each in LAYERS.values()]
 
-    def outputs(_):
-        return [each(SCORES, IMAGES).detach() for each in LAYERS.values()]
-
-    expected = [output for output, _ in everything(None)]
+    expected = outputs(None)
     options = {"num_workers": 1, "multiprocessing_context": "fork", "timeout": 60}
     for found in torch.utils.data.DataLoader(range(2), collate_fn=outputs, **options):
         assert_same(found, expected)
@@ -188,7 +195,7 @@ def test_a_used_module_can_be_pickled_for_a_spawned_worker(name):
     assert_same(passes(pickle.loads(pickle.dumps(LAYERS[name]))), expected)
 
 
-def test_the_loss_gains_on_scribbles():
+def test_the_loss_gains_on_scribbles(threads_restored):
     with torch.random.fork_rng([]):
         alone, with_loss = runpy.run_path(str(DOCS / "examples/scribbles.py"))["main"]()
     assert alone < 0.8 and with_loss > 0.9

@@ -128,6 +128,15 @@ def test_a_thin_image_is_a_chain(rng, shape):
     torch.testing.assert_close(*gradients)
 
 
+@pytest.mark.parametrize("shape", [(0, 3), (3, 0), (2, 0, 3, 3)])
+@pytest.mark.parametrize("layer", [tv1d, tv_prox])
+def test_no_samples_give_none(rng, layer, shape):
+    weight = weights(rng, ())
+    result = layer(torch.zeros(shape), weight)
+    assert result.shape == shape
+    assert torch.autograd.grad(result.sum(), weight) == (0,)
+
+
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 @pytest.mark.parametrize(("layer", "spoiled"), [(tv1d, (1, 2)), (tv_prox, (1,))])
 def test_a_bad_value_spoils_its_own_chain_or_channel(rng, layer, spoiled, value):

@@ -22,6 +22,8 @@ def outline():
     for node in ast.walk(public):
         if isinstance(node, ast.ClassDef):
             node.bases = []
+        elif isinstance(node, ast.FunctionDef):
+            node.decorator_list = []
     namespace = {"__name__": "proxvision.torch"}
     exec(compile(public, FOLDER, "exec", __future__.annotations.compiler_flag), namespace)
     return {name: namespace[name] for name in sorted(names, key=lambda n: (n[0].isupper(), n))}
