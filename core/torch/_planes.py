@@ -46,7 +46,7 @@ def _solve(problem: Problem, tolerance: float) -> Array:
     """The gap is that of the image averaged over the regions that unsaturated edges join."""
     scheme = dual_ascent(problem, tolerance)
     # Finding the regions costs several sweeps, so the first round is about what most images need.
-    sweeps, last_gap = min(math.ceil(1.25 * tolerance**-0.25), 50), math.inf
+    sweeps, last_gap = min(math.ceil(4 * tolerance ** (-1 / 6)), 50), math.inf
     while True:
         scheme.advance(sweeps)
         bound = scheme.lower_bound() * (1 - float(np.finfo(problem.data.dtype).eps))
