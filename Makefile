@@ -51,10 +51,11 @@ BENCH ?= --write
 bench: $(VENV)/installed $(VENV)/extra-test $(VENV)/peers torch
 	$(BIN)/python -m benchmarks $(BENCH)
 
-# Each parser gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
+# Each of the PARSERS gets FUZZ_SECONDS. An input that breaks one is saved in build/fuzz.
 FUZZ_SECONDS ?= 60
+PARSERS ?= $$($(BIN)/python tests/fuzz/fuzz_parsers.py)
 fuzz: $(VENV)/installed $(VENV)/extra-fuzz
-	for parser in unary netpbm calibration annotations table; do \
+	parsers="$(PARSERS)" && for parser in $$parsers; do \
 		$(BIN)/python tests/fuzz/fuzz_parsers.py $$parser build/fuzz \
 			-max_total_time=$(FUZZ_SECONDS) || exit 1; \
 	done

@@ -222,3 +222,65 @@ def test_malformed_files_say_what_is_wrong(tmp_path, content, message):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_scores(tmp_path / "a")
+
+
+def png_of(*chunks):
+    parts = [
+        len(content).to_bytes(4) + name + content + zlib.crc32(name + content).to_bytes(4)
+        for name, content in [*chunks, (b"IDAT", zlib.compress(bytes(2))), (b"IEND", b"")]
+    ]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(parts)
+
+
+def ihdr(bits, kind):
+    return b"IHDR", struct.pack(">IIBB3x", 1, 1, bits, kind)
+
+
+SIZ = b"\xff\x4f\xff\x51" + struct.pack(">2H4I16x", 41, 0, 1, 1, 0, 0)
+NRRD = b"NRRD0005\ntype: uint8\ndimension: 2\nsizes: 1 1\nencoding: raw\n%b\n\n0"
+MHA = b"NDims = 2\nDimSize = 2 1\n%b\nElementType = MET_UCHAR\nElementDataFile = %b\nab"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (png_of(), "no whole IHDR"),
+        (png_of(ihdr(8, 78)), "no colour type 78"),
+        (png_of(ihdr(16, 3), (b"PLTE", bytes(3))), "type 3 of 16 bits"),
+        (png_of(ihdr(8, 3)), "no whole palette"),
+        (png_of(ihdr(8, 3), (b"PLTE", bytes(4))), "no whole palette"),
+        (SIZ, "at least 45 bytes"),
+        (SIZ + b"\0\0\7\1\1", "0 components"),
+        (SIZ + b"\0\1\x7f\1\1", "128 bits"),
+        (NRRD % b"kinds: domain", "'kinds' does not have one entry"),
+        (NRRD % b"space directions: (1,0)", "'space directions' does not have one entry"),
+        (NRRD % b"spacings: 1", "'spacings' does not have one entry"),
+        (MHA % (b"", b"\xeda.raw"), "not beside it"),
+        (MHA % (b"CompressedData = True", b"LOCAL"), "not as many"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_malformed_headers_say_what_is_wrong(tmp_path, content, message):
+    path = tmp_path / "a.mha"
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_image(path)
+
+
+def test_pages_in_a_circle_are_refused(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, STACK, metadata=None)
+    with tifffile.TiffFile(path) as tiff:
+        link, second = tiff.pages.next_page_offset, tiff.pages[1].offset
+    content = bytearray(path.read_bytes())
+    content[link : link + 4] = struct.pack("<I", second)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="in a circle"):
+        read_header(path)
+
+
+def test_a_metaimage_with_notes_in_latin1_is_read_and_written(tmp_path):
+    (tmp_path / "a.mha").write_bytes(MHA % (b"Who = M\xfcller\nGr\xf6sse = 1", b"LOCAL"))
+    image = read_image(tmp_path / "a.mha")
+    write_image(tmp_path / "b.mha", image.pixels, image)
+    assert "Who = Müller".encode() in (tmp_path / "b.mha").read_bytes()

@@ -2,9 +2,10 @@
 
 import math
 import mmap
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -46,7 +47,8 @@ def read_header(path: Path) -> Header:
     shape = (*size[::-1], samples)[: len(axes)]
     vectors = np.reshape(reader.GetDirection(), (count, count)) * reader.GetSpacing()
     transform = world.transform_of(vectors.T, reader.GetOrigin())
-    keys = [key for key in reader.GetMetaDataKeys() if not _OWN_KEYS.fullmatch(key)]
+    # SimpleITK gives bytes that are not UTF-8 as surrogates, and does not take them back.
+    keys = [k for k in reader.GetMetaDataKeys() if k.isprintable() and not _OWN_KEYS.fullmatch(k)]
     header = Header(
         "metaimage",
         shape,
@@ -54,7 +56,7 @@ def read_header(path: Path) -> Header:
         axes,
         "rgb" if samples == 3 else "gray",
         unit="mm",
-        native={"pairs": {key: reader.GetMetaData(key) for key in keys}},
+        native={"pairs": {key: _as_latin1(reader.GetMetaData(key)) for key in keys}},
         **world.placement(
             None if transform is None else world.LPS @ transform, world.PATIENT, axes
         ),
@@ -77,7 +79,8 @@ def data_file(path: Path) -> Path:
 
 
 def _named_file(path: Path, text: bytes) -> Path:
-    name = text.rpartition(_LAST_FIELD)[2].partition(b"=")[2].strip().decode()
+    stated = text.rpartition(_LAST_FIELD)[2].partition(b"=")[2].strip()
+    name = os.fsdecode(stated)
     if name in ("LOCAL", "Local", "local"):
         return path
     if name.startswith("LIST") or "%" in name:
@@ -113,6 +116,11 @@ def write(stream: BinaryIO, data: Array, header: Header, path: Path) -> None:
         itk.WriteImage(image, name, useCompression=True, compressionLevel=1)
 
 
+def _as_latin1(text: str) -> str:
+    """Surrogates become the letters that their bytes are there."""
+    return re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
+
+
 def _header_text(path: Path) -> bytes:
     """The header, once it is sure that MetaIO will overrun no buffer and open no other file."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
@@ -141,7 +149,7 @@ def _check_packed(source: Path, start: int, size: int) -> None:
     import zlib
 
     unpacker, found = zlib.decompressobj(zlib.MAX_WBITS | 32), 0
-    with source.open("rb") as stream:
+    with source.open("rb") as stream, suppress(zlib.error):
         stream.seek(start)
         while found <= size and not unpacker.eof and (block := stream.read(1 << 16)):
             found += len(unpacker.decompress(block))

@@ -175,6 +175,9 @@ def _read_fields(path: Path) -> tuple[Mapping[str, Any], dict[str, str], int]:
     fields = nrrd.read_header(line for line in lines if not _PAIR.match(line))
     if missing := {"sizes", "type", "encoding"} - fields.keys():
         raise damaged(f"its header lacks the field {min(missing)!r}")
+    for name in ("kinds", "space directions", "spacings", "units"):
+        if name in fields and len(fields[name]) != len(fields["sizes"]):
+            raise damaged(f"its field {name!r} does not have one entry for each axis")
     pairs = {k: v for k, v in pairs.items() if k not in nrrd.writer._NRRD_FIELD_ORDER}
     return fields, pairs, end
 

@@ -14,10 +14,11 @@ import numpy as np
 from ..._common.arrays import Array, shape_text
 from ..._common.errors import warn
 from ..header import Header, picture_header
-from . import FormatError, damaged, library, recognize
+from . import FormatError, damaged, library, recognize, require_bytes
 from .library_log import library_log
 
 _LONGEST_HEADER = 1 << 22
+_DEEPEST_JPEG2000 = 38
 _CODESTREAM = b"\xff\x4f\xff\x51"
 
 
@@ -58,9 +59,12 @@ def _jpeg2000_header(path: Path) -> Header:
     start = _start(path)
     if (at := start.find(_CODESTREAM, max(start.find(b"jp2c"), 0))) < 0:
         raise damaged("it has no codestream")
+    require_bytes(len(start), at + 45)
     right, bottom, left, top, samples = struct.unpack_from(">4I16xH", start, at + 8)
-    depth = max(start[at + 42 : at + 42 + 3 * samples : 3])
-    size = next(size for size in (1, 2, 4, 8, 16) if depth & 127 < 8 * size)
+    depth = max(start[at + 42 : at + 42 + 3 * samples : 3], default=0)
+    if not samples or depth & 127 >= _DEEPEST_JPEG2000:
+        raise damaged(f"it states {samples} components of {(depth & 127) + 1} bits")
+    size = next(size for size in (1, 2, 4, 8) if depth & 127 < 8 * size)
     dtype = f"{'i' if depth & 128 else 'u'}{size}"
     # Bands are no colours, and the last of them is no alpha.
     bands: dict[str, Any] = (
@@ -87,7 +91,9 @@ def _avif_header(path: Path) -> Header:
         (width, height), info = picture.size, picture.info
         alpha, frames = picture.mode.endswith("A"), picture.n_frames
     # Pillow shows every file as 8 bits. The codec's own settings say what it is.
-    flags = _start(path).partition(b"av1C")[2][2]
+    if len(settings := _start(path).partition(b"av1C")[2]) < 3:
+        raise damaged("its codec's settings are not at its start")
+    flags = settings[2]
     bits, colors = 12 if flags & 0x20 else 10 if flags & 0x40 else 8, 1 if flags & 0x10 else 3
     return picture_header(
         "avif",

@@ -30,13 +30,17 @@ _LARGEST_PROFILE = 1 << 24
 def read_header(path: Path) -> Header:
     with path.open("rb") as stream:
         chunks = dict(_read_chunks(stream, _METADATA_CHUNKS))
+    if len(chunks.get(b"IHDR", b"")) != 13:
+        raise damaged("it has no whole IHDR chunk")
     width, height, bits, kind = struct.unpack_from(">IIBB", chunks[b"IHDR"])
+    if kind not in _SAMPLES or bits not in (1, 2, 4, 8, 16) or (kind, bits) == (_PALETTE, 16):
+        raise damaged(f"there is no colour type {kind} of {bits} bits")
     samples = _SAMPLES[kind]
     require_bytes(path.stat().st_size, height * width * samples * bits // 8 // BEST_DEFLATE_RATIO)
     palette = None
     dtype: type = np.uint16 if bits == 16 else np.uint8
     if kind == _PALETTE:
-        palette = _palette(chunks[b"PLTE"], chunks.get(b"tRNS"))
+        palette = _palette(chunks.get(b"PLTE", b""), chunks.get(b"tRNS"))
     elif b"tRNS" in chunks and samples in (1, 3):
         samples += 1  # The one transparent colour is decoded as an alpha channel.
     elif bits == 1:
@@ -67,7 +71,8 @@ def read_data(path: Path, header: Header) -> Array:
         return _decode(path.read_bytes())
     # libpng would look the indices up, and they are the labels. So it is told that they are grey.
     with path.open("rb") as stream:
-        (_, ihdr), *pixels = _read_chunks(stream, (b"IHDR", b"IDAT"))
+        ihdr = dict(_read_chunks(stream, (b"IHDR",)))[b"IHDR"]
+        pixels = list(_read_chunks(stream, (b"IDAT",)))
     chunks = [(b"IHDR", ihdr[:9] + bytes([_GRAY]) + ihdr[10:]), *pixels, (b"IEND", b"")]
     gray = _decode(b"".join([_SIGNATURE, *(_chunk(*each) for each in chunks)]))
     return gray >> (8 - ihdr[8])
@@ -119,6 +124,8 @@ def _read_chunks(stream: BinaryIO, names: Collection[bytes]) -> Iterator[tuple[b
 
 
 def _palette(colors: bytes, opacities: bytes | None) -> Array:
+    if not colors or len(colors) % 3:
+        raise damaged("it has no whole palette")
     palette = np.frombuffer(colors, np.uint8).reshape(-1, 3)
     if opacities is None:
         return palette

@@ -33,6 +33,7 @@ def open_series(path: Path) -> Iterator[tuple[Any, list[Any]]]:
     """The file and its first series, or all series if each is one more slice of the same stack."""
     with library_log("tifffile") as records, ExitStack() as files:
         tiff = files.enter_context(tifffile.TiffFile(path))
+        _check_for_circle(tiff)
         _check_references(tiff)
         try:
             series = _whole_series(tiff, records)
@@ -119,6 +120,20 @@ def _check_directories(tiff: Any) -> None:
     # Old ScanImage files have links that overflow, and tifffile counts their pages otherwise.
     for _ in range(0 if tiff.is_scanimage else len(tiff.pages)):
         _, offset = _link(tiff, offset)
+
+
+def _check_for_circle(tiff: Any) -> None:
+    """tifffile would follow one until the memory is full. Other broken links it finds itself."""
+    seen: set[int] = set()
+    offset = tiff.pages.first.offset if tiff.pages else 0
+    while 0 < offset < tiff.filehandle.size:
+        if offset in seen:
+            raise damaged("its pages are linked in a circle")
+        seen.add(offset)
+        try:
+            offset = _link(tiff, offset)[1]
+        except (FormatError, struct.error):
+            return
 
 
 def _link(tiff: Any, offset: int) -> tuple[int, int]:
