@@ -279,6 +279,16 @@ def test_pages_in_a_circle_are_refused(tmp_path):
         read_header(path)
 
 
+@pytest.mark.parametrize("photometric", [tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.SEPARATED])
+def test_a_tiff_with_too_few_samples_for_its_colours_is_grey(tmp_path, photometric):
+    tifffile.imwrite(tmp_path / "a.tif", PIXELS)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as tiff:
+        tiff.pages.first.tags["PhotometricInterpretation"].overwrite(photometric)
+    image = read_image(tmp_path / "a.tif")
+    write_image(tmp_path / "b.tif", image.pixels, image)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), PIXELS)
+
+
 def test_a_metaimage_with_notes_in_latin1_is_read_and_written(tmp_path):
     (tmp_path / "a.mha").write_bytes(MHA % (b"Who = M\xfcller\nGr\xf6sse = 1", b"LOCAL"))
     image = read_image(tmp_path / "a.mha")

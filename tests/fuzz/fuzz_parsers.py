@@ -175,7 +175,8 @@ def draw_every_object(path):
         named.symlink_to(path.name)
     document = read_document(named)
     for each in document.objects(Path("a.png"), (6, 8)):
-        document.outline(each.entry, each.mask, (6, 8))
+        if each.outlined:
+            document.outline(each.entry, each.mask, (6, 8))
 
 
 def map_every_pixel(path):

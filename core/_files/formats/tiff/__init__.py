@@ -145,7 +145,10 @@ def _with_colors(header: Header, page: Any) -> Header:
     if photometric not in _MODELS:
         name = getattr(photometric, "name", photometric)
         raise FormatError(f"its colour space, {name}, is not supported. Convert it to RGB.")
-    header = replace(header, model=_MODELS[photometric])
+    model = _MODELS[photometric]
+    # With too few samples for its colour space, as in a plate of one ink, it holds bands.
+    enough = page.samplesperpixel >= {"rgb": 3, "cmyk": 4}.get(model, 1)
+    header = replace(header, model=model if enough else "gray")
     if photometric == PHOTOMETRIC.CFA:
         period = np.ravel(page.tags.valueof(_FILTER_PERIOD_TAG, (2, 2)))
         native = {**header.native, "cfa": geotiff.copied_tags(page, *_FILTER_TAGS)}
