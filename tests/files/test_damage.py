@@ -286,7 +286,7 @@ def test_a_tiff_with_too_few_samples_for_its_colours_is_grey(tmp_path, photometr
         tiff.pages.first.tags["PhotometricInterpretation"].overwrite(photometric)
     image = read_image(tmp_path / "a.tif")
     write_image(tmp_path / "b.tif", image.pixels, image)
-    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), PIXELS)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif").squeeze(), PIXELS)
 
 
 def test_a_metaimage_with_notes_in_latin1_is_read_and_written(tmp_path):
