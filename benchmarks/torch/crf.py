@@ -8,6 +8,7 @@ The plain PyTorch passes messages in a window of two standard deviations each wa
 the whole picture. It multiplies a stored matrix for each 8 × 8 tile, uses the kernel's symmetry for
 the backward pass, and takes a sample at a time so as to stay in the cache. Its cost grows with the
 window, while the lattice's falls. The last column shows how far the two approximations differ.
+Our time is the median of 5 runs, just before the peer's single one (3 at the narrowest kernel).
 """
 
 from functools import partial

@@ -8,6 +8,7 @@ The plain PyTorch unrolls accelerated Chambolle-Pock, a sample at a time, for ju
 that bring that sample to a relative gap of 1e-4. Finding that number is not timed. The errors are
 relative, in the 2-norm, for the first sample, against our float64 result at a gap of 1e-13. The
 gradient is that for the input, of the output's inner product with white noise.
+Our time is the median of 5 runs, just after the peer's single one.
 """
 
 from collections.abc import Callable
