@@ -14,7 +14,7 @@ SOURCES := pyproject.toml setup.py \
 	$(shell find core cli pyx configs -type f ! -name '*.so' ! -name '*.pyc')
 
 .PHONY: demo picture generate test peers torch lint bench fuzz sanitize dist clean
-.PHONY: check-wheel check-git check-clang check-lowest check-platforms
+.PHONY: check-wheel check-git check-clang check-lowest check-platforms check-arm
 
 demo: $(VENV)/installed
 	$(BIN)/densecrf demo -o demo
@@ -87,6 +87,10 @@ check-wheel: dist
 
 check-git check-clang check-lowest check-platforms:
 	.ci/packaging $(@:check-%=%)
+
+# The kernels' tests on 64-bit ARM, under qemu. ARM_TESTS names some of their files.
+check-arm:
+	.ci/arm $(ARM_TESTS)
 
 clean:
 	rm -rf $(VENV) build demo dist *.egg-info

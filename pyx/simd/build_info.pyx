@@ -8,6 +8,8 @@ cdef extern from *:
     #define PV_VECTOR_PATH "avx512"
     #elif defined(__AVX2__)
     #define PV_VECTOR_PATH "avx2"
+    #elif defined(__aarch64__)
+    #define PV_VECTOR_PATH "neon"
     #else
     #define PV_VECTOR_PATH "portable"
     #endif

@@ -61,6 +61,8 @@ PV_INLINE void b32_transpose(const uint8_t *from, uint8_t *to) {
     }
 }
 
+#elif defined(__aarch64__)
+#include "byte_lanes_neon.h"
 #else
 
 typedef struct { uint8_t lane[32]; } b32;
@@ -116,9 +118,11 @@ PV_INLINE void b32_transpose(const uint8_t *from, uint8_t *to) {
 
 #endif
 
+#ifndef __aarch64__
 PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
 PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
     return b32_xor(no, b32_and(mask, b32_xor(yes, no)));
 }
+#endif
 
 #endif

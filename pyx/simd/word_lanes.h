@@ -29,6 +29,8 @@ PV_INLINE void w16_accumulate(int32_t *sums, w16 a) {
     w16_store(sums, _mm256_add_epi32(w16_load(sums), _mm256_madd_epi16(a, w16_set(1))));
 }
 
+#elif defined(__aarch64__)
+#include "word_lanes_neon.h"
 #else
 
 typedef struct { int16_t lane[16]; } w16;
