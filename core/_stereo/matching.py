@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.result import Monitor
+from .blocks import likely_disparities
 from .chains import ContinuousChains, GridChains
 from .lagrangian import decompose
-from .message_passing import Workspace, pass_messages
+from .message_passing import pass_messages, strips
 from .model import Model, Solution
 from .parameters import StereoParameters
 from .refine import fusion
@@ -15,7 +16,8 @@ from .refine.consistency import TOLERANCE, Checked, check, smoothed
 from .refine.estimate import Estimate, confidence
 from .refine.evidence import Evidence
 from .refine.planes import PlanePass
-from .views import Floats, Mask, View
+from .shortlist import every_label
+from .views import Floats, Mask, View, mirrored
 
 # Sub-pixel noise is smoothed away where the second difference is at most this many pixels.
 _SHARPEST_BEND = 1.25
@@ -31,13 +33,10 @@ def match(
     rounds = settings.fusion_rounds if refining else 0
     if rounds:
         fusion.check_memory(left.shape)
-    workspace = None
-    if settings.solver == "message-passing":
-        workspace = Workspace(left.shape, len(disparities), threads)
 
     def solved(own: View, other: View, monitor: Monitor | None = None) -> _Solved:
         model = Model.of(own, other, settings.weight, settings.truncation, threads)
-        return _Solved(own, other, model, _solve(model, settings, disparities, workspace, monitor))
+        return _Solved(own, other, model, _solve(model, settings, disparities, monitor))
 
     forward = solved(left, right, monitor)
     solution, backward, from_right = forward.solution, None, None
@@ -45,7 +44,7 @@ def match(
         monitor.stage("matching the right view")
         backward = solved(right.mirrored(), left.mirrored())
         from_right = backward.unmirrored()
-    workspace, backward = None, backward if rounds else None
+    backward = backward if rounds else None
 
     monitor.stage("refining", passes * (2 if rounds else 1) + rounds)
     planes = disparities, settings, passes, monitor
@@ -59,7 +58,7 @@ def match(
     disparity = solution.disparity
     if refining:
         disparity = _smoothed(checked, threads)
-    return solution, Estimate(disparity, confidence(checked, solution.margin), checked.occluded)
+    return solution, Estimate(disparity, confidence(checked, solution.margin, threads), checked.occluded)
 
 
 def _smoothed(checked: Checked, threads: int) -> Floats:
@@ -77,7 +76,7 @@ class _Solved:
 
     def unmirrored(self) -> Floats:
         """The map as the other view reads it."""
-        return self.solution.disparity[:, ::-1].copy()
+        return mirrored(self.solution.disparity)
 
     def refined(
         self,
@@ -92,9 +91,7 @@ class _Solved:
         checked = check(self.solution.disparity, margin, opposite, threads)
         passed = checked.mismatches <= TOLERANCE
         if passes:
-            plane_pass = PlanePass(
-                self.model, self.other, disparities, settings.planes, settings.steady_planes
-            )
+            plane_pass = PlanePass(self.model, self.other, disparities, settings)
             for _ in range(passes):
                 # The opposite map knows no planes: it may lower their confidence, not undo them.
                 refined = plane_pass.refine(checked, margin)
@@ -111,16 +108,20 @@ def _solve(
     model: Model,
     settings: StereoParameters,
     disparities: range,
-    workspace: Workspace | None,
     monitor: Monitor | None = None,
 ) -> Solution:
     iterations, window = settings.iterations, settings.window
     assert iterations and window
+    if settings.solver == "message-passing":
+        if settings.prune:
+            wanted = likely_disparities(model, disparities)
+        else:
+            wanted = every_label(model.shape, len(disparities))
+        if monitor:
+            monitor.stage("matching", iterations * len(list(strips(wanted, model.shape[0]))))
+        return pass_messages(model, disparities, wanted, window, iterations, monitor)
     if monitor:
-        strips = len(list(workspace.strips(model.shape[0]))) if workspace else 1
-        monitor.stage("matching", iterations * strips)
-    if workspace:
-        return pass_messages(model, disparities, window, iterations, workspace, monitor)
+        monitor.stage("matching", iterations)
     first_step = settings.step / max(settings.weight, 1)
     chains = ContinuousChains if settings.solver == "continuous" else GridChains
     return decompose(chains, model, disparities, iterations, first_step, monitor or Monitor())

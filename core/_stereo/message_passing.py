@@ -2,115 +2,118 @@
 
 import math
 from collections.abc import Iterator
+from itertools import starmap
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._common.arrays import aligned_empty
 from .._common.memory import require_memory
 from .._common.result import Iteration, Monitor
 from ..pyx.stereo import grid_messages, stereo_energy
 from ..pyx.stereo.cost_volume import fill_costs
-from .layout import SLICE, TILE, look_up, turned, whole_tiles
+from .layout import SLICE, TILE, look_up, turned
 from .model import Model, Solution
-from .views import Bytes
-
-Labels = NDArray[np.int16]
+from .shortlist import Shortlist
+from .views import Bytes, Floats, Mask
 
 # Larger volumes are solved in strips of rows, which overlap by a tile on each side.
 VOLUME_BYTES = 3 << 29
 _SCRATCH_BYTES = 1 << 29
 _LEAST_STRIP_TILES = 4
+_DISPARITIES = "disparities", "narrow the range, or use --solver lagrangian"
 
 
-class Workspace:
-    """The two volumes and the threads' scratch, for one image size and number of labels.
-
-    Unless it must be `whole`, a large volume holds only a strip of the image.
-    """
-
-    def __init__(
-        self, shape: tuple[int, int], labels: int, threads: int, *, whole: bool = False
-    ) -> None:
-        rows, columns = (whole_tiles(side) // TILE for side in shape)
-        fitting = max(VOLUME_BYTES // (2 * columns * labels * SLICE), _LEAST_STRIP_TILES)
-        self.tile_rows = rows if whole else min(rows, fitting)
-        volumes = (2, self.tile_rows, columns, labels, SLICE)
-        each = grid_messages.scratch_size(max(self.tile_rows, columns) * TILE, labels)
-        scratch = (max(min(threads, max(rows, columns), _SCRATCH_BYTES // each), 1), each)
-        require_memory(
-            math.prod(volumes) + math.prod(scratch),
-            f"Choosing among {labels} {'planes' if whole else 'disparities'}",
-            "Reduce the images, or "
-            + ("lower --planes." if whole else "narrow the range, or use --solver lagrangian."),
-        )
-        self.costs, self.unary = aligned_empty(volumes, np.uint8)
-        self.scratch = aligned_empty(scratch, np.uint8)
-
-    def strips(self, height: int) -> Iterator[tuple[slice, slice]]:
-        """The rows of each strip, and those among them whose result is kept."""
-        start = done = 0
-        while done < height:
-            stop = min(start + self.tile_rows * TILE, height)
-            keep = height if stop == height else stop - TILE
-            yield slice(start, stop), slice(done, keep)
-            start, done = keep - TILE, keep
+def strips(wanted: Mask, height: int) -> Iterator[tuple[slice, slice]]:
+    """The rows of each strip, and those among them whose result is kept."""
+    fullest = max(map(np.count_nonzero, wanted))
+    rows = max(VOLUME_BYTES // (2 * fullest * SLICE), _LEAST_STRIP_TILES) * TILE
+    start = done = 0
+    while done < height:
+        stop = min(start + rows, height)
+        keep = height if stop == height else stop - TILE
+        yield slice(start, stop), slice(done, keep)
+        start, done = keep - TILE, keep
 
 
 class Sweeps:
-    """Message passing over the costs in a workspace, for the rows that these edge weights span.
+    """Message passing over `costs`, which the caller fills, in the rows that the weights span.
 
     Each iteration leaves the `labels` of least belief, also `refined`, and their `margins`.
+    `advice` says what the labels are, and how to need less memory for them.
     """
 
     def __init__(
-        self, workspace: Workspace, across: Bytes, down: Bytes, width: int, truncation: float
+        self,
+        wanted: Mask,
+        weights: tuple[Bytes, Bytes],
+        width: int,
+        truncation: float,
+        threads: int,
+        advice: tuple[str, str] = _DISPARITIES,
     ) -> None:
-        tiles, shape = whole_tiles(len(down)) // TILE, (len(down), width)
-        self.costs, self._unary = workspace.costs[:tiles], workspace.unary[:tiles]
-        jumps = np.rint(np.arange(256) * truncation).clip(max=255).astype(np.uint8).tobytes()
-        across = turned(across, width)
-        self._rows = across, look_up(jumps, across), workspace.scratch
-        self._columns = down, look_up(jumps, down), workspace.scratch
+        self.shortlist, (across, down) = Shortlist(wanted), weights
+        bands, volumes = max(wanted.shape[:2]), (2, len(self.shortlist.labels), SLICE)
+        each = grid_messages.scratch_size(bands * TILE, self.shortlist.most)
+        scratches = max(min(threads, bands, _SCRATCH_BYTES // each), 1), each
+        require_memory(
+            math.prod(volumes) + math.prod(scratches),
+            f"Choosing among {wanted.shape[2]} {advice[0]}",
+            f"Reduce the images, or {advice[1]}.",
+        )
+        self.costs, self._unary = aligned_empty(volumes, np.uint8)
+        scratch = aligned_empty(scratches, np.uint8)
+        jumps = np.minimum(np.rint(np.arange(256) * truncation), 255).astype(np.uint8)
+        self._rows, self._columns = (
+            (edges, look_up(jumps, edges), min(math.ceil(truncation), 255), scratch)
+            for edges in (turned(across, width), down)
+        )
+        shape = len(down), width
         self.labels, self.refined = np.empty(shape, np.int16), np.empty(shape, np.float32)
         self.margins = np.empty(shape, np.uint8)
 
-    def iterate(self, *, first: bool, last: bool) -> None:
-        grid_messages.sweep_rows(self.costs, self._unary, first, *self._rows)
+    def iterate(self, *, first: bool = True, last: bool = True) -> None:
+        volumes = self.shortlist, self.costs, self._unary
+        grid_messages.sweep_rows(*volumes, first, *self._rows)
         grid_messages.sweep_columns(
-            self.costs, self._unary, last, *self._columns, self.labels, self.refined, self.margins
+            *volumes, last, *self._columns, self.labels, self.refined, self.margins
         )
 
 
 def pass_messages(
     model: Model,
     disparities: range,
+    wanted: Mask,
     window: int,
     iterations: int,
-    workspace: Workspace,
     monitor: Monitor | None = None,
 ) -> Solution:
-    """Label every pixel by its beliefs. Only with a `monitor` is the energy computed."""
-    (height, width), first = model.shape, disparities.start
-    links = model.links(window)
-    parts = []
+    """Label every pixel by its beliefs, among the disparities that are `wanted` in its tile.
+
+    Only with a `monitor` is the energy computed.
+    """
+    (height, width), first, threads = model.shape, disparities.start, model.threads
+    views = model.left, model.right, model.links(window), width
     history = _History(iterations, monitor) if monitor else None
-    settled = True
-    for rows, kept in workspace.strips(height):
+
+    def solve(rows: slice, kept: slice) -> tuple[Floats, Bytes, bool]:
         inner = slice(kept.start - rows.start, kept.stop - rows.start)
-        sweeps = Sweeps(workspace, model.across[rows], model.down[rows], width, model.truncation)
-        costs, labels = sweeps.costs, sweeps.labels
-        fill_costs(model.left, model.right, links, width, first, rows.start, costs, model.threads)
+        weights = model.across[rows], model.down[rows]
+        tiles = wanted[rows.start // TILE : -(-rows.stop // TILE)]
+        sweeps = Sweeps(tiles, weights, width, model.truncation, threads)
+        fill_costs(*views, first, rows.start, sweeps.shortlist.slots, sweeps.costs, threads)
         for k in range(iterations):
-            previous = labels.copy() if k else None
+            previous = sweeps.labels.copy() if k else None
             sweeps.iterate(first=k == 0, last=k == iterations - 1)
             if history:
-                history.add(k, _energy(model, costs, labels, rows, inner))
-        settled = settled and previous is not None and np.array_equal(previous, labels)
-        parts.append((sweeps.refined[inner], sweeps.margins[inner]))
-    disparity, margin = parts[0] if len(parts) == 1 else map(np.vstack, zip(*parts, strict=True))
-    disparity += first
-    return Solution(disparity, margin, history.finish() if history else math.nan, settled)
+                history.add(k, _energy(model, sweeps, rows, inner))
+        settled = previous is not None and np.array_equal(previous, sweeps.labels)
+        return sweeps.refined[inner], sweeps.margins[inner], settled
+
+    maps, margins, settled = zip(*starmap(solve, strips(wanted, height)), strict=True)
+    disparity, margin = (each[0] if len(each) == 1 else np.vstack(each) for each in (maps, margins))
+    if first:
+        disparity += first
+    return Solution(disparity, margin, history.finish() if history else math.nan, all(settled))
 
 
 class _History:
@@ -134,10 +137,11 @@ class _History:
         return float(self._energies[-1])
 
 
-def _energy(model: Model, costs: Bytes, labels: Labels, rows: slice, inner: slice) -> float:
+def _energy(model: Model, sweeps: Sweeps, rows: slice, inner: slice) -> float:
     """The share of a strip's `inner` rows in the energy of its labels."""
+    labels = sweeps.labels
     paid, jumps = np.empty(labels.shape, np.uint8), np.empty(len(labels))
-    stereo_energy.volume_costs(costs, labels, paid, model.threads)
+    stereo_energy.volume_costs(sweeps.costs, sweeps.shortlist.slots, labels, paid, model.threads)
     weights = model.across[rows], model.down[rows]
     stereo_energy.truncated_variation(labels, *weights, model.truncation, jumps, model.threads)
     return float(paid[inner].sum(axis=1, dtype=np.uint32).sum() + jumps[inner].sum())

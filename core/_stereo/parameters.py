@@ -88,6 +88,14 @@ class StereoParameters(Parameters):
         maximum=max(WINDOWS),
         group="Matching",
     )
+    prune: bool = parameter(
+        bool,
+        True,
+        "Try in each part of the image only the disparities and planes that a coarser match finds "
+        "likely there. Off, all are tried everywhere, which is slower and keeps thinner objects.",
+        group="Matching",
+        former=False,
+    )
     rectify: str = parameter(
         str,
         "if-needed",
@@ -142,6 +150,16 @@ class StereoParameters(Parameters):
         minimum=1,
         maximum=10,
         group="Refining",
+    )
+    plane_sweeps: int = parameter(
+        int,
+        1,
+        "Sweeps over the rows and columns each time that planes are chosen.",
+        metavar="N",
+        minimum=1,
+        maximum=100,
+        group="Refining",
+        former=2,
     )
     steady_planes: bool = parameter(
         bool,

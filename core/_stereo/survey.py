@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .alignment import Offset, measure_offset
-from .message_passing import Workspace, pass_messages
+from .message_passing import pass_messages
 from .model import Model, Solution
 from .refine import consistency
+from .shortlist import every_label
 from .views import Floats, Mask, View
 
 # The share of the width that is searched in each direction.
@@ -223,5 +224,5 @@ class Survey:
 
 
 def _solve(model: Model, disparities: range) -> Solution:
-    workspace = Workspace(model.shape, len(disparities), model.threads)
-    return pass_messages(model, disparities, _WINDOW, 1, workspace)
+    wanted = every_label(model.shape, len(disparities))
+    return pass_messages(model, disparities, wanted, _WINDOW, 1)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
 from .._image.axes import MOST_COLORS
-from ..pyx.stereo.view_layers import halve, split_view
+from ..pyx.stereo.view_layers import halve, halve_rows, mirror, split_view
 from . import exposure
 from .parameters import MAX_SIDE
 
@@ -52,22 +52,28 @@ class View:
 
     def mirrored(self) -> "View":
         missing = None if self.missing is None else self.missing[:, ::-1]
-        return replace(
-            self, gray=self.gray[:, ::-1], colors=self.colors[..., ::-1], missing=missing
-        )
+        return replace(self, gray=mirrored(self.gray), colors=mirrored(self.colors), missing=missing)
 
     def squeezed(self) -> "View":
         """Each pair of rows as one. An odd last row is dropped."""
-        upper, lower = self.colors[:, :-1:2], self.colors[:, 1::2]
         missing = None if self.missing is None else self.missing[:-1:2] | self.missing[1::2]
-        gray = self.gray[:-1:2] + self.gray[1::2]
-        gray /= 2
-        return replace(self, gray=gray, colors=(upper >> 1) + (lower >> 1), missing=missing)
+        shape = self.shape[0] // 2, self.shape[1]
+        gray, colors = np.empty(shape, np.float32), np.empty((len(self.colors), *shape), np.uint8)
+        for image, target in (self.gray, gray), *zip(self.colors, colors, strict=True):
+            halve_rows(image, target)
+        return replace(self, gray=gray, colors=colors, missing=missing)
 
     def halved(self) -> "View":
         """Half the size, in grey. An odd last row or column is dropped."""
         missing = None if self.missing is None else _block_means(self.missing.astype("f")) > 0.5
         return View.of(_block_means(self.gray)[..., None], missing, self.black, self.gain, 1)
+
+
+def mirrored(image: Array) -> Array:
+    """A copy of bytes or floats, with the last axis reversed."""
+    result = np.empty_like(image)
+    mirror(*(each.reshape(-1, image.shape[-1]) for each in (image, result)))
+    return result
 
 
 def _block_means(image: Floats) -> Floats:

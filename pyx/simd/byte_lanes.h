@@ -1,5 +1,5 @@
-/* Thirty-two unsigned byte lanes: AVX2 intrinsics, or plain loops that the compiler vectorises as
- * it can. Both give the same bits. Loads and stores need no alignment. */
+/* Thirty-two unsigned byte lanes: AVX2 or NEON intrinsics, or plain loops that the compiler
+ * vectorises as it can. All give the same bits. Loads and stores need no alignment. */
 #ifndef PV_BYTE_LANES_H
 #define PV_BYTE_LANES_H
 
@@ -16,9 +16,24 @@ typedef __m256i b32;
 #define b32_min _mm256_min_epu8
 #define b32_mean _mm256_avg_epu8
 #define b32_and _mm256_and_si256
+#define b32_select(mask, yes, no) _mm256_blendv_epi8(no, yes, mask)
 #define b32_or _mm256_or_si256
 #define b32_xor _mm256_xor_si256
 #define b32_equal _mm256_cmpeq_epi8
+
+PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
+
+PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
+    b32 found = b32_set(0);
+    index = b32_min(index, b32_set(last));
+    for (int start = 0; start <= last; start += 16) {
+        b32 part = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)(table + start)));
+        /* An index outside this part gets its top bit set, for which the shuffle gives zero. */
+        b32 inside = b32_add(b32_xor(index, b32_set(start)), b32_set(0x70));
+        found = b32_or(found, _mm256_shuffle_epi8(part, inside));
+    }
+    return found;
+}
 
 PV_INLINE b32 b32_bit_count(b32 a) {
     const b32 table = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4,
@@ -91,6 +106,16 @@ PV_BYTES(b32_or, a | b)
 PV_BYTES(b32_xor, a ^ b)
 PV_BYTES(b32_equal, -(a == b))
 
+PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
+PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
+    return b32_xor(no, b32_and(mask, b32_xor(yes, no)));
+}
+
+PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
+    PV_BYTE_LOOP index.lane[i] = table[pv_lesser(index.lane[i], (uint8_t)last)];
+    return index;
+}
+
 PV_INLINE b32 b32_bit_count(b32 a) {
     PV_BYTE_LOOP {
         uint8_t pairs = (uint8_t)(a.lane[i] - ((a.lane[i] >> 1) & 0x55));
@@ -116,13 +141,6 @@ PV_INLINE void b32_transpose(const uint8_t *from, uint8_t *to) {
         for (int i = 0; i < 32; i++) to[32 * row + i] = from[32 * i + row];
 }
 
-#endif
-
-#ifndef __aarch64__
-PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
-PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
-    return b32_xor(no, b32_and(mask, b32_xor(yes, no)));
-}
 #endif
 
 #endif

@@ -19,6 +19,7 @@ cdef extern from "simd/byte_lanes.h" nogil:
     b32 b32_distance(b32 a, b32 b)
     b32 b32_times(b32 a, uint8_t factor)  # no product may pass 255
     b32 b32_bit_count(b32 a)
+    b32 b32_look_up(const uint8_t* table, int last, b32 index)  # of 256, at min(index, last)
     b32 b32_or(b32 a, b32 b)
     b32 b32_xor(b32 a, b32 b)
     void b32_transpose(const uint8_t* source, uint8_t* target)  # 32 x 32; they must not overlap

@@ -24,6 +24,19 @@ PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
     return (b32){vbslq_u8(mask.low, yes.low, no.low), vbslq_u8(mask.high, yes.high, no.high)};
 }
 
+PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
+    b32 found = b32_set(0);
+    index = b32_min(index, b32_set((uint8_t)last));
+    for (int start = 0; start <= last; start += 16) {
+        /* An index outside this part leaves its lane as it is. */
+        uint8x16_t part = vld1q_u8(table + start);
+        b32 inside = b32_xor(index, b32_set((uint8_t)start));
+        found.low = vqtbx1q_u8(found.low, part, inside.low);
+        found.high = vqtbx1q_u8(found.high, part, inside.high);
+    }
+    return found;
+}
+
 PV_INLINE b32 b32_bit_count(b32 a) { return (b32){vcntq_u8(a.low), vcntq_u8(a.high)}; }
 
 PV_INLINE b32 b32_times(b32 a, uint8_t factor) {

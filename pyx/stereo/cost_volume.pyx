@@ -1,5 +1,5 @@
 # build: vectorized
-"""Matching costs for every disparity, averaged over windows that stop at colour edges."""
+"""Volumes of matching costs: of pixels, averaged over windows, or of whole blocks of pixels."""
 
 import numpy as np
 
@@ -7,105 +7,210 @@ from threads.parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
-from simd.byte_lanes cimport b32, b32_load, b32_mean, b32_select, b32_store, b32_transpose
+from simd.byte_lanes cimport b32, b32_load, b32_mean, b32_set, b32_store, b32_transpose
 from stereo.stereo_layout cimport (
     BIT_COST, MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing,
 )
+from stereo.windows cimport BORDER, Run, Windows, average_run, next_run
 
 LAYOUT = (TILE, MARGIN, SLICE)
 
 
-cdef void _average(
-    const uint8_t* costs, const uint8_t* links, Py_ssize_t step, Py_ssize_t start, Py_ssize_t stop,
-    uint8_t* averaged,
-) noexcept nogil:
-    """The filter (1, 2, 1)/4 at a spacing of `step`; a pixel stands in for unlinked neighbours."""
-    cdef b32 center, before, after
-    cdef Py_ssize_t i = start
-    while i < stop:
-        center = b32_load(costs + i)
-        before = b32_select(b32_load(links + i - step), b32_load(costs + i - step), center)
-        after = b32_select(b32_load(links + i), b32_load(costs + i + step), center)
-        b32_store(averaged + i, b32_mean(center, b32_mean(before, after)))
-        i += TILE
-
-
-cdef void _fill_slices(
-    const uint8_t* left, const uint8_t* right, bint gaps, const uint8_t* links, Py_ssize_t layer,
-    Py_ssize_t pitch, Py_ssize_t width, Py_ssize_t levels, Py_ssize_t disparity,
-    uint8_t* costs, uint8_t* spare, uint8_t* slices, Py_ssize_t tile_stride,
-) noexcept nogil:
-    """One disparity for one row of tiles. Every pointer is at that row's first pixel."""
-    cdef Py_ssize_t halo = (1 << levels) - 1
-    cdef Py_ssize_t y, tile, level, step, start, stop, i = -halo * pitch
-    cdef uint8_t[TILE * TILE] square
-    cdef b32 cost
+cdef enum:
     # A window makes lucky matches rarer, and leaving the view must not beat a poor true one.
-    cdef int out_of_view = UNKNOWN_COST + BIT_COST if levels else UNKNOWN_COST
-    while i < (TILE + halo) * pitch:
-        cost = matching_cost(left + i, right + i - disparity, layer)
-        if gaps:
-            cost = unless_missing(cost, left + i, right + i - disparity, layer)
-        b32_store(costs + i, cost)
-        i += TILE
-    for y in range(-halo, TILE + halo):
-        if disparity > 0:
-            memset(costs + y * pitch, out_of_view, disparity)
-        else:
-            memset(costs + y * pitch + width + disparity, out_of_view, -disparity)
-    for level in range(levels):
-        step = 1 << level
-        halo -= step
-        start, stop = -halo * pitch, (TILE + halo) * pitch
-        _average(costs, links + (2 * level + 1) * layer, step * pitch, start, stop, spare)
-        _average(spare, links + 2 * level * layer, step, start, stop, costs)
-    for tile in range(pitch // TILE):
-        for y in range(TILE):
-            b32_store(&square[y * TILE], quarter(b32_load(costs + y * pitch + tile * TILE)))
-        b32_transpose(square, slices + tile * tile_stride)
+    OUT_OF_VIEW = UNKNOWN_COST + BIT_COST
+    BLOCK_WIDTH = 4
+    MOST_SAMPLED_ROWS = 4
+
+BLOCK = BLOCK_WIDTH
 
 
-cdef struct Filling:
+cdef struct Views:
     const uint8_t* left
     const uint8_t* right
     bint gaps
-    const uint8_t* links
-    Py_ssize_t layer, pitch, width, levels, first_disparity
+    Py_ssize_t layer, pitch, width
+
+
+cdef Views _views(
+    const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, Py_ssize_t width
+) noexcept:
+    return Views(
+        &left[0, MARGIN, 0], &right[0, MARGIN, 0], left.shape[0] > 3, left.shape[1] * left.shape[2],
+        left.shape[2], width,
+    )
+
+
+cdef inline b32 _cost(
+    const uint8_t* left, const uint8_t* right, Py_ssize_t layer, bint gaps
+) noexcept nogil:
+    cdef b32 cost = matching_cost(left, layer, right, layer)
+    return unless_missing(cost, left, right, layer) if gaps else cost
+
+
+cdef void _match_run(
+    Views views, Py_ssize_t top, Run run, Py_ssize_t halo, Py_ssize_t disparity, uint8_t* costs
+) noexcept nogil:
+    cdef Py_ssize_t start = run.first * TILE - BORDER, y, vector, i
+    # The columns of the scratch whose partners are out of view.
+    cdef Py_ssize_t first = 0 if disparity > 0 else max(views.width + disparity - start, 0)
+    cdef Py_ssize_t stop = min((disparity if disparity > 0 else views.width) - start, run.pitch)
+    for y in range(-halo, TILE + halo):
+        for vector in range(run.pitch // TILE):
+            i = (top + y) * views.pitch + start + vector * TILE
+            b32_store(
+                costs + y * run.pitch + vector * TILE,
+                _cost(views.left + i, views.right + i - disparity, views.layer, views.gaps),
+            )
+        if first < stop:
+            memset(costs + y * run.pitch + first, OUT_OF_VIEW if halo else UNKNOWN_COST, stop - first)
+
+
+cdef struct Filling:
+    Views views
+    Windows windows
+    Py_ssize_t first_disparity, first_row
     uint8_t* scratch
-    uint8_t* volume
+    Py_ssize_t scratch_size
+    const int* slots
     Py_ssize_t columns, labels
+    uint8_t* volume
 
 
 cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
     cdef Filling job = (<Filling*>arguments)[0]
-    cdef Py_ssize_t index, band, label, top, band_size = (TILE + 2 * MARGIN) * job.pitch
-    cdef uint8_t* scratch = job.scratch + 2 * span.thread * band_size
+    cdef Py_ssize_t index, band, label, top, tile, y, halo = (1 << job.windows.levels) - 1
+    cdef uint8_t* costs = job.scratch + 2 * span.thread * job.scratch_size
+    cdef const uint8_t* source
+    cdef const int* slots
+    cdef uint8_t[TILE * TILE] square
+    cdef Run run
     for index in range(span.start, span.stop):
         band, label = index // job.labels, index % job.labels
-        top = band * TILE * job.pitch
-        _fill_slices(
-            job.left + top, job.right + top, job.gaps, job.links + top, job.layer, job.pitch,
-            job.width, job.levels, job.first_disparity + label, scratch, scratch + band_size,
-            job.volume + (band * job.columns * job.labels + label) * SLICE, job.labels * SLICE,
-        )
+        top, slots = job.first_row + band * TILE, job.slots + band * job.columns * job.labels + label
+        run.stop = 0
+        while next_run(&run, slots, job.labels, job.columns):
+            _match_run(job.views, top, run, halo, job.first_disparity + label, costs)
+            average_run(job.windows, top, run, costs, costs + job.scratch_size)
+            for tile in range(run.first, run.stop):
+                source = costs + BORDER + (tile - run.first) * TILE
+                for y in range(TILE):
+                    b32_store(&square[y * TILE], quarter(b32_load(source + y * run.pitch)))
+                b32_transpose(square, job.volume + <Py_ssize_t>slots[tile * job.labels] * SLICE)
 
 
 def fill_costs(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, const uint8_t[:, :, ::1] links,
-    Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t first_row,
-    uint8_t[:, :, :, ::1] volume, int threads,
+    Py_ssize_t width, Py_ssize_t first_disparity, Py_ssize_t first_row, const int[:, :, ::1] slots,
+    uint8_t[:, ::1] volume, int threads,
 ):
     """Write `volume`, whose top is `first_row`, from two views' descriptor layers.
 
-    `links` has two layers of masks a level: pixels 2**level to the right, and as far below, that
-    share a window with this one. Disparities must be smaller in size than the width.
+    `links` is as in windows.pxd. Disparities must be smaller in size than the width.
     """
-    cdef Py_ssize_t pitch = left.shape[2], levels = links.shape[0] // 2, top = MARGIN + first_row
-    cdef uint8_t[:, :, :, ::1] scratch = np.zeros((threads, 2, TILE + 2 * MARGIN, pitch), np.uint8)
-    cdef const uint8_t* first_link = &links[0, top, 0] if levels else &left[0, top, 0]
-    cdef Filling job = Filling(
-        &left[0, top, 0], &right[0, top, 0], left.shape[0] > 3, first_link, left.shape[1] * pitch,
-        pitch, width, levels, first_disparity, &scratch[0, 0, MARGIN, 0], &volume[0, 0, 0, 0],
-        volume.shape[1], volume.shape[2],
+    cdef Views views = _views(left, right, width)
+    cdef Py_ssize_t levels = links.shape[0] // 2
+    cdef uint8_t[:, :, :, ::1] scratch = np.zeros(
+        (threads, 2, TILE + 2 * MARGIN, views.pitch + 2 * BORDER), np.uint8
     )
-    parallel_for(_fill_span, &job, volume.shape[0] * job.labels, threads)
+    cdef Windows windows = Windows(views.left, levels, views.layer, views.pitch)
+    if levels:
+        windows.links = &links[0, MARGIN, 0]
+    cdef Filling job = Filling(
+        views, windows, first_disparity, first_row, &scratch[0, 0, MARGIN, 0], scratch.strides[1],
+        &slots[0, 0, 0], slots.shape[1], slots.shape[2], &volume[0, 0],
+    )
+    parallel_for(_fill_span, &job, slots.shape[0] * job.labels, threads)
+
+
+cdef struct Pooling:
+    Views views
+    Py_ssize_t height, block_height, sampled
+    # For each row of tiles, view, sampled row and layer: the columns of 32 blocks' descriptors.
+    uint8_t* turned
+    Py_ssize_t first_disparity, columns, labels
+    uint8_t* volume
+
+
+cdef void _turn_span(const void* arguments, Span span) noexcept nogil:
+    cdef Pooling job = (<Pooling*>arguments)[0]
+    cdef Py_ssize_t index, band, sample, layer, tile, i, y, layers = 3 + job.views.gaps
+    cdef Py_ssize_t pitch = job.views.pitch, spacing = job.block_height // job.sampled
+    cdef const uint8_t* view
+    cdef uint8_t[TILE * TILE] square
+    for index in range(span.start, span.stop):
+        band, sample = index // (2 * job.sampled), index % job.sampled
+        view = job.views.right if index // job.sampled % 2 else job.views.left
+        for layer in range(layers):
+            for tile in range(pitch // TILE):
+                for i in range(TILE):
+                    y = (band * TILE + i) * job.block_height + sample * spacing + spacing // 2
+                    y = min(y, job.height - 1) * pitch + layer * job.views.layer
+                    b32_store(&square[i * TILE], b32_load(view + y + tile * TILE))
+                b32_transpose(
+                    square, job.turned + ((index * layers + layer) * pitch + tile * TILE) * TILE
+                )
+
+
+cdef inline b32 _block_row(
+    Views views, const uint8_t* left, const uint8_t* right, Py_ssize_t x, Py_ssize_t disparity
+) noexcept nogil:
+    """The mean cost of one row of 32 blocks that lie above each other."""
+    cdef b32[BLOCK_WIDTH] costs
+    cdef Py_ssize_t i, own
+    for i in range(BLOCK_WIDTH):
+        own = min(x + i, views.width - 1)
+        costs[i] = b32_set(OUT_OF_VIEW)
+        if 0 <= own - disparity < views.width:
+            costs[i] = _cost(
+                left + own * TILE, right + (own - disparity) * TILE, views.pitch * TILE, views.gaps
+            )
+    return b32_mean(b32_mean(costs[0], costs[1]), b32_mean(costs[2], costs[3]))
+
+
+cdef void _pool_span(const void* arguments, Span span) noexcept nogil:
+    cdef Pooling job = (<Pooling*>arguments)[0]
+    cdef Py_ssize_t index, band, block, label, i, count
+    cdef Py_ssize_t blocks = (job.views.width + BLOCK_WIDTH - 1) // BLOCK_WIDTH
+    cdef Py_ssize_t row = (3 + job.views.gaps) * job.views.pitch * TILE
+    cdef b32[MOST_SAMPLED_ROWS] means
+    cdef const uint8_t* left
+    cdef uint8_t* target
+    for index in range(span.start, span.stop):
+        band, block = index // blocks, index % blocks
+        left = job.turned + 2 * band * job.sampled * row
+        target = job.volume + (band * job.columns + block // TILE) * job.labels * SLICE
+        target += block % TILE * TILE
+        for label in range(job.labels):
+            for i in range(job.sampled):
+                means[i] = _block_row(
+                    job.views, left + i * row, left + (job.sampled + i) * row, block * BLOCK_WIDTH,
+                    job.first_disparity + label,
+                )
+            count = job.sampled
+            while count > 1:
+                count //= 2
+                for i in range(count):
+                    means[i] = b32_mean(means[i], means[i + count])
+            b32_store(target + label * SLICE, b32_mean(means[0], b32_set(0)))
+
+
+def fill_block_costs(
+    const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, Py_ssize_t height,
+    Py_ssize_t width, Py_ssize_t block_height, Py_ssize_t sampled, Py_ssize_t first_disparity,
+    uint8_t[:, :, :, ::1] volume, int threads,
+):
+    """A volume with every label in every tile, whose pixels are blocks `BLOCK` wide.
+
+    Each holds twice the mean cost in `sampled` of its rows, which are 1, 2 or 4 and evenly spread.
+    """
+    cdef Py_ssize_t bands = volume.shape[0]
+    cdef uint8_t[:, ::1] turned = np.empty(
+        (2 * bands * sampled, left.shape[0] * left.shape[2] * TILE), np.uint8
+    )
+    cdef Pooling job = Pooling(
+        _views(left, right, width), height, block_height, sampled, &turned[0, 0], first_disparity,
+        volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
+    )
+    parallel_for(_turn_span, &job, turned.shape[0], threads)
+    parallel_for(_pool_span, &job, bands * ((width + BLOCK_WIDTH - 1) // BLOCK_WIDTH), threads, 4)

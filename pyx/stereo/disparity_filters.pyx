@@ -3,10 +3,10 @@
 
 import numpy as np
 
-from threads.parallel cimport Span, parallel_for
+from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport uint8_t
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
 
 cdef struct Check:
@@ -18,17 +18,24 @@ cdef struct Check:
 
 cdef void _check_span(const void* arguments, Span span) noexcept nogil:
     cdef Check job = (<Check*>arguments)[0]
-    cdef Py_ssize_t y, x, row
-    cdef float own, partner
+    cdef Py_ssize_t y
+    cdef int x, width = job.width
+    cdef float partner, limit = width
+    cdef const float* left
+    cdef const float* right
+    cdef float* mismatch
     for y in range(span.start, span.stop):
-        row = y * job.width
-        for x in range(job.width):
-            own = job.left[row + x]
-            partner = x - own + <float>0.5
-            if 0 <= partner < job.width:
-                job.mismatch[row + x] = fabsf(own - job.right[row + <Py_ssize_t>partner])
-            else:
-                job.mismatch[row + x] = INFINITY
+        left, right, mismatch = job.left + y * width, job.right + y * width, job.mismatch + y * width
+        # Only the middle loop cannot be vectorised.
+        for x in range(width):
+            partner = x - left[x] + <float>0.5
+            mismatch[x] = partner if (partner >= 0) & (partner < limit) else <float>0
+        for x in range(width):
+            mismatch[x] = right[<int>mismatch[x]]
+        for x in range(width):
+            partner = x - left[x] + <float>0.5
+            mismatch[x] = fabsf(left[x] - mismatch[x])
+            mismatch[x] = mismatch[x] if (partner >= 0) & (partner < limit) else <float>INFINITY
 
 
 def cross_check(
@@ -107,57 +114,85 @@ cdef inline int _root(int* parents, int node) noexcept nogil:
     return node
 
 
+cdef inline Py_ssize_t _find(
+    const uint8_t* flags, uint8_t value, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """The first place from `start` on that has this value, or `stop`."""
+    cdef const uint8_t* found = <const uint8_t*>memchr(flags + start, value, stop - start)
+    return found - flags if found else stop
+
+
+cdef void _join(
+    const float* one, const float* other, const uint8_t* valid, const uint8_t* also, float step,
+    Py_ssize_t count, uint8_t* joined,
+) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(count):
+        joined[x] = (fabsf(one[x] - other[x]) <= step) & valid[x] & also[x]
+
+
+cdef struct Stretch:
+    # A run of joined pixels within a row.
+    int start, stop
+    long long total
+
+
 def keep_surfaces(
     const float[:, ::1] disparity, uint8_t[:, ::1] valid, float step,
     const short[:, ::1] votes, int needed,
 ):
-    """Clear `valid` on the surfaces whose pixels' `votes` sum to less than `needed`.
+    """Clear `valid`, of 0 and 1, on the surfaces whose pixels' `votes` sum to less than `needed`.
 
     A surface joins valid 4-neighbours whose disparities differ by at most `step`. Without `votes`,
     each pixel has one.
     """
     cdef Py_ssize_t height = disparity.shape[0], width = disparity.shape[1]
-    # The nodes are runs of joined pixels within a row, of which there are usually few.
+    # The nodes are the runs, of which there are usually few.
     cdef int[::1] parents = np.empty(height * width, np.int32)
-    cdef int[::1] starts = np.empty(height * width, np.int32)
-    cdef int[::1] stops = np.empty(height * width, np.int32)
-    cdef long long[::1] totals = np.empty(height * width, np.int64)
-    cdef int[::1] run_above = np.full(width, -1, np.int32)
-    cdef const float* value = &disparity[0, 0]
-    cdef uint8_t* good = &valid[0, 0]
+    cdef long long[:, ::1] memory = np.empty((height * width, 2), np.int64)
+    cdef Stretch* runs = <Stretch*>&memory[0, 0]
+    cdef uint8_t[:, ::1] joined = np.zeros((2, width), np.uint8)
+    cdef uint8_t* to_next = &joined[0, 0]
+    cdef uint8_t* to_above = &joined[1, 0]
+    cdef const float* value
+    cdef uint8_t* good
     cdef const short* vote = NULL
     if votes is not None:
         vote = &votes[0, 0]
-    cdef int runs = 0, run, joined, above, one, other, y, x, i
+    cdef int count = 0, run, above = 0, first, one, other
+    cdef Py_ssize_t y, x, row, stop, i
     cdef long long total
     with nogil:
         for y in range(height):
-            x, i = 0, y * width
+            value, good, row, first = &disparity[y, 0], &valid[y, 0], y * width, count
+            _join(value, value + 1, good, good + 1, step, width - 1, to_next)
+            if y:
+                _join(value, value - width, good, good - width, step, width, to_above)
+            x = _find(good, 1, 0, width)
             while x < width:
-                if not good[i]:
-                    run_above[x] = -1
-                    x, i = x + 1, i + 1
-                    continue
-                parents[runs], starts[runs], joined, total = runs, i, -1, 0
-                while True:
-                    above, run_above[x] = run_above[x], runs
-                    if joined != above >= 0 and fabsf(value[i] - value[i - width]) <= step:
-                        one, other = _root(&parents[0], runs), _root(&parents[0], above)
-                        parents[max(one, other)], joined = min(one, other), above
-                    total += vote[i] if vote else 1
-                    x, i = x + 1, i + 1
-                    if x == width or not good[i] or not fabsf(value[i] - value[i - 1]) <= step:
-                        break
-                stops[runs], totals[runs] = i, total
-                runs += 1
+                stop = _find(to_next, 0, x, width) + 1
+                total = 0 if vote else stop - x
+                for i in range(row + x, row + stop if vote else 0):
+                    total += vote[i]
+                parents[count], runs[count] = count, Stretch(row + x, row + stop, total)
+                x = _find(to_above, 1, x, stop)
+                while x < stop:
+                    while runs[above].stop <= row - width + x:
+                        above += 1
+                    one, other = _root(&parents[0], count), _root(&parents[0], above)
+                    parents[max(one, other)] = min(one, other)
+                    x = _find(to_above, 1, min(runs[above].stop - row + width, stop), stop)
+                count += 1
+                x = _find(good, 1, stop, width)
+            above = first
         # A parent always comes before its child, so one pass reaches the roots.
-        for run in range(runs):
+        for run in range(count):
             parents[run] = parents[parents[run]]
             if parents[run] != run:
-                totals[parents[run]] += totals[run]
-        for run in range(runs):
-            if totals[parents[run]] < needed:
-                memset(good + starts[run], 0, stops[run] - starts[run])
+                runs[parents[run]].total += runs[run].total
+        for run in range(count):
+            if runs[parents[run]].total < needed:
+                memset(&valid[0, 0] + runs[run].start, 0, runs[run].stop - runs[run].start)
 
 
 cdef struct Filling:
@@ -168,21 +203,22 @@ cdef struct Filling:
 
 cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
     cdef Filling job = (<Filling*>arguments)[0]
-    cdef Py_ssize_t y, x, start, i, width = job.width
+    cdef Py_ssize_t y, x, start, stop, width = job.width
+    cdef const uint8_t* valid
     cdef float* row
     cdef float value
     for y in range(span.start, span.stop):
-        row, start = job.disparity + y * width, 0
-        for x in range(width + 1):
-            if x < width and not job.valid[y * width + x]:
-                continue
-            if start < x and x - start < width:
+        row, valid = job.disparity + y * width, job.valid + y * width
+        start = _find(valid, 0, 0, width)
+        while start < width:
+            stop = _find(valid, 1, start, width)
+            if stop - start < width:
                 value = min(
-                    row[start - 1] if start else INFINITY, row[x] if x < width else INFINITY
+                    row[start - 1] if start else INFINITY, row[stop] if stop < width else INFINITY
                 )
-                for i in range(start, x):
-                    row[i] = value
-            start = x + 1
+                for x in range(start, stop):
+                    row[x] = value
+            start = _find(valid, 0, stop, width)
 
 
 def fill_from_background(float[:, ::1] disparity, const uint8_t[:, ::1] valid, int threads):
@@ -261,7 +297,7 @@ cdef void _smooth_row(
     cdef float curvature
     for x in range(count):
         curvature = (before[x] - row[x]) + (after[x] - row[x])
-        target[x] = row[x] + (curvature / 4 if fabsf(curvature) <= bend else 0)
+        target[x] = row[x] + (curvature / 4 if fabsf(curvature) <= bend else <float>0)
 
 
 cdef void _smooth_down(const void* arguments, Span span) noexcept nogil:
@@ -295,3 +331,58 @@ def smooth(float[:, ::1] values, float[:, ::1] spare, Py_ssize_t step, float ben
     )
     parallel_for(_smooth_down, &job, job.height, threads)
     parallel_for(_smooth_across, &job, job.height, threads)
+
+
+cdef struct Rating:
+    const uint8_t* margins
+    const float* mismatches
+    const uint8_t* valid
+    const uint8_t* occluded
+    float half_margin, passed, failed
+    float* confidence
+
+
+cdef void _rate_span(const void* arguments, Span span) noexcept nogil:
+    cdef Rating job = (<Rating*>arguments)[0]
+    cdef Py_ssize_t i
+    cdef float lead, miss
+    for i in range(span.start, span.stop):
+        lead, miss = job.margins[i], min(job.mismatches[i], <float>2)
+        lead /= (lead + job.half_margin) * (<float>1 + miss * miss)
+        lead = job.passed + (<float>1 - job.passed) * lead if job.valid[i] else job.failed
+        job.confidence[i] = <float>0 if job.occluded[i] else lead
+
+
+def rate_confidence(
+    const uint8_t[:, ::1] margins, const float[:, ::1] mismatches, const uint8_t[:, ::1] valid,
+    const uint8_t[:, ::1] occluded, float half_margin, float passed, float failed,
+    float[:, ::1] confidence, int threads,
+):
+    """0 where occluded, `failed` where otherwise not valid, and from `passed` to 1 elsewhere."""
+    cdef Rating job = Rating(
+        &margins[0, 0], &mismatches[0, 0], &valid[0, 0], &occluded[0, 0], half_margin, passed,
+        failed, &confidence[0, 0],
+    )
+    parallel_for(_rate_span, &job, margins.shape[0] * margins.shape[1], threads, CHEAP)
+
+
+cdef void _lean(
+    const float* row, const float* toward, Py_ssize_t width, float steepest, float* target
+) noexcept nogil:
+    cdef Py_ssize_t x
+    cdef float rise
+    for x in range(width):
+        rise = toward[x] - row[x]
+        target[x] = row[x] + (rise / 4 if fabsf(rise) <= steepest else <float>0)
+
+
+def double_rows(const float[:, ::1] disparity, float steepest, float[:, ::1] doubled):
+    """Two rows from each: linear between rows at most `steepest` apart, and else repeated."""
+    cdef Py_ssize_t y, own, other, last = disparity.shape[0] - 1
+    with nogil:
+        for y in range(doubled.shape[0]):
+            own = min(y // 2, last)
+            other = min(max(y // 2 + (1 if y % 2 else -1), 0), last)
+            _lean(
+                &disparity[own, 0], &disparity[other, 0], doubled.shape[1], steepest, &doubled[y, 0]
+            )

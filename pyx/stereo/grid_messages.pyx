@@ -2,7 +2,8 @@
 """Min-sum message passing for truncated TV along the columns or rows of a cost volume.
 
 Thirty-two chains run side by side, one in each byte lane, so the distance transform is two plain
-recurrences over the labels. Sums stop at 255, which only ever flattens hopeless labels.
+recurrences over the labels. Sums stop at 255, which only ever flattens hopeless labels. The
+messages are those of a volume in which the labels that a tile lacks cost infinitely much.
 """
 
 from threads.parallel cimport Span, parallel_for
@@ -10,64 +11,140 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
 from simd.byte_lanes cimport (
-    b32, b32_add, b32_equal, b32_load, b32_mean, b32_min, b32_or, b32_set, b32_store,
+    b32, b32_add, b32_equal, b32_load, b32_mean, b32_min, b32_or, b32_select, b32_set, b32_store,
     b32_sub, b32_transpose, b32_xor,
 )
 from simd.simd cimport pv_prefetch
 from stereo.stereo_layout cimport SLICE, TILE
 
 
-cdef struct Band:
-    # Thirty-two neighbouring chains, and one thread's scratch.
-    Py_ssize_t length, labels, tile_stride, edge_stride
+cdef struct Sweep:
+    const uint8_t* costs
     const uint8_t* unary
+    uint8_t* handed  # or NULL
+    # The shortlist, and the steps in it from one band of 32 chains and from one tile to the next.
+    const int* starts
+    const int* labels
+    const uint8_t* skips
+    Py_ssize_t band_stride, tile_stride, most
+    # The edges, and the jump in labels from which all cost their cap.
     const uint8_t* weights
     const uint8_t* caps
-    uint8_t* forward  # the message into each position from the one before
-    uint8_t* backward  # the message into the current position from the one after
-    uint8_t* tile
+    Py_ssize_t length, edge_stride, reach
+    uint8_t* scratch
+    Py_ssize_t scratch_size, width
+    short* winners  # or NULL, and then so are the other two
+    float* refined
+    uint8_t* margins
+
+
+cdef struct Tile:
+    Py_ssize_t offset, count  # in a volume, and of labels
+    const int* labels
+    const uint8_t* skips
+
+cdef struct Edge:
+    b32 weight, cap
+    Py_ssize_t reach
+
+
+cdef inline Tile _tile(const Sweep* job, Py_ssize_t band, Py_ssize_t position) noexcept nogil:
+    position = min(max(position, 0), job.length - 1)
+    cdef const int* start = job.starts + band * job.band_stride + position // TILE * job.tile_stride
+    return Tile(
+        <Py_ssize_t>start[0] * SLICE, start[1] - start[0], job.labels + start[0],
+        job.skips + start[0],
+    )
+
+
+cdef inline Edge _edge(const Sweep* job, Py_ssize_t band, Py_ssize_t position) noexcept nogil:
+    cdef Py_ssize_t at = position * job.edge_stride + band * TILE
+    cdef Edge edge
+    edge.weight, edge.cap, edge.reach = b32_load(job.weights + at), b32_load(job.caps + at), job.reach
+    return edge
+
+
+cdef inline b32 _further(b32 message, Edge edge, Py_ssize_t labels) noexcept nogil:
+    """What a message has grown to, that many labels away. Past the cap it may be anything."""
+    if labels >= edge.reach:
+        return b32_set(255)
+    for _ in range(labels):
+        message = b32_add(message, edge.weight)
+    return message
 
 
 cdef inline void _send(
-    const Band* band, Py_ssize_t position, Py_ssize_t edge, const uint8_t* incoming,
-    uint8_t* outgoing, Py_ssize_t heading,
+    Tile tile, Edge edge, const uint8_t* unary, const uint8_t* incoming, uint8_t* outgoing,
+    const uint8_t* soon,
 ) noexcept nogil:
-    """The message from `position` across `edge`, less its minimum."""
-    cdef const uint8_t* unary = (
-        band.unary + position // TILE * band.tile_stride + position % TILE * TILE
-    )
-    cdef b32 weight = b32_load(band.weights + edge * band.edge_stride)
-    cdef b32 cap = b32_load(band.caps + edge * band.edge_stride)
+    """The message across `edge`, less its minimum. As many bytes from `soon` on are prefetched."""
     cdef b32 envelope = b32_set(255), lowest = envelope, total
-    cdef Py_ssize_t label, labels = band.labels
-    # Tiles are read across their slices, which the hardware does not foresee: each position
-    # fetches its share of the next tile, and the stored message that is two steps ahead.
-    cdef const uint8_t* next_tile = (
-        band.unary + (position // TILE + heading) * band.tile_stride
-        + position % TILE * labels * (SLICE // TILE)
-    )
-    cdef const uint8_t* next_message = band.forward + (position + 2 * heading) * labels * TILE
-    for label in range(labels):
-        pv_prefetch(next_tile + label * (SLICE // TILE))
-        total = b32_add(b32_load(unary + label * SLICE), b32_load(incoming + label * TILE))
+    cdef Py_ssize_t i
+    for i in range(tile.count):
+        pv_prefetch(soon + i * (SLICE // TILE))
+        if tile.skips[i]:
+            envelope = _further(envelope, edge, tile.skips[i])
+        total = b32_add(b32_load(unary + i * SLICE), b32_load(incoming + i * TILE))
         lowest = b32_min(lowest, total)
-        envelope = b32_min(b32_add(envelope, weight), total)
-        b32_store(outgoing + label * TILE, envelope)
-    for label in range(labels - 1, -1, -1):
-        pv_prefetch(next_message + label * TILE)
-        envelope = b32_min(b32_add(envelope, weight), b32_load(outgoing + label * TILE))
-        b32_store(outgoing + label * TILE, b32_min(b32_sub(envelope, lowest), cap))
+        envelope = b32_min(b32_add(envelope, edge.weight), total)
+        b32_store(outgoing + i * TILE, envelope)
+    for i in range(tile.count - 1, -1, -1):
+        envelope = b32_min(b32_add(envelope, edge.weight), b32_load(outgoing + i * TILE))
+        b32_store(outgoing + i * TILE, b32_min(b32_sub(envelope, lowest), edge.cap))
+        if tile.skips[i]:
+            envelope = _further(envelope, edge, tile.skips[i])
 
 
-cdef void _pass_forward(const Band* band) noexcept nogil:
-    cdef Py_ssize_t position, size = band.labels * TILE
-    memset(band.forward, 0, size)
-    memset(band.backward, 0, size)
-    for position in range(band.length - 1):
+cdef void _relabel(
+    Tile source, const uint8_t* message, const Edge* edge, Tile target, uint8_t* result
+) noexcept nogil:
+    """A message at the next tile's labels, from its values at the nearest below and above."""
+    cdef Py_ssize_t i, near, above = 0
+    cdef b32 least, value
+    for i in range(target.count):
+        while above < source.count and source.labels[above] < target.labels[i]:
+            above += 1
+        if above < source.count and source.labels[above] == target.labels[i]:
+            least = b32_load(message + above * TILE)
+        else:
+            least = edge.cap
+            for near in range(max(above - 1, 0), min(above + 1, source.count)):
+                value = b32_load(message + near * TILE)
+                value = _further(value, edge[0], abs(source.labels[near] - target.labels[i]))
+                least = b32_min(least, value)
+        b32_store(result + i * TILE, least)
+
+
+cdef inline const uint8_t* _share(
+    const Sweep* job, Tile coming, Py_ssize_t position
+) noexcept nogil:
+    """Tiles are read across their slices, which the hardware does not foresee. So each position
+    fetches its share of the next."""
+    return job.unary + coming.offset + position % TILE * coming.count * (SLICE // TILE)
+
+
+cdef uint8_t* _pass_forward(
+    const Sweep* job, Py_ssize_t band, uint8_t* messages, uint8_t* spare
+) noexcept nogil:
+    """Store the message into each position from the one before. Returns the last one's place."""
+    cdef Tile tile = _tile(job, band, 0), coming = _tile(job, band, TILE)
+    cdef Py_ssize_t position
+    cdef Edge edge
+    cdef uint8_t* following
+    cdef bint leaving
+    memset(messages, 0, tile.count * TILE)
+    for position in range(job.length - 1):
+        edge, following = _edge(job, band, position), messages + tile.count * TILE
+        leaving = position % TILE == TILE - 1
         _send(
-            band, position, position, band.forward + position * size,
-            band.forward + (position + 1) * size, 1,
+            tile, edge, job.unary + tile.offset + position % TILE * TILE, messages,
+            spare if leaving else following, _share(job, coming, position),
         )
+        if leaving:
+            _relabel(tile, spare, &edge, coming, following)
+            tile, coming = coming, _tile(job, band, position + 1 + TILE)
+        messages = following
+    return messages
 
 
 cdef inline void _add_slices(const uint8_t* a, const uint8_t* b, uint8_t* total) noexcept nogil:
@@ -76,184 +153,226 @@ cdef inline void _add_slices(const uint8_t* a, const uint8_t* b, uint8_t* total)
         b32_store(total + i * TILE, b32_add(b32_load(a + i * TILE), b32_load(b + i * TILE)))
 
 
-cdef inline void _keep_messages(const Band* band, Py_ssize_t position) noexcept nogil:
-    cdef Py_ssize_t label, labels = band.labels
-    cdef const uint8_t* forward = band.forward + position * labels * TILE
-    cdef const uint8_t* backward = band.backward
-    cdef uint8_t* row = band.tile + position % TILE * TILE
-    for label in range(labels):
+cdef inline void _keep_messages(
+    Py_ssize_t count, const uint8_t* forward, const uint8_t* backward, uint8_t* kept
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        pv_prefetch(forward + (i - 2 * count) * TILE)
         b32_store(
-            row + label * SLICE,
-            b32_mean(b32_load(forward + label * TILE), b32_load(backward + label * TILE)),
+            kept + i * SLICE, b32_mean(b32_load(forward + i * TILE), b32_load(backward + i * TILE))
         )
 
 
-cdef inline void _hand_over(
-    const Band* band, const uint8_t* costs, bint along_columns, uint8_t* unary
-) noexcept nogil:
+cdef void _hand_over(const Sweep* job, Tile tile, const uint8_t* kept) noexcept nogil:
     """One tile of the crossing chains' unary, turned so that they lie in the lanes."""
-    cdef Py_ssize_t label, start
+    cdef const uint8_t* costs = job.costs + tile.offset
+    cdef uint8_t* unary = job.handed + tile.offset
+    cdef Py_ssize_t i, start
     cdef uint8_t[TILE * TILE] square
-    for label in range(band.labels):
-        start = label * SLICE
-        if along_columns:
-            b32_transpose(band.tile + start, square)
+    for i in range(tile.count):
+        start = i * SLICE
+        if job.winners:
+            b32_transpose(kept + start, square)
             _add_slices(square, costs + start, unary + start)
         else:
-            _add_slices(band.tile + start, costs + start, square)
+            _add_slices(kept + start, costs + start, square)
             b32_transpose(square, unary + start)
 
 
-cdef inline void _decide(
-    const Band* band, Py_ssize_t position, Py_ssize_t lanes, short* winners, float* refined,
-    uint8_t* margins,
+cdef void _decide(
+    Tile tile, const int* codes, const uint8_t* unary, uint8_t* beliefs, const uint8_t* backward,
+    Py_ssize_t lanes, short* winners, float* refined, uint8_t* margins,
 ) noexcept nogil:
-    """The label of least belief in each lane, the same between labels, and its lead."""
-    cdef Py_ssize_t label, lane, block, labels = band.labels
-    cdef const uint8_t* unary = (
-        band.unary + position // TILE * band.tile_stride + position % TILE * TILE
-    )
-    cdef const uint8_t* backward = band.backward
-    # The forward message is not needed again.
-    cdef uint8_t* beliefs = band.forward + position * labels * TILE
+    """The label of least belief in each lane, the same between labels, and its lead.
+
+    `beliefs` comes holding the forward message.
+    """
+    cdef Py_ssize_t i, lane, block
     cdef b32 full = b32_set(255), lowest = full, belief
-    for label in range(labels):
-        belief = b32_add(b32_load(beliefs + label * TILE), b32_load(backward + label * TILE))
-        belief = b32_add(belief, b32_load(unary + label * SLICE))
-        b32_store(beliefs + label * TILE, belief)
+    for i in range(tile.count):
+        pv_prefetch(beliefs + (i - 2 * tile.count) * TILE)
+        belief = b32_add(b32_load(beliefs + i * TILE), b32_load(backward + i * TILE))
+        belief = b32_add(belief, b32_load(unary + i * SLICE))
+        b32_store(beliefs + i * TILE, belief)
         lowest = b32_min(lowest, belief)
 
     # `found` turns on at the winner. A label is next to it if `found` differs between the labels
     # one above and two below; the others are rivals, and each is judged one turn late.
     cdef b32 found = b32_set(0), found_1 = found, found_2 = found, found_3 = found, count
-    cdef b32 rival = full, previous = full, one = b32_set(1)
-    cdef uint8_t[TILE] counts, leads
-    cdef short[TILE] best
+    cdef b32 rival = full, previous = full, below = full, above = full, one = b32_set(1)
+    cdef uint8_t[TILE] counts, leads, belows, aboves
+    cdef int[TILE] best
     memset(best, 0, sizeof(best))
-    for block in range(0, labels, 255):
+    block = 0
+    while block < tile.count:
         count = b32_set(0)
-        for label in range(block, min(block + 255, labels)):
-            belief = b32_load(beliefs + label * TILE)
+        for i in range(block, min(block + 255, tile.count)):
+            belief = b32_load(beliefs + i * TILE)
             found_3, found_2, found_1 = found_2, found_1, found
             found = b32_or(found, b32_equal(belief, lowest))
             count = b32_add(count, b32_sub(one, found))
             rival = b32_min(rival, b32_or(previous, b32_xor(found, found_3)))
+            below = b32_select(found, below, belief)
+            above = b32_select(found_2, above, belief)
             previous = belief
         b32_store(counts, count)
         for lane in range(TILE):
             best[lane] += counts[lane]
+        block += 255
     rival = b32_min(rival, b32_or(previous, b32_xor(found, found_2)))
     b32_store(leads, b32_sub(rival, lowest))
+    b32_store(belows, b32_sub(below, lowest))
+    b32_store(aboves, b32_sub(above, lowest))
 
-    cdef int center, below, above
+    cdef int lower, upper
+    cdef float fraction
+    for lane in range(TILE):
+        best[lane] = codes[best[lane]]
     for lane in range(lanes):
-        label = best[lane]
-        winners[lane] = label
+        lower, upper = belows[lane], aboves[lane]
+        fraction = <float>(lower - upper) / <float>(2 * max(lower, upper, 1))
+        winners[lane] = best[lane] >> 1
+        refined[lane] = (best[lane] >> 1) + (fraction if best[lane] & 1 else <float>0)
         margins[lane] = leads[lane]
-        refined[lane] = label
-        if 0 < label < labels - 1:
-            center = beliefs[label * TILE + lane]
-            below = beliefs[(label - 1) * TILE + lane] - center
-            above = beliefs[(label + 1) * TILE + lane] - center
-            refined[lane] += <float>(below - above) / <float>(2 * max(below, above))
 
 
-cdef void _solve_band(
-    Band band, uint8_t* scratch, const uint8_t* costs, uint8_t* handed,
-    Py_ssize_t lanes, Py_ssize_t width, short* winners, float* refined, uint8_t* margins,
-) noexcept nogil:
-    cdef Py_ssize_t position, tile, pixel
-    band.tile = scratch
-    band.backward = scratch + band.labels * SLICE
-    band.forward = band.backward + band.labels * TILE
-    _pass_forward(&band)
-    for position in range(band.length - 1, -1, -1):
-        if handed:
-            _keep_messages(&band, position)
-        if winners:
-            pixel = position * width
-            _decide(&band, position, lanes, winners + pixel, refined + pixel, margins + pixel)
-        if position:
-            _send(&band, position, position - 1, band.backward, band.backward, -1)
-        if handed and position % TILE == 0:
-            tile = position // TILE * band.tile_stride
-            _hand_over(&band, costs + tile, winners != NULL, handed + tile)
+cdef void _encode(Tile tile, int* codes) noexcept nogil:
+    """Twice each label, plus 1 if the tile has both of its neighbours."""
+    cdef Py_ssize_t i
+    for i in range(tile.count):
+        codes[i] = 2 * tile.labels[i]
+        codes[i] += 0 < i < tile.count - 1 and tile.skips[i] == tile.skips[i + 1] == 0
 
 
-cdef struct Sweep:
-    Band first
-    Py_ssize_t band_stride  # in a volume
-    const uint8_t* costs
-    uint8_t* handed  # or NULL
-    uint8_t* scratch
-    Py_ssize_t scratch_size, width
-    short* winners  # or NULL, and then so are the other two
-    float* refined
-    uint8_t* margins
+cdef void _solve_band(const Sweep* job, Py_ssize_t band, uint8_t* scratch) noexcept nogil:
+    cdef uint8_t* kept = scratch
+    cdef uint8_t* backward = kept + job.most * SLICE
+    cdef uint8_t* spare = backward + job.most * TILE
+    cdef int* codes = <int*>(spare + job.most * TILE)
+    cdef uint8_t* forward = _pass_forward(job, band, spare + 2 * job.most * TILE, spare)
+    cdef Py_ssize_t position, pixel, row, lanes = min(<Py_ssize_t>TILE, job.width - band * TILE)
+    cdef Tile tile = _tile(job, band, job.length - 1)
+    cdef Tile coming = _tile(job, band, job.length - 1 - TILE)
+    cdef const uint8_t* unary
+    cdef Edge edge
+    memset(backward, 0, tile.count * TILE)
+    _encode(tile, codes)
+    for position in range(job.length - 1, -1, -1):
+        row = position % TILE * TILE
+        unary = job.unary + tile.offset + row
+        if job.handed:
+            _keep_messages(tile.count, forward, backward, kept + row)
+        if job.winners:
+            pixel = position * job.width + band * TILE
+            _decide(
+                tile, codes, unary, forward, backward, lanes, job.winners + pixel,
+                job.refined + pixel, job.margins + pixel,
+            )
+        edge = _edge(job, band, max(position - 1, 0))
+        _send(tile, edge, unary, backward, backward, _share(job, coming, position))
+        if row == 0:
+            if job.handed:
+                _hand_over(job, tile, kept)
+            _relabel(tile, backward, &edge, coming, spare)
+            backward, spare = spare, backward
+            tile, coming = coming, _tile(job, band, position - 1 - TILE)
+            _encode(tile, codes)
+        forward -= tile.count * TILE
 
 
 cdef void _sweep_span(const void* arguments, Span span) noexcept nogil:
-    cdef Sweep job = (<Sweep*>arguments)[0]
-    cdef Band band = job.first
-    cdef Py_ssize_t index, start, x
-    for index in range(span.start, span.stop):
-        start, x = index * job.band_stride, index * TILE
-        band.unary = job.first.unary + start
-        band.weights, band.caps = job.first.weights + x, job.first.caps + x
-        _solve_band(
-            band, job.scratch + span.thread * job.scratch_size, job.costs + start,
-            job.handed + start if job.handed else NULL, min(<Py_ssize_t>TILE, job.width - x),
-            job.width, job.winners + x if job.winners else NULL,
-            job.refined + x if job.winners else NULL, job.margins + x if job.winners else NULL,
-        )
+    cdef const Sweep* job = <Sweep*>arguments
+    cdef Py_ssize_t band
+    for band in range(span.start, span.stop):
+        _solve_band(job, band, job.scratch + span.thread * job.scratch_size)
 
 
 def scratch_size(Py_ssize_t length, Py_ssize_t labels):
-    """Bytes a thread, for chains of up to this length."""
-    return labels * (SLICE + TILE * (length + 1))
+    """Bytes a thread, for chains of up to this length with up to so many labels a tile."""
+    return labels * (SLICE + TILE * (length + 3))
 
 
-def sweep_rows(
-    const uint8_t[:, :, :, ::1] costs, uint8_t[:, :, :, ::1] unary, bint first,
-    const uint8_t[:, ::1] weights, const uint8_t[:, ::1] caps, uint8_t[:, ::1] scratch,
-):
+cdef Sweep _sweep(
+    shortlist, const uint8_t[:, ::1] costs, uint8_t[:, ::1] unary, const uint8_t[:, ::1] weights,
+    const uint8_t[:, ::1] caps, Py_ssize_t reach, uint8_t[:, ::1] scratch,
+) except *:
+    """Along the rows, handing over and deciding nothing."""
+    cdef const int[::1] starts = shortlist.starts, labels = shortlist.labels
+    cdef const uint8_t[::1] skips = shortlist.skips
+    return Sweep(
+        &costs[0, 0], &unary[0, 0], &unary[0, 0], &starts[0], &labels[0], &skips[0],
+        shortlist.slots.shape[1], 1, shortlist.most, &weights[0, 0], &caps[0, 0], weights.shape[0],
+        weights.shape[1], reach, &scratch[0, 0], scratch.shape[1], 0, NULL, NULL, NULL,
+    )
+
+
+def sweep_rows(shortlist, costs, unary, bint first, weights, caps, reach, scratch):
     """Solve every row, then replace `unary` with the columns': costs plus half of both messages.
 
     The `first` sweep starts from the costs alone. A jump of n labels from (y, x) to the next pixel
-    costs min(n * weights[x, y], caps[x, y]); both are padded to whole tiles in their last axis.
-    `scratch` has a row for each thread.
+    costs min(n * weights[x, y], caps[x, y]), which is the cap from n = `reach` on; both are padded
+    to whole tiles in their last axis. `scratch` has a row for each thread.
     """
-    cdef Py_ssize_t labels = costs.shape[2], tile = labels * SLICE
-    cdef const uint8_t* source = &costs[0, 0, 0, 0] if first else &unary[0, 0, 0, 0]
-    cdef Band band = Band(
-        weights.shape[0], labels, tile, weights.shape[1], source, &weights[0, 0], &caps[0, 0],
-        NULL, NULL, NULL,
-    )
-    cdef Sweep job = Sweep(
-        band, costs.shape[1] * tile, &costs[0, 0, 0, 0], &unary[0, 0, 0, 0], &scratch[0, 0],
-        scratch.shape[1], 0, NULL, NULL, NULL,
-    )
-    parallel_for(_sweep_span, &job, costs.shape[0], scratch.shape[0])
+    cdef Sweep job = _sweep(shortlist, costs, unary, weights, caps, reach, scratch)
+    if first:
+        job.unary = job.costs
+    parallel_for(_sweep_span, &job, job.edge_stride // TILE, len(scratch))
 
 
 def sweep_columns(
-    const uint8_t[:, :, :, ::1] costs, uint8_t[:, :, :, ::1] unary, bint last,
-    const uint8_t[:, ::1] weights, const uint8_t[:, ::1] caps, uint8_t[:, ::1] scratch,
-    short[:, ::1] winners, float[:, ::1] refined, uint8_t[:, ::1] margins,
+    shortlist, costs, unary, bint last, weights, caps, reach, scratch, short[:, ::1] winners,
+    float[:, ::1] refined, uint8_t[:, ::1] margins,
 ):
     """As `sweep_rows`, with `weights` and `caps` indexed [y, x]; and decide every pixel.
 
     `refined` is the tip of a V through the beliefs around the winner, and `margins` the winner's
-    lead over the best label not next to it. The `last` sweep leaves `unary` alone.
+    lead over the best label not next to it in the shortlist. The `last` sweep leaves `unary` alone.
     """
-    cdef Py_ssize_t labels = costs.shape[2], tile = labels * SLICE
-    cdef Band band = Band(
-        weights.shape[0], labels, costs.shape[1] * tile, weights.shape[1], &unary[0, 0, 0, 0],
-        &weights[0, 0], &caps[0, 0], NULL, NULL, NULL,
-    )
-    cdef uint8_t* handed = NULL if last else &unary[0, 0, 0, 0]
-    cdef Sweep job = Sweep(
-        band, tile, &costs[0, 0, 0, 0], handed, &scratch[0, 0], scratch.shape[1], winners.shape[1],
-        &winners[0, 0], &refined[0, 0], &margins[0, 0],
-    )
-    parallel_for(_sweep_span, &job, costs.shape[1], scratch.shape[0])
+    cdef Sweep job = _sweep(shortlist, costs, unary, weights, caps, reach, scratch)
+    job.band_stride, job.tile_stride, job.width = 1, job.band_stride, winners.shape[1]
+    job.winners, job.refined, job.margins = &winners[0, 0], &refined[0, 0], &margins[0, 0]
+    if last:
+        job.handed = NULL
+    parallel_for(_sweep_span, &job, job.edge_stride // TILE, len(scratch))
+
+
+def number_slices(
+    const uint8_t[:, ::1] wanted, int[:, ::1] slots, int[::1] starts, int[::1] labels,
+    uint8_t[::1] skips,
+):
+    """Fill in a `Shortlist` from the labels that each tile wants. Returns the most in one tile."""
+    cdef Py_ssize_t tile, most = 0
+    cdef int label, count = 0
+    for tile in range(wanted.shape[0]):
+        starts[tile] = count
+        for label in range(wanted.shape[1]):
+            slots[tile, label] = count if wanted[tile, label] else -1
+            if wanted[tile, label]:
+                labels[count] = label
+                skips[count] = min(label - labels[count - 1] - 1, 255) if count > starts[tile] else 0
+                count += 1
+        most = max(most, count - starts[tile])
+    starts[wanted.shape[0]] = count
+    return most
+
+
+def want_nearby(
+    const float[:, ::1] labels, Py_ssize_t down, Py_ssize_t across, float radius,
+    uint8_t[:, :, ::1] wanted,
+):
+    """Mark the whole labels within `radius` of each block's, in its own and its neighbours' tiles.
+
+    A tile is `down` x `across` blocks.
+    """
+    cdef int y, x, row, column, label, first, last, rows = down, columns = across
+    for y in range(labels.shape[0]):
+        for x in range(labels.shape[1]):
+            first = <int>max(labels[y, x] - radius + <float>0.999, <float>0)
+            last = min(<int>(labels[y, x] + radius), <int>wanted.shape[2] - 1)
+            for row in range(max(y - 1, 0) // rows, min((y + 1) // rows + 1, wanted.shape[0])):
+                for column in range(
+                    max(x - 1, 0) // columns, min((x + 1) // columns + 1, wanted.shape[1])
+                ):
+                    for label in range(first, last + 1):
+                        wanted[row, column, label] = 1

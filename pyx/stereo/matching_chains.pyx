@@ -48,7 +48,7 @@ cdef inline void _costs(
             b32_store(costs + label * TILE, b32_set(UNKNOWN_COST // 4))
             continue
         partner = right - disparity * (problem.pitch if problem.along_rows else 1)
-        cost = matching_cost(left, partner, problem.layer)
+        cost = matching_cost(left, problem.layer, partner, problem.layer)
         if problem.gaps:
             cost = unless_missing(cost, left, partner, problem.layer)
         b32_store(costs + label * TILE, quarter(cost))

@@ -30,8 +30,21 @@ cdef inline f8 _residual(
     return f8_sub(f8_load(point + 2 * count), f8_add(rise, f8_set(patch.z)))
 
 
+cdef Py_ssize_t _blocks_below(const float* bounds, Py_ssize_t blocks, float y) noexcept nogil:
+    """How many of these ascending bounds are less than y."""
+    cdef Py_ssize_t low = 0, high = blocks, middle
+    while low < high:
+        middle = (low + high) // 2
+        if bounds[middle] < y:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 cdef void _refit(
-    Patch* patch, const float* points, Py_ssize_t count, float radius, float tolerance
+    Patch* patch, const float* points, Py_ssize_t count, const float* bounds, float radius,
+    float tolerance,
 ) noexcept nogil:
     """One step of reweighted least squares, with Tukey's weights."""
     cdef f8[9] sums
@@ -39,7 +52,10 @@ cdef void _refit(
     cdef Py_ssize_t block, i
     for i in range(9):
         sums[i] = f8_set(0)
-    for block in range(count // 8):
+    for block in range(
+        _blocks_below(bounds, count // 8, patch.y - radius - 1),
+        _blocks_below(bounds + count // 8, count // 8, patch.y + radius + 1),
+    ):
         residual = _residual(patch, points + 8 * block, count, &dx, &dy)
         near = _taper(f8_add(f8_mul(dx, dx), f8_mul(dy, dy)), radius)
         weight = _taper(f8_mul(residual, residual), tolerance)
@@ -64,14 +80,14 @@ cdef void _refit(
 
 
 cdef void _grow(
-    const float* points, Py_ssize_t count, Py_ssize_t seed, const float* radii,
+    const float* points, Py_ssize_t count, const float* bounds, Py_ssize_t seed, const float* radii,
     const float* tolerances, Py_ssize_t steps, float* plane, float* support,
 ) noexcept nogil:
     cdef Patch patch = Patch(points[seed], points[count + seed], points[2 * count + seed], 0, 0)
     cdef Py_ssize_t step, block
     cdef f8 dx, dy, residual, near
     for step in range(steps - 1):
-        _refit(&patch, points, count, radii[step], tolerances[step])
+        _refit(&patch, points, count, bounds, radii[step], tolerances[step])
     plane[0], plane[1] = patch.by_x, patch.by_y
     plane[2] = patch.z - patch.by_x * patch.x - patch.by_y * patch.y
     for block in range(count // 8):
@@ -84,6 +100,8 @@ cdef void _grow(
 cdef struct Growth:
     const float* points
     Py_ssize_t count
+    # For each block of eight points: the greatest y up to it, and then the least y from it on.
+    const float* bounds
     const Py_ssize_t* seeds
     const float* radii
     const float* tolerances
@@ -97,8 +115,8 @@ cdef void _grow_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(span.start, span.stop):
         _grow(
-            job.points, job.count, job.seeds[i], job.radii + i * job.steps, job.tolerances,
-            job.steps, job.planes + 3 * i, job.support + i * job.count,
+            job.points, job.count, job.bounds, job.seeds[i], job.radii + i * job.steps,
+            job.tolerances, job.steps, job.planes + 3 * i, job.support + i * job.count,
         )
 
 
@@ -109,10 +127,15 @@ def grow_planes(
     """From each seed, fit z = planes @ (x, y, 1) to the `points`, whose rows are x, y and z.
 
     Step k sees the points within radii[seed, k] of the seed and tolerances[k] of the plane. The
-    last step only rates each point's `support`, from 0 to 1. Points come in multiples of eight.
+    last step only rates each point's `support`, from 0 to 1. Points come in multiples of eight,
+    and are fitted fastest if they are sorted by y.
     """
+    y = np.asarray(points[1])
+    cdef float[:, ::1] bounds = np.array(
+        [np.maximum.accumulate(y)[7::8], np.minimum.accumulate(y[::-1])[::-8]]
+    )
     cdef Growth job = Growth(
-        &points[0, 0], points.shape[1], &seeds[0], &radii[0, 0], &tolerances[0],
+        &points[0, 0], points.shape[1], &bounds[0, 0], &seeds[0], &radii[0, 0], &tolerances[0],
         tolerances.shape[0], &planes[0, 0], &support[0, 0],
     )
     parallel_for(_grow_span, &job, seeds.shape[0], threads)

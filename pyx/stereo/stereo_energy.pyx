@@ -18,7 +18,8 @@ ctypedef fused level:
 
 cdef struct Lookup:
     const uint8_t* volume
-    Py_ssize_t columns, tile_size
+    const int* slots
+    Py_ssize_t columns, label_count
     const short* labels
     Py_ssize_t height, width
     uint8_t* costs
@@ -26,27 +27,28 @@ cdef struct Lookup:
 
 cdef void _look_up(const void* arguments, Span span) noexcept nogil:
     cdef Lookup job = (<Lookup*>arguments)[0]
-    cdef Py_ssize_t row, column, y, x, pixel
-    cdef const uint8_t* tile
+    cdef Py_ssize_t row, column, y, x, pixel, slot
+    cdef const int* slots
     for row in range(span.start, span.stop):
         for column in range(job.columns):
-            tile = job.volume + (row * job.columns + column) * job.tile_size
+            slots = job.slots + (row * job.columns + column) * job.label_count
             for y in range(min(<Py_ssize_t>TILE, job.height - row * TILE)):
                 pixel = (row * TILE + y) * job.width + column * TILE
                 for x in range(min(<Py_ssize_t>TILE, job.width - column * TILE)):
-                    job.costs[pixel + x] = tile[job.labels[pixel + x] * SLICE + x * TILE + y]
+                    slot = slots[job.labels[pixel + x]]
+                    job.costs[pixel + x] = job.volume[slot * SLICE + x * TILE + y]
 
 
 def volume_costs(
-    const uint8_t[:, :, :, ::1] volume, const short[:, ::1] labels, uint8_t[:, ::1] costs,
-    int threads,
+    const uint8_t[:, ::1] volume, const int[:, :, ::1] slots, const short[:, ::1] labels,
+    uint8_t[:, ::1] costs, int threads,
 ):
-    """Each pixel's cost in `volume` for its label."""
+    """Each pixel's cost in `volume` for its label, which must be on its tile's shortlist."""
     cdef Lookup job = Lookup(
-        &volume[0, 0, 0, 0], volume.shape[1], volume.shape[2] * SLICE, &labels[0, 0],
+        &volume[0, 0], &slots[0, 0, 0], slots.shape[1], slots.shape[2], &labels[0, 0],
         labels.shape[0], labels.shape[1], &costs[0, 0],
     )
-    parallel_for(_look_up, &job, volume.shape[0], threads)
+    parallel_for(_look_up, &job, slots.shape[0], threads)
 
 
 cdef void _match_row(
@@ -64,7 +66,7 @@ cdef void _match_row(
             for each in range(layers):
                 pairs[0][each][lane] = left[each * layer + x]
                 pairs[1][each][lane] = right[each * layer + partner]
-        cost = matching_cost(pairs[0][0], pairs[1][0], TILE)
+        cost = matching_cost(pairs[0][0], TILE, pairs[1][0], TILE)
         if layers > 3:
             cost = unless_missing(cost, pairs[0][0], pairs[1][0], TILE)
         b32_store(found, quarter(cost))

@@ -2,7 +2,8 @@
 #
 # A *layer* is an image of bytes padded to whole tiles, with MARGIN more rows above and below, so
 # that a window or a disparity is an offset in one flat array. A *volume* has the shape
-# (tile rows, tile columns, labels, SLICE): each slice is one tile of one label, column by column.
+# (slices, SLICE): each slice is one tile of one label, column by column. The tiles follow each other
+# row by row, and each has only the labels on its shortlist (core/_stereo/shortlist.py), in order.
 # A view's *descriptors* are two layers of census bits, one of gradients and, only if a view has
 # missing pixels, a mask of those.
 
@@ -27,14 +28,14 @@ cdef enum:
 
 
 cdef inline b32 matching_cost(
-    const uint8_t* left, const uint8_t* right, Py_ssize_t layer
+    const uint8_t* left, Py_ssize_t layer, const uint8_t* right, Py_ssize_t right_layer
 ) noexcept nogil:
     """Census distance plus capped gradient difference, for 32 pairs of descriptors."""
     cdef b32 bits = b32_add(
         b32_bit_count(b32_xor(b32_load(left), b32_load(right))),
-        b32_bit_count(b32_xor(b32_load(left + layer), b32_load(right + layer))),
+        b32_bit_count(b32_xor(b32_load(left + layer), b32_load(right + right_layer))),
     )
-    cdef b32 gradient = b32_distance(b32_load(left + 2 * layer), b32_load(right + 2 * layer))
+    cdef b32 gradient = b32_distance(b32_load(left + 2 * layer), b32_load(right + 2 * right_layer))
     return b32_add(b32_times(bits, BIT_COST), b32_min(gradient, b32_set(GRADIENT_CAP)))
 
 

@@ -6,11 +6,9 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
 from simd.byte_lanes cimport (
-    b32, b32_add, b32_distance, b32_from_floats, b32_load, b32_set, b32_store, b32_sub,
+    b32, b32_add, b32_distance, b32_load, b32_look_up, b32_set, b32_store, b32_sub, b32_transpose,
 )
-from simd.simd cimport (
-    f8, f8_add, f8_and, f8_div, f8_less, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub,
-)
+from stereo.descriptors cimport REACH, describe_tile_row
 from stereo.stereo_layout cimport MARGIN, TILE
 
 
@@ -20,60 +18,26 @@ ctypedef fused sample:
 
 
 cdef enum:
-    REACH = 3
+    PATCH_ROWS = 16
+    PATCH_WIDTH = TILE + 2 * REACH
 
 
-cdef inline f8 _two_bits(const float* center, Py_ssize_t offset, f8 bits) noexcept nogil:
-    """Append the comparisons with the neighbours at plus and minus `offset`."""
-    cdef f8 value = f8_load(center)
-    cdef f8 ahead = f8_and(f8_less(f8_load(center + offset), value), f8_set(2))
-    cdef f8 behind = f8_and(f8_less(f8_load(center - offset), value), f8_set(1))
-    return f8_add(f8_mul(bits, f8_set(4)), f8_add(ahead, behind))
-
-
-cdef inline void _describe(
-    const float* center, Py_ssize_t stride, float softness, uint8_t* target, Py_ssize_t layer
+cdef void _copy_patch(
+    const float* gray, Py_ssize_t height, Py_ssize_t width, Py_ssize_t top, Py_ssize_t rows,
+    Py_ssize_t x, float* patch,
 ) noexcept nogil:
-    cdef float[3][TILE] codes
-    cdef const float* at
-    cdef f8 bits, slope
-    cdef Py_ssize_t group, each
-    for group in range(TILE // 8):
-        at = center + 8 * group
-        bits = _two_bits(at, stride, _two_bits(at, 1, f8_set(0)))
-        f8_store(&codes[0][8 * group], _two_bits(at, stride - 2, _two_bits(at, stride + 2, bits)))
-        bits = _two_bits(at, 3 * stride, _two_bits(at, 3, f8_set(0)))
-        bits = _two_bits(at, 2 * stride - 1, _two_bits(at, 2 * stride + 1, bits))
-        f8_store(&codes[1][8 * group], bits)
-        slope = f8_sub(f8_load(at + 1), f8_load(at - 1))
-        slope = f8_div(slope, f8_add(f8_max(slope, f8_sub(f8_set(0), slope)), f8_set(softness)))
-        f8_store(&codes[2][8 * group], f8_add(f8_mul(slope, f8_set(127)), f8_set(128.5)))
-    for each in range(3):
-        b32_store(target + each * layer, b32_from_floats(codes[each]))
-
-
-cdef void _describe_row(
-    const float* gray, Py_ssize_t height, Py_ssize_t width, Py_ssize_t y, float softness,
-    uint8_t* target, Py_ssize_t layer,
-) noexcept nogil:
-    cdef float[2 * REACH + 1][TILE + 2 * REACH] patch
-    cdef Py_ssize_t x = 0, v, u, first, last
+    """Rows of a tile with the pixels around them. Beyond the image, its edge is repeated."""
+    cdef Py_ssize_t first = max(REACH - x, 0), last = min(width - x, TILE + REACH) + REACH, y, u
     cdef const float* row
-    while x < width:
-        if REACH <= y < height - REACH and REACH <= x <= width - TILE - REACH:
-            _describe(gray + y * width + x, width, softness, target + x, layer)
-        else:
-            first, last = max(REACH - x, 0), min(width - x, TILE + REACH) + REACH
-            for v in range(2 * REACH + 1):
-                row = gray + min(max(y + v - REACH, 0), height - 1) * width
-                for u in range(first):
-                    patch[v][u] = row[0]
-                for u in range(first, last):
-                    patch[v][u] = row[x - REACH + u]
-                for u in range(last, TILE + 2 * REACH):
-                    patch[v][u] = row[width - 1]
-            _describe(&patch[REACH][REACH], TILE + 2 * REACH, softness, target + x, layer)
-        x += TILE
+    for y in range(top - REACH, top + rows + REACH):
+        row = gray + min(max(y, 0), height - 1) * width
+        for u in range(first):
+            patch[u] = row[0]
+        for u in range(first, last):
+            patch[u] = row[x - REACH + u]
+        for u in range(last, PATCH_WIDTH):
+            patch[u] = row[width - 1]
+        patch += PATCH_WIDTH
 
 
 cdef struct Description:
@@ -86,11 +50,24 @@ cdef struct Description:
 
 cdef void _describe_span(const void* arguments, Span span) noexcept nogil:
     cdef Description job = (<Description*>arguments)[0]
-    cdef Py_ssize_t y
-    for y in range(span.start, span.stop):
-        _describe_row(
-            job.gray, job.height, job.width, y, job.softness, job.layers + y * job.pitch, job.layer
-        )
+    cdef float[PATCH_ROWS + 2 * REACH][PATCH_WIDTH] patch
+    cdef Py_ssize_t index, tile, top, rows, x, y, stride
+    cdef const float* source
+    for index in range(span.start, span.stop):
+        top = index * PATCH_ROWS
+        rows = min(<Py_ssize_t>PATCH_ROWS, job.height - top)
+        for tile in range(job.pitch // TILE):
+            x = tile * TILE
+            if REACH <= top <= job.height - rows - REACH and REACH <= x <= job.width - TILE - REACH:
+                source, stride = job.gray + top * job.width + x, job.width
+            else:
+                _copy_patch(job.gray, job.height, job.width, top, rows, x, patch[0])
+                source, stride = &patch[REACH][REACH], PATCH_WIDTH
+            for y in range(rows):
+                describe_tile_row(
+                    source + y * stride, stride, job.softness,
+                    job.layers + (top + y) * job.pitch + x, job.layer,
+                )
 
 
 def describe(const float[:, ::1] gray, float softness, uint8_t[:, :, ::1] layers, int threads):
@@ -99,7 +76,7 @@ def describe(const float[:, ::1] gray, float softness, uint8_t[:, :, ::1] layers
         &gray[0, 0], gray.shape[0], gray.shape[1], softness, &layers[0, MARGIN, 0],
         layers.shape[1] * layers.shape[2], layers.shape[2],
     )
-    parallel_for(_describe_span, &job, job.height, threads)
+    parallel_for(_describe_span, &job, (job.height + PATCH_ROWS - 1) // PATCH_ROWS, threads)
 
 
 def halve(const float[:, ::1] image, float[:, ::1] means):
@@ -113,6 +90,68 @@ def halve(const float[:, ::1] image, float[:, ::1] means):
             upper, lower, target = &image[2 * y, 0], &image[2 * y + 1, 0], &means[y, 0]
             for x in range(means.shape[1]):
                 target[x] = (upper[2 * x] + lower[2 * x] + upper[2 * x + 1] + lower[2 * x + 1]) / 4
+
+
+def halve_rows(const sample[:, ::1] image, sample[:, ::1] means):
+    """The mean of each pair of rows. Bytes are halved first, and rounded down."""
+    cdef Py_ssize_t y, x, width = means.shape[1]
+    cdef const sample* upper
+    cdef sample* target
+    with nogil:
+        for y in range(means.shape[0]):
+            upper, target = &image[2 * y, 0], &means[y, 0]
+            for x in range(width):
+                if sample is float:
+                    target[x] = (upper[x] + upper[x + width]) / 2
+                else:
+                    target[x] = (upper[x] >> 1) + (upper[x + width] >> 1)
+
+
+def mirror(const sample[:, ::1] image, sample[:, ::1] mirrored):
+    cdef Py_ssize_t y, x, width = image.shape[1]
+    cdef const sample* last
+    cdef sample* target
+    with nogil:
+        for y in range(image.shape[0]):
+            last, target = &image[y, width - 1], &mirrored[y, 0]
+            for x in range(width):
+                target[x] = last[-x]
+
+
+def turn(const uint8_t[:, ::1] rows, uint8_t[:, ::1] columns):
+    """The transpose. Both have whole tiles in their last axis, and zeros fill that of `columns`."""
+    cdef uint8_t[TILE * TILE] square, turned
+    cdef Py_ssize_t band, tile, top, x, i
+    with nogil:
+        for band in range(columns.shape[1] // TILE):
+            top = band * TILE
+            memset(square, 0, sizeof(square))
+            for tile in range(rows.shape[1] // TILE):
+                x = tile * TILE
+                for i in range(min(<Py_ssize_t>TILE, rows.shape[0] - top)):
+                    b32_store(&square[i * TILE], b32_load(&rows[top + i, x]))
+                b32_transpose(square, turned)
+                for i in range(min(<Py_ssize_t>TILE, columns.shape[0] - x)):
+                    b32_store(&columns[x + i, top], b32_load(&turned[i * TILE]))
+
+
+cdef int _last_change(const uint8_t* table) noexcept nogil:
+    cdef int last = 255
+    while last and table[last - 1] == table[255]:
+        last -= 1
+    return last
+
+
+def look_up(const uint8_t[::1] table, const uint8_t[:, ::1] indices, uint8_t[:, ::1] found):
+    """table[indices], for a table of 256 and rows of whole tiles."""
+    cdef int last = _last_change(&table[0])
+    cdef const uint8_t* entries = &table[0]
+    cdef const uint8_t* source = &indices[0, 0]
+    cdef uint8_t* target = &found[0, 0]
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(indices.shape[0] * indices.shape[1] // TILE):
+            b32_store(target + i * TILE, b32_look_up(entries, last, b32_load(source + i * TILE)))
 
 
 cdef void _split_row(
@@ -231,27 +270,46 @@ def blur_colors(const uint8_t[:, :, ::1] colors, uint8_t[:, :, ::1] layers, int 
     parallel_for(_blur_span, &job, job.height, threads)
 
 
-def color_steps(
-    const uint8_t[:, :, ::1] layers, Py_ssize_t height, Py_ssize_t width, Py_ssize_t dy,
-    Py_ssize_t dx, uint8_t[:, ::1] steps,
-):
-    """A layer of the largest change in any channel from (y, x) to (y + dy, x + dx).
+cdef struct Stepping:
+    const uint8_t* layers
+    Py_ssize_t channels, layer, pitch, height, width, dy, dx
+    const uint8_t* table
+    int last
+    uint8_t* rated
 
-    It is 255 wherever either pixel is outside the image.
-    """
-    cdef Py_ssize_t y, tile, channel, pitch = layers.shape[2]
-    cdef Py_ssize_t inside = max(width - max(dx, 0), 0)
+
+cdef void _step_span(const void* arguments, Span span) noexcept nogil:
+    cdef Stepping job = (<Stepping*>arguments)[0]
+    cdef Py_ssize_t y, tile, channel, offset = job.dy * job.pitch + job.dx, inside
     cdef const uint8_t* here
+    cdef uint8_t* row
     cdef b32 largest, step
-    with nogil:
-        memset(&steps[0, 0], 255, steps.shape[0] * pitch)
-        for y in range(MARGIN, MARGIN + height - dy):
-            for tile in range(pitch // TILE):
+    for y in range(span.start, span.stop):
+        row, inside = job.rated + y * job.pitch, 0
+        if y + job.dy < job.height:
+            for tile in range(job.pitch // TILE):
                 largest = b32_set(0)
-                for channel in range(layers.shape[0]):
-                    here = &layers[channel, y, tile * TILE]
-                    step = b32_distance(b32_load(here), b32_load(here + dy * pitch + dx))
+                for channel in range(job.channels):
+                    here = job.layers + channel * job.layer + y * job.pitch + tile * TILE
+                    step = b32_distance(b32_load(here), b32_load(here + offset))
                     largest = b32_add(largest, b32_sub(step, largest))
-                b32_store(&steps[y, tile * TILE], largest)
-            memset(&steps[y, 0], 255, max(-dx, 0))
-            memset(&steps[y, 0] + inside, 255, pitch - inside)
+                b32_store(row + tile * TILE, b32_look_up(job.table, job.last, largest))
+            inside = max(job.width - max(job.dx, 0), 0)
+            if job.dx < 0:
+                memset(row, job.table[255], -job.dx)
+        memset(row + inside, job.table[255], job.pitch - inside)
+
+
+def rate_steps(
+    const uint8_t[:, :, ::1] layers, Py_ssize_t width, Py_ssize_t dy, Py_ssize_t dx,
+    const uint8_t[::1] table, uint8_t[:, ::1] rated, int threads,
+):
+    """table[the largest change in any channel from (y, x) to (y + dy, x + dx)], without margins.
+
+    The change is 255 wherever either pixel is outside the image.
+    """
+    cdef Stepping job = Stepping(
+        &layers[0, MARGIN, 0], layers.shape[0], layers.shape[1] * layers.shape[2], layers.shape[2],
+        rated.shape[0], width, dy, dx, &table[0], _last_change(&table[0]), &rated[0, 0],
+    )
+    parallel_for(_step_span, &job, job.height, threads, 16)

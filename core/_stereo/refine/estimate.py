@@ -5,23 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._common.arrays import Array
+from ...pyx.stereo import disparity_filters
 from ..views import Bytes, Floats, Mask
 from .consistency import Checked
 
 # Pixels that fail the left-right check stay below this, and those that pass stay above.
-_PASSED = np.float32(0.1)
-_FAILED = np.float32(0.05)
-_HALF_MARGIN = np.float32(16)
+_PASSED = 0.1
+_FAILED = 0.05
+_HALF_MARGIN = 16
 # Rows further apart than this, in pixels of disparity, are different surfaces.
 _STEEPEST = 2
 
 
-def confidence(checked: Checked, margin: Bytes) -> Floats:
+def confidence(checked: Checked, margin: Bytes, threads: int) -> Floats:
     """From 0, for occluded pixels only, to 1."""
-    lead = margin.astype(np.float32)
-    lead /= (lead + _HALF_MARGIN) * (1 + np.minimum(checked.mismatches, 2) ** 2)
-    result = np.where(checked.valid, _PASSED + (1 - _PASSED) * lead, _FAILED)
-    result[checked.occluded] = 0
+    result = np.empty(margin.shape, np.float32)
+    masks = checked.valid.view(np.uint8), checked.occluded.view(np.uint8)
+    terms = _HALF_MARGIN, _PASSED, _FAILED
+    disparity_filters.rate_confidence(margin, checked.mismatches, *masks, *terms, result, threads)
     return result
 
 
@@ -42,11 +43,8 @@ class Estimate:
 
 def _interpolated(disparity: Floats, height: int) -> Floats:
     """Linear within surfaces, and never across their edges."""
-    rises = np.diff(disparity, axis=0)
-    rises *= (np.abs(rises) <= _STEEPEST) * np.float32(0.25)
-    result = _repeated(disparity, height)
-    result[1 : 2 * len(rises) : 2] += rises
-    result[2 : 2 * len(rises) + 1 : 2] -= rises
+    result = np.empty((height, disparity.shape[1]), np.float32)
+    disparity_filters.double_rows(disparity, _STEEPEST, result)
     return result
 
 

@@ -1,11 +1,12 @@
 """The main planes of a disparity map."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._common.arrays import Array
+from ..._common.arrays import Array, Shape
 from ...pyx.stereo.plane_fitting import choose_cover, grow_planes
 from ..views import Floats, Mask
 
@@ -49,9 +50,18 @@ def spread(steps: ArrayLike) -> Array:
 
 def _at_fixed_places(valid: Mask) -> tuple[Array, Array, float]:
     """Pixels, their ranks as seeds, and their spacing. Similar masks give similar samples."""
-    rows, columns = (spread(np.arange(_POINTS * 5 // 4)) * valid.shape).astype(np.intp).T
-    ranks = np.flatnonzero(valid[rows, columns])
-    return (rows * valid.shape[1] + columns)[ranks], ranks, math.sqrt(valid.size / _POINTS)
+    pixels, ranks = _places(valid.shape)
+    kept = valid.ravel()[pixels]
+    return pixels[kept], ranks[kept], math.sqrt(valid.size / _POINTS)
+
+
+@lru_cache(maxsize=4)
+def _places(shape: Shape) -> tuple[Array, Array]:
+    """Row by row, so that a small plane need only look at a few."""
+    rows, columns = (spread(np.arange(_POINTS * 5 // 4)) * shape).astype(np.intp).T
+    pixels = rows * shape[1] + columns
+    ranks = np.argsort(pixels, kind="stable")
+    return pixels[ranks], ranks
 
 
 def _among_valid(valid: Mask) -> tuple[Array, Array, float]:
