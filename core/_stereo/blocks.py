@@ -3,12 +3,14 @@
 A block keeps the fine texture and the whole disparities that a reduced image would lose.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._common.arrays import Array
 from ..pyx.stereo import grid_messages
-from ..pyx.stereo.cost_volume import BLOCK, fill_block_costs
+from ..pyx.stereo.cost_volume import BLOCK as BLOCK
+from ..pyx.stereo.cost_volume import fill_block_costs
 from .layout import SLICE, TILE, tile_counts, whole_tiles
 from .message_passing import Sweeps
 from .model import Descriptors, Solution
@@ -25,9 +27,19 @@ class Blocks:
     weight: int
     truncation: float
 
+    def counts(self, shape: tuple[int, int]) -> tuple[int, int]:
+        return -(-shape[0] // self.height), -(-shape[1] // BLOCK)
+
+    def means(self, values: Array) -> Array:
+        """Each block's mean, rounded down. Zeros lie beyond the image."""
+        rows, columns = self.counts(values.shape)
+        padded = np.zeros((rows * self.height, columns * BLOCK), values.dtype)
+        padded[: values.shape[0], : values.shape[1]] = values
+        bands = sum(padded[i :: self.height] for i in range(self.height))
+        return sum(bands[:, i::BLOCK] for i in range(BLOCK)) // (self.height * BLOCK)
+
     def match(self, pair: Descriptors, disparities: range) -> Solution:
-        height, width = pair.shape
-        shape = -(-height // self.height), -(-width // BLOCK)
+        (height, width), shape = pair.shape, self.counts(pair.shape)
         weights = np.full((shape[0], whole_tiles(shape[1])), self.weight, np.uint8)
         wanted = every_label(shape, len(disparities))
         sweeps = Sweeps(wanted, (weights, weights), shape[1], self.truncation, pair.threads)
@@ -38,13 +50,14 @@ class Blocks:
         return Solution(sweeps.refined + disparities.start, sweeps.margins, np.nan, False)
 
 
-_GUIDE = Blocks(height=8, sampled=2, weight=4, truncation=10)
+_GUIDE = Blocks(height=8, sampled=2, weight=4, truncation=8)
 _RADIUS = 2
 
 
-def likely_disparities(pair: Descriptors, disparities: range) -> Mask:
+def likely_disparities(pair: Descriptors, disparities: range, *, halved: bool = False) -> Mask:
     """For each tile, those near the disparity of any block in it or next to it."""
-    labels = _GUIDE.match(pair, disparities).disparity - disparities.start
+    blocks = replace(_GUIDE, height=_GUIDE.height // 2) if halved else _GUIDE
+    labels = blocks.match(pair, disparities).disparity - disparities.start
     wanted = np.zeros((*tile_counts(pair.shape), len(disparities)), np.uint8)
-    grid_messages.want_nearby(labels, TILE // _GUIDE.height, TILE // BLOCK, _RADIUS, wanted)
+    grid_messages.want_nearby(labels, TILE // blocks.height, TILE // BLOCK, _RADIUS, wanted)
     return wanted.view(np.bool_)

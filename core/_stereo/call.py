@@ -151,7 +151,9 @@ def stereo(
     rig = rig_used(settings, rig, one.shape)
     (left_view, right_view), survey = pair.views, pair.survey
     ends = settings.min_disparity, settings.max_disparity
-    disparities = survey.disparity_range(*ends, align=settings.align, shifted=pair.shifted)
+    disparities = survey.disparity_range(
+        *ends, align=settings.align, quick=settings.prune, shifted=pair.shifted
+    )
     disparities = _within_width(disparities, left_view.shape[1])
     mistake = mistake_in(pair)
     for fault in [mistake] if mistake else survey.faults(*ends, align=settings.align):

@@ -114,7 +114,7 @@ def _solve(
     assert iterations and window
     if settings.solver == "message-passing":
         if settings.prune:
-            wanted = likely_disparities(model, disparities)
+            wanted = likely_disparities(model, disparities, halved=settings.halve_rows)
         else:
             wanted = every_label(model.shape, len(disparities))
         if monitor:

@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .._common.arrays import Array
 from .alignment import Offset, measure_offset
+from .blocks import BLOCK, Blocks
 from .message_passing import pass_messages
-from .model import Model, Solution
+from .model import Model, Solution, describe
 from .refine import consistency
 from .shortlist import every_label
 from .views import Floats, Mask, View
@@ -23,6 +25,9 @@ _LEAST_SIDE = 12
 _WEIGHT, _TRUNCATION, _WINDOW = 8.0, 6.0, 3
 # A surface counts if it wins clearly, and has this many pixels and this mean texture.
 _LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
+# Blocks count if they win clearly, and the margins on their surface have this sum.
+_BLOCKS = Blocks(height=4, sampled=4, weight=2, truncation=6)
+_LEAST_BLOCK_MARGIN, _LEAST_LEAD = 8, 30
 # With fewer textured pixels, a failure to match says nothing about the pair.
 _LEAST_EVIDENCE = 400
 _USUAL_OFFSET = 1.5
@@ -101,11 +106,12 @@ class Survey:
         )
 
     def disparity_range(
-        self, low: int | None, high: int | None, *, align: bool, shifted: bool = False
+        self, low: int | None, high: int | None, *, align: bool, quick: bool, shifted: bool = False
     ) -> range:
         """The range between the given ends, with those that are None filled in.
 
-        In a pair that may be `shifted` sideways, infinity need not lie at zero.
+        A `quick` search matches blocks for pixels. In a pair that may be `shifted` sideways,
+        infinity need not lie at zero.
         """
         if low is not None and high is not None:
             return range(low, high + 1)
@@ -119,7 +125,8 @@ class Survey:
         if high is None and not self.swapped:
             last = max(last + width / 16, reach)
         level = self._level(_FINE_CELLS, last - first, reduce=True)
-        fine = self._sketch(level, first, last, self.offset if align else None)
+        sketch = self._block_sketch if quick else self._sketch
+        fine = sketch(level, first, last, self.offset if align else None)
 
         first, last = fine.extremes
         # A large plain surface may show at the coarse level alone.
@@ -194,13 +201,37 @@ class Survey:
                 self._pyramid.append((self._pyramid[-1][0].halved(), self._pyramid[-1][1].halved()))
         return level
 
-    def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
-        (left, right), scale, threads = self._pyramid[level], 2**level, self._threads
+    def _problem(
+        self, level: int, low: float, high: float, offset: Offset | None
+    ) -> tuple[View, View, range]:
+        """The views and the disparities at that level."""
+        (left, right), scale = self._pyramid[level], 2**level
         if offset:
-            right = offset.removed_from(right, threads, scale)
+            right = offset.removed_from(right, self._threads, scale)
         limit = left.shape[1] - 1
-        ends = np.clip([math.floor(low / scale), math.ceil(high / scale)], -limit, limit).tolist()
-        disparities = range(ends[0], ends[1] + 1)
+        first, last = (
+            min(max(end, -limit), limit) for end in (math.floor(low / scale), math.ceil(high / scale))
+        )
+        return left, right, range(first, last + 1)
+
+    def _block_sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
+        left, right, disparities = self._problem(level, low, high, offset)
+        pair = describe(left, right, self._threads)
+        found, texture = _BLOCKS.match(pair, disparities), pair.texture()
+        partners = np.arange(0, left.shape[1], BLOCK, np.float32) - found.disparity
+        sure = (partners >= 0) & (partners < left.shape[1] - BLOCK)
+        sure &= (found.margin >= _LEAST_BLOCK_MARGIN) & (_BLOCKS.means(texture) >= _LEAST_TEXTURE)
+        # A false match lands on a block that has a better one.
+        in_blocks = found.disparity / BLOCK
+        winners = consistency.projected(in_blocks, found.margin, 1)
+        sure &= consistency.mismatch(in_blocks, winners, 1) <= 0.5
+        leads = found.margin.astype(np.int16)
+        sure = consistency.on_surfaces(found.disparity, sure, _LEAST_LEAD, leads)
+        return Sketch(found.disparity, sure, 2**level, _textured(texture))
+
+    def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
+        left, right, disparities = self._problem(level, low, high, offset)
+        limit, threads = left.shape[1] - 1, self._threads
         model = Model.of(left, right, _WEIGHT, _TRUNCATION, threads)
         forward = _solve(model, disparities)
         disparity, texture = forward.disparity, model.texture()
@@ -220,7 +251,11 @@ class Survey:
             backward = _solve(mirrored, range(max(first, -limit), min(last, limit) + 1)).disparity
             mismatches = consistency.mismatch(disparity, backward[:, ::-1], threads)
             sure = surfaces(sure & (mismatches <= consistency.TOLERANCE))
-        return Sketch(disparity, sure, scale, int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE)))
+        return Sketch(disparity, sure, 2**level, _textured(texture))
+
+
+def _textured(texture: Array) -> int:
+    return int(np.count_nonzero(texture >= 2 * _LEAST_TEXTURE))
 
 
 def _solve(model: Model, disparities: range) -> Solution:

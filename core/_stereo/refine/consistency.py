@@ -22,6 +22,13 @@ def mismatch(left: Floats, right: Floats, threads: int) -> Floats:
     return result
 
 
+def projected(disparity: Floats, margin: Bytes, threads: int) -> Floats:
+    """A map for the right view: the left pixels that land on one compete by their margins."""
+    right = np.full_like(disparity, np.inf)
+    disparity_filters.project_right(disparity, margin, right, np.zeros_like(margin), threads)
+    return right
+
+
 def on_surfaces(
     disparity: Floats, valid: Mask, needed: int, votes: NDArray[np.int16] | None = None
 ) -> Mask:
@@ -60,11 +67,10 @@ def check(
 ) -> Checked:
     """Gaps take the farther of their two ends, as an occlusion would.
 
-    Without a `right` map, the left pixels that land on one right pixel compete by their margins.
+    Without a `right` map, the left one is `projected`.
     """
     if right is None:
-        right = np.full_like(disparity, np.inf)
-        disparity_filters.project_right(disparity, margin, right, np.zeros_like(margin), threads)
+        right = projected(disparity, margin, threads)
     mismatches = mismatch(disparity, right, threads)
     valid = on_surfaces(disparity, mismatches <= TOLERANCE, min(_LEAST_SURFACE, margin.size // 20))
     if fill:
