@@ -63,8 +63,9 @@ class Sweeps:
         self.costs, self._unary = aligned_empty(volumes, np.uint8)
         scratch = aligned_empty(scratches, np.uint8)
         jumps = np.minimum(np.rint(np.arange(256) * truncation), 255).astype(np.uint8)
+        reach = min(math.ceil(truncation), 255)
         self._rows, self._columns = (
-            (edges, look_up(jumps, edges), min(math.ceil(truncation), 255), scratch)
+            (edges, edges if truncation == 1 else look_up(jumps, edges), reach, scratch)
             for edges in (turned(across, width), down)
         )
         shape = len(down), width

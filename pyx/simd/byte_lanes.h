@@ -16,12 +16,9 @@ typedef __m256i b32;
 #define b32_min _mm256_min_epu8
 #define b32_mean _mm256_avg_epu8
 #define b32_and _mm256_and_si256
-#define b32_select(mask, yes, no) _mm256_blendv_epi8(no, yes, mask)
 #define b32_or _mm256_or_si256
 #define b32_xor _mm256_xor_si256
 #define b32_equal _mm256_cmpeq_epi8
-
-PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
 
 PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
     b32 found = b32_set(0);
@@ -35,9 +32,13 @@ PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
     return found;
 }
 
-PV_INLINE b32 b32_bit_count(b32 a) {
-    const b32 table = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4,
-                                       0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
+PV_INLINE b32 b32_weigh_bits(b32 a, uint8_t weight) {
+#ifdef __AVX512BITALG__
+    return _mm256_mullo_epi16(_mm256_popcnt_epi8(a), _mm256_set1_epi16(weight));
+#endif
+    const b32 counts = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4,
+                                        0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
+    const b32 table = _mm256_mullo_epi16(counts, _mm256_set1_epi16(weight));
     const b32 nibble = b32_set(15);
     return _mm256_add_epi8(_mm256_shuffle_epi8(table, b32_and(a, nibble)),
                            _mm256_shuffle_epi8(table, b32_and(_mm256_srli_epi16(a, 4), nibble)));
@@ -50,8 +51,6 @@ PV_INLINE b32 b32_from_floats(const float *p) {
                                      _mm256_packs_epi32(whole[2], whole[3]));
     return _mm256_permutevar8x32_epi32(packed, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
 }
-
-#define b32_times(a, factor) _mm256_mullo_epi16(a, _mm256_set1_epi16(factor))
 
 PV_INLINE void b32_interleave(const b32 *from, b32 *to) {
     for (int i = 0; i < 8; i++) {
@@ -106,21 +105,16 @@ PV_BYTES(b32_or, a | b)
 PV_BYTES(b32_xor, a ^ b)
 PV_BYTES(b32_equal, -(a == b))
 
-PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
-PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
-    return b32_xor(no, b32_and(mask, b32_xor(yes, no)));
-}
-
 PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
     PV_BYTE_LOOP index.lane[i] = table[pv_lesser(index.lane[i], (uint8_t)last)];
     return index;
 }
 
-PV_INLINE b32 b32_bit_count(b32 a) {
+PV_INLINE b32 b32_weigh_bits(b32 a, uint8_t weight) {
     PV_BYTE_LOOP {
         uint8_t pairs = (uint8_t)(a.lane[i] - ((a.lane[i] >> 1) & 0x55));
         uint8_t nibbles = (uint8_t)((pairs & 0x33) + ((pairs >> 2) & 0x33));
-        a.lane[i] = (uint8_t)((nibbles & 15) + (nibbles >> 4));
+        a.lane[i] = (uint8_t)(((nibbles & 15) + (nibbles >> 4)) * weight);
     }
     return a;
 }
@@ -131,16 +125,18 @@ PV_INLINE b32 b32_from_floats(const float *p) {
     return r;
 }
 
-PV_INLINE b32 b32_times(b32 a, uint8_t factor) {
-    PV_BYTE_LOOP a.lane[i] = (uint8_t)(a.lane[i] * factor);
-    return a;
-}
-
 PV_INLINE void b32_transpose(const uint8_t *from, uint8_t *to) {
     for (int row = 0; row < 32; row++)
         for (int i = 0; i < 32; i++) to[32 * row + i] = from[32 * i + row];
 }
 
+#endif
+
+#ifndef __aarch64__
+PV_INLINE b32 b32_distance(b32 a, b32 b) { return b32_or(b32_sub(a, b), b32_sub(b, a)); }
+PV_INLINE b32 b32_select(b32 mask, b32 yes, b32 no) {
+    return b32_xor(no, b32_and(mask, b32_xor(yes, no)));
+}
 #endif
 
 #endif

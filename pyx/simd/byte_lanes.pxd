@@ -17,8 +17,7 @@ cdef extern from "simd/byte_lanes.h" nogil:
     b32 b32_min(b32 a, b32 b)
     b32 b32_mean(b32 a, b32 b)  # rounds up
     b32 b32_distance(b32 a, b32 b)
-    b32 b32_times(b32 a, uint8_t factor)  # no product may pass 255
-    b32 b32_bit_count(b32 a)
+    b32 b32_weigh_bits(b32 a, uint8_t weight)  # the number set, times a weight below 32
     b32 b32_look_up(const uint8_t* table, int last, b32 index)  # of 256, at min(index, last)
     b32 b32_or(b32 a, b32 b)
     b32 b32_xor(b32 a, b32 b)

@@ -37,10 +37,9 @@ PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
     return found;
 }
 
-PV_INLINE b32 b32_bit_count(b32 a) { return (b32){vcntq_u8(a.low), vcntq_u8(a.high)}; }
-
-PV_INLINE b32 b32_times(b32 a, uint8_t factor) {
-    return (b32){vmulq_u8(a.low, vdupq_n_u8(factor)), vmulq_u8(a.high, vdupq_n_u8(factor))};
+PV_INLINE b32 b32_weigh_bits(b32 a, uint8_t weight) {
+    uint8x16_t factor = vdupq_n_u8(weight);
+    return (b32){vmulq_u8(vcntq_u8(a.low), factor), vmulq_u8(vcntq_u8(a.high), factor)};
 }
 
 PV_INLINE uint8x8_t pv_eight_from_floats(const float *p) {

@@ -20,7 +20,6 @@ cdef enum:
     # A window makes lucky matches rarer, and leaving the view must not beat a poor true one.
     OUT_OF_VIEW = UNKNOWN_COST + BIT_COST
     BLOCK_WIDTH = 4
-    MOST_SAMPLED_ROWS = 4
 
 BLOCK = BLOCK_WIDTH
 
@@ -152,47 +151,46 @@ cdef void _turn_span(const void* arguments, Span span) noexcept nogil:
                 )
 
 
-cdef inline b32 _block_row(
-    Views views, const uint8_t* left, const uint8_t* right, Py_ssize_t x, Py_ssize_t disparity
+cdef inline b32 _mean_of_row(
+    const uint8_t* left, const uint8_t* right, Py_ssize_t layer, bint gaps
 ) noexcept nogil:
-    """The mean cost of one row of 32 blocks that lie above each other."""
+    """The mean cost in one row each of 32 blocks that lie above each other."""
     cdef b32[BLOCK_WIDTH] costs
-    cdef Py_ssize_t i, own
-    for i in range(BLOCK_WIDTH):
-        own = min(x + i, views.width - 1)
-        costs[i] = b32_set(OUT_OF_VIEW)
-        if 0 <= own - disparity < views.width:
-            costs[i] = _cost(
-                left + own * TILE, right + (own - disparity) * TILE, views.pitch * TILE, views.gaps
-            )
+    cdef Py_ssize_t x
+    for x in range(BLOCK_WIDTH):
+        costs[x] = _cost(left + x * TILE, right + x * TILE, layer, gaps)
     return b32_mean(b32_mean(costs[0], costs[1]), b32_mean(costs[2], costs[3]))
 
 
 cdef void _pool_span(const void* arguments, Span span) noexcept nogil:
     cdef Pooling job = (<Pooling*>arguments)[0]
-    cdef Py_ssize_t index, band, block, label, i, count
+    cdef Py_ssize_t index, band, block, label, pair, at, x, first, stop
     cdef Py_ssize_t blocks = (job.views.width + BLOCK_WIDTH - 1) // BLOCK_WIDTH
-    cdef Py_ssize_t row = (3 + job.views.gaps) * job.views.pitch * TILE
-    cdef b32[MOST_SAMPLED_ROWS] means
+    cdef Py_ssize_t last = max(job.views.width - BLOCK_WIDTH, 0), layer = job.views.pitch * TILE
+    cdef Py_ssize_t row = (3 + job.views.gaps) * layer
     cdef const uint8_t* left
+    cdef const uint8_t* right
     cdef uint8_t* target
+    cdef b32 mean, both
     for index in range(span.start, span.stop):
         band, block = index // blocks, index % blocks
-        left = job.turned + 2 * band * job.sampled * row
+        x = min(block * BLOCK_WIDTH, last)
         target = job.volume + (band * job.columns + block // TILE) * job.labels * SLICE
         target += block % TILE * TILE
+        first, stop = x - last - job.first_disparity, x + 1 - job.first_disparity
+        left = job.turned + 2 * band * job.sampled * row + x * TILE
         for label in range(job.labels):
-            for i in range(job.sampled):
-                means[i] = _block_row(
-                    job.views, left + i * row, left + (job.sampled + i) * row, block * BLOCK_WIDTH,
-                    job.first_disparity + label,
-                )
-            count = job.sampled
-            while count > 1:
-                count //= 2
-                for i in range(count):
-                    means[i] = b32_mean(means[i], means[i + count])
-            b32_store(target + label * SLICE, b32_mean(means[0], b32_set(0)))
+            mean = b32_set(OUT_OF_VIEW)
+            if first <= label < stop:
+                right = left + job.sampled * row - (job.first_disparity + label) * TILE
+                for pair in range(job.sampled // 2):
+                    at = 2 * pair * row
+                    both = b32_mean(
+                        _mean_of_row(left + at, right + at, layer, job.views.gaps),
+                        _mean_of_row(left + at + row, right + at + row, layer, job.views.gaps),
+                    )
+                    mean = b32_mean(mean, both) if pair else both
+            b32_store(target + label * SLICE, b32_mean(mean, b32_set(0)))
 
 
 def fill_block_costs(
@@ -202,7 +200,7 @@ def fill_block_costs(
 ):
     """A volume with every label in every tile, whose pixels are blocks `BLOCK` wide.
 
-    Each holds twice the mean cost in `sampled` of its rows, which are 1, 2 or 4 and evenly spread.
+    Each holds twice the mean cost in `sampled` of its rows, which are 2 or 4 and evenly spread.
     """
     cdef Py_ssize_t bands = volume.shape[0]
     cdef uint8_t[:, ::1] turned = np.empty(

@@ -9,6 +9,11 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memset
 
 
+cdef enum:
+    # Loops over a row go in chunks, so that the steps that can be vectorised are.
+    CHUNK = 256
+
+
 cdef struct Check:
     const float* left
     const float* right
@@ -16,26 +21,34 @@ cdef struct Check:
     float* mismatch
 
 
+cdef inline void _partners(
+    const float* left, Py_ssize_t start, Py_ssize_t count, float width, int* partners
+) noexcept nogil:
+    """The nearest column in the right view, or -1 if there is none."""
+    cdef Py_ssize_t i
+    cdef float partner
+    cdef int x = start
+    for i in range(count):
+        partner = x - left[start + i] + <float>0.5
+        partners[i] = <int>(partner if (partner >= 0) & (partner < width) else <float>-1)
+        x += 1
+
+
 cdef void _check_span(const void* arguments, Span span) noexcept nogil:
     cdef Check job = (<Check*>arguments)[0]
-    cdef Py_ssize_t y
-    cdef int x, width = job.width
-    cdef float partner, limit = width
-    cdef const float* left
-    cdef const float* right
-    cdef float* mismatch
+    cdef Py_ssize_t y, i, row, start, count
+    cdef int[CHUNK] partners
+    cdef float[CHUNK] theirs
     for y in range(span.start, span.stop):
-        left, right, mismatch = job.left + y * width, job.right + y * width, job.mismatch + y * width
-        # Only the middle loop cannot be vectorised.
-        for x in range(width):
-            partner = x - left[x] + <float>0.5
-            mismatch[x] = partner if (partner >= 0) & (partner < limit) else <float>0
-        for x in range(width):
-            mismatch[x] = right[<int>mismatch[x]]
-        for x in range(width):
-            partner = x - left[x] + <float>0.5
-            mismatch[x] = fabsf(left[x] - mismatch[x])
-            mismatch[x] = mismatch[x] if (partner >= 0) & (partner < limit) else <float>INFINITY
+        row, start = y * job.width, 0
+        while start < job.width:
+            count = min(<Py_ssize_t>CHUNK, job.width - start)
+            _partners(job.left + row, start, count, job.width, partners)
+            for i in range(count):
+                theirs[i] = job.right[row + partners[i]] if partners[i] >= 0 else <float>INFINITY
+            for i in range(count):
+                job.mismatch[row + start + i] = fabsf(job.left[row + start + i] - theirs[i])
+            start += CHUNK
 
 
 def cross_check(
@@ -56,17 +69,18 @@ cdef struct Projection:
 
 cdef void _project_span(const void* arguments, Span span) noexcept nogil:
     cdef Projection job = (<Projection*>arguments)[0]
-    cdef Py_ssize_t y, x, row, target
-    cdef float partner
+    cdef Py_ssize_t y, i, row, start, count, own, target
+    cdef int[CHUNK] partners
     for y in range(span.start, span.stop):
-        row = y * job.width
-        for x in range(job.width):
-            partner = x - job.left[row + x] + <float>0.5
-            if 0 <= partner < job.width:
-                target = row + <Py_ssize_t>partner
-                if job.merit[row + x] >= job.best[target]:
-                    job.best[target] = job.merit[row + x]
-                    job.right[target] = job.left[row + x]
+        row, start = y * job.width, 0
+        while start < job.width:
+            count = min(<Py_ssize_t>CHUNK, job.width - start)
+            _partners(job.left + row, start, count, job.width, partners)
+            for i in range(count):
+                own, target = row + start + i, row + partners[i]
+                if partners[i] >= 0 and job.merit[own] >= job.best[target]:
+                    job.best[target], job.right[target] = job.merit[own], job.left[own]
+            start += CHUNK
 
 
 def project_right(
@@ -91,14 +105,24 @@ cdef struct Hiding:
 
 cdef void _hide_span(const void* arguments, Span span) noexcept nogil:
     cdef Hiding job = (<Hiding*>arguments)[0]
-    cdef Py_ssize_t y, x, row
-    cdef float partner, leftmost
+    cdef Py_ssize_t y, i, row, start, stop
+    cdef float[CHUNK] partners, limits
+    cdef float leftmost
+    cdef int x
     for y in range(span.start, span.stop):
-        row, leftmost = y * job.width, job.width - <float>0.25
-        for x in range(job.width - 1, -1, -1):
-            partner = x - job.disparity[row + x]
-            job.hidden[row + x] = (partner > leftmost - <float>0.25) | (partner < <float>-0.5)
-            leftmost = min(leftmost, partner)
+        row, leftmost, stop = y * job.width, job.width - <float>0.25, job.width
+        while stop > 0:
+            x = start = max(stop - CHUNK, 0)
+            for i in range(stop - start):
+                partners[i] = x - job.disparity[row + start + i]
+                x += 1
+            for i in range(stop - start - 1, -1, -1):
+                limits[i], leftmost = leftmost, min(partners[i], leftmost)
+            for i in range(stop - start):
+                job.hidden[row + start + i] = (
+                    (partners[i] > limits[i] - <float>0.25) | (partners[i] < <float>-0.5)
+                )
+            stop = start
 
 
 def find_hidden(const float[:, ::1] disparity, uint8_t[:, ::1] hidden, int threads):

@@ -8,7 +8,8 @@ messages are those of a volume in which the labels that a tile lacks cost infini
 
 from threads.parallel cimport Span, parallel_for
 from libc.stdint cimport uint8_t
-from libc.string cimport memset
+from libc.stdlib cimport abs
+from libc.string cimport memcpy, memset
 
 from simd.byte_lanes cimport (
     b32, b32_add, b32_equal, b32_load, b32_mean, b32_min, b32_or, b32_select, b32_set, b32_store,
@@ -16,6 +17,11 @@ from simd.byte_lanes cimport (
 )
 from simd.simd cimport pv_prefetch
 from stereo.stereo_layout cimport SLICE, TILE
+
+
+cdef enum:
+    # How many positions early the edges and the results' places are fetched.
+    AHEAD = 4
 
 
 cdef struct Sweep:
@@ -57,9 +63,13 @@ cdef inline Tile _tile(const Sweep* job, Py_ssize_t band, Py_ssize_t position) n
     )
 
 
-cdef inline Edge _edge(const Sweep* job, Py_ssize_t band, Py_ssize_t position) noexcept nogil:
+cdef inline Edge _edge(
+    const Sweep* job, Py_ssize_t band, Py_ssize_t position, Py_ssize_t heading
+) noexcept nogil:
     cdef Py_ssize_t at = position * job.edge_stride + band * TILE
     cdef Edge edge
+    pv_prefetch(job.weights + at + heading * AHEAD * job.edge_stride)
+    pv_prefetch(job.caps + at + heading * AHEAD * job.edge_stride)
     edge.weight, edge.cap, edge.reach = b32_load(job.weights + at), b32_load(job.caps + at), job.reach
     return edge
 
@@ -95,8 +105,8 @@ cdef inline void _send(
             envelope = _further(envelope, edge, tile.skips[i])
 
 
-cdef void _relabel(
-    Tile source, const uint8_t* message, const Edge* edge, Tile target, uint8_t* result
+cdef inline void _relabel(
+    Tile source, const uint8_t* message, Edge edge, Tile target, uint8_t* result
 ) noexcept nogil:
     """A message at the next tile's labels, from its values at the nearest below and above."""
     cdef Py_ssize_t i, near, above = 0
@@ -110,7 +120,7 @@ cdef void _relabel(
             least = edge.cap
             for near in range(max(above - 1, 0), min(above + 1, source.count)):
                 value = b32_load(message + near * TILE)
-                value = _further(value, edge[0], abs(source.labels[near] - target.labels[i]))
+                value = _further(value, edge, abs(source.labels[near] - target.labels[i]))
                 least = b32_min(least, value)
         b32_store(result + i * TILE, least)
 
@@ -134,14 +144,14 @@ cdef uint8_t* _pass_forward(
     cdef bint leaving
     memset(messages, 0, tile.count * TILE)
     for position in range(job.length - 1):
-        edge, following = _edge(job, band, position), messages + tile.count * TILE
+        edge, following = _edge(job, band, position, 1), messages + tile.count * TILE
         leaving = position % TILE == TILE - 1
         _send(
             tile, edge, job.unary + tile.offset + position % TILE * TILE, messages,
             spare if leaving else following, _share(job, coming, position),
         )
         if leaving:
-            _relabel(tile, spare, &edge, coming, following)
+            _relabel(tile, spare, edge, coming, following)
             tile, coming = coming, _tile(job, band, position + 1 + TILE)
         messages = following
     return messages
@@ -225,16 +235,26 @@ cdef void _decide(
     b32_store(belows, b32_sub(below, lowest))
     b32_store(aboves, b32_sub(above, lowest))
 
-    cdef int lower, upper
-    cdef float fraction
+    # Whole vectors, which the compiler would not use on the results themselves.
+    cdef int lower, upper, slope
+    cdef short[TILE] labels
+    cdef float[TILE] fine
     for lane in range(TILE):
         best[lane] = codes[best[lane]]
-    for lane in range(lanes):
+    for lane in range(TILE):
         lower, upper = belows[lane], aboves[lane]
-        fraction = <float>(lower - upper) / <float>(2 * max(lower, upper, 1))
-        winners[lane] = best[lane] >> 1
-        refined[lane] = (best[lane] >> 1) + (fraction if best[lane] & 1 else <float>0)
-        margins[lane] = leads[lane]
+        # Twice the larger of the two. The winner is the first of its belief, so `lower` is not 0.
+        slope = lower + upper + abs(lower - upper) + 1 - (best[lane] & 1)
+        fine[lane] = <float>((lower - upper) * (best[lane] & 1)) / <float>slope
+        fine[lane] += best[lane] >> 1
+        labels[lane] = best[lane] >> 1
+    if lanes == TILE:
+        memcpy(winners, labels, sizeof(labels))
+        memcpy(refined, fine, sizeof(fine))
+        memcpy(margins, leads, sizeof(leads))
+    else:
+        for lane in range(lanes):
+            winners[lane], refined[lane], margins[lane] = labels[lane], fine[lane], leads[lane]
 
 
 cdef void _encode(Tile tile, int* codes) noexcept nogil:
@@ -264,17 +284,22 @@ cdef void _solve_band(const Sweep* job, Py_ssize_t band, uint8_t* scratch) noexc
         if job.handed:
             _keep_messages(tile.count, forward, backward, kept + row)
         if job.winners:
-            pixel = position * job.width + band * TILE
+            pixel = (position - AHEAD) * job.width + band * TILE
+            pv_prefetch(job.winners + pixel + TILE - 1)
+            pv_prefetch(job.refined + pixel + TILE // 2 - 1)
+            pv_prefetch(job.refined + pixel + TILE - 1)
+            pv_prefetch(job.margins + pixel + TILE - 1)
+            pixel += AHEAD * job.width
             _decide(
                 tile, codes, unary, forward, backward, lanes, job.winners + pixel,
                 job.refined + pixel, job.margins + pixel,
             )
-        edge = _edge(job, band, max(position - 1, 0))
+        edge = _edge(job, band, max(position - 1, 0), -1)
         _send(tile, edge, unary, backward, backward, _share(job, coming, position))
         if row == 0:
             if job.handed:
                 _hand_over(job, tile, kept)
-            _relabel(tile, backward, &edge, coming, spare)
+            _relabel(tile, backward, edge, coming, spare)
             backward, spare = spare, backward
             tile, coming = coming, _tile(job, band, position - 1 - TILE)
             _encode(tile, codes)

@@ -6,8 +6,12 @@ import numpy as np
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
+from libc.string cimport memcpy, memset
 
 from simd.byte_lanes cimport b32_from_floats, b32_load, b32_store, b32_transpose
+from simd.simd cimport (
+    f8, f8_and, f8_less, f8_load, f8_max, f8_min, f8_mul, f8_select, f8_set, f8_store,
+)
 from stereo.descriptors cimport REACH, describe_tile_row
 from stereo.plane_labels cimport PHASES as STEPS
 from stereo.stereo_layout cimport MARGIN, SLICE, TILE, matching_cost, quarter
@@ -64,7 +68,10 @@ cdef struct Matching:
     float softness
     Windows windows
     Py_ssize_t height, width
-    # For each thread: the warped view, and its descriptors, the costs and a spare.
+    const float* columns  # 0, 1, 2 and so on, for whole tiles
+    # For each thread: a row of places in `fine`, the warped view, and five layers, which are its
+    # descriptors, the costs and a spare.
+    int* places
     float* warped
     uint8_t* layers
     Py_ssize_t scratch_size
@@ -78,18 +85,18 @@ cdef struct Surface:
 
 
 cdef inline void _warp_row(
-    const float* fine, const float* surface, float offset, int width, int start, int stop,
-    float* warped,
+    const float* fine, const float* surface, float offset, const float* columns, int* places,
+    Py_ssize_t width, Py_ssize_t start, Py_ssize_t stop, float* warped,
 ) noexcept nogil:
     """Columns `start` to `stop`. Beyond the image, its edge is repeated."""
-    cdef int x, first = max(start, 0), end = min(stop, width)
+    cdef Py_ssize_t x, first = max(start, 0), end = min(stop, width)
     cdef float position, last = STEPS * (width - 1)
     # The places come first, in a loop that can be vectorised.
     for x in range(first, end):
-        position = (<float>x - surface[x] - offset) * STEPS + <float>0.5
-        warped[x] = min(max(position, <float>0), last)
+        position = (columns[x] - surface[x] - offset) * STEPS + <float>0.5
+        places[x] = <int>min(max(position, <float>0), last)
     for x in range(first, end):
-        warped[x] = fine[<int>warped[x]]
+        warped[x] = fine[places[x]]
     for x in range(start, first):
         warped[x] = warped[first]
     for x in range(end, stop):
@@ -110,8 +117,9 @@ cdef const uint8_t* _match_run(
         row = min(max(top + y, 0), job.height - 1)
         _warp_row(
             job.fine + row * STEPS * job.width, surface.values + row * surface.stride,
-            surface.by_y * row, job.width, run.first * TILE - halo - REACH,
-            run.stop * TILE + halo + REACH, warped + y * run.pitch - start,
+            surface.by_y * row, job.columns, job.places + thread * job.width, job.width,
+            run.first * TILE - halo - REACH, run.stop * TILE + halo + REACH,
+            warped + y * run.pitch - start,
         )
     for y in range(-halo, TILE + halo):
         for vector in range(run.pitch // TILE):
@@ -143,12 +151,14 @@ cdef class Matcher:
         shape = TILE + 2 * MARGIN, pitch + 2 * BORDER
         cdef float[:, :, ::1] warped = np.zeros((threads, *shape), np.float32)
         cdef uint8_t[:, :, ::1] layers = np.zeros((5 * threads, *shape), np.uint8)
-        self.arrays, self.threads = (left, fine, links, warped, layers), threads
+        cdef float[::1] columns = np.arange(pitch, dtype=np.float32)
+        cdef int[::1] places = np.empty(threads * pitch, np.intc)
+        self.arrays, self.threads = (left, fine, links, columns, places, warped, layers), threads
         self.job = Matching(
             &left[0, MARGIN, 0], &fine[0, 0], softness,
             Windows(&links[0, MARGIN, 0], links.shape[0] // 2, left.shape[1] * pitch, pitch),
-            fine.shape[0], fine.shape[1] // STEPS, &warped[0, MARGIN, 0], &layers[0, MARGIN, 0],
-            layers.strides[0],
+            fine.shape[0], fine.shape[1] // STEPS, &columns[0], &places[0], &warped[0, MARGIN, 0],
+            &layers[0, MARGIN, 0], layers.strides[0],
         )
 
 
@@ -182,7 +192,8 @@ def match_map(Matcher matcher, const float[:, ::1] disparity, uint8_t[:, ::1] co
 
 cdef struct Terms:
     float low, high, cap, trust, freedom, out_of_view, reach
-    float anchor_unsure, anchor_sure, anchor_by_margin, anchor_occluded
+    # The anchoring: its limits, its rise with the margin, and its value behind an object.
+    float unsure, sure, by_margin, occluded
 
 
 cdef struct Rating:
@@ -199,84 +210,129 @@ cdef struct Rating:
     const int* slots
     Py_ssize_t columns, labels
     uint8_t* volume
+    float* evidence  # for each thread, of a row of tiles
+
+
+cdef enum:
+    # What is known about each pixel. A tile has all of these for its first row, and so on.
+    PRESENT, OWN_COST, TRUST, ANCHORING, FACTS
+
+
+cdef inline void _widen(const uint8_t* values, Py_ssize_t count, float* wide) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        wide[i] = values[i]
+
+
+cdef void _gather_evidence(const Rating* job, Py_ssize_t y, float* evidence) noexcept nogil:
+    """Of one row of the image, in every tile."""
+    cdef Terms terms = job.terms
+    cdef Py_ssize_t tile, x, at, count, group, i
+    cdef float[TILE] occluded
+    cdef f8 zero = f8_set(0), anchoring, seen, behind, lucky
+    memset(occluded, 0, sizeof(occluded))
+    for tile in range(job.columns):
+        x = tile * TILE
+        at, count = y * job.matching.width + x, min(<Py_ssize_t>TILE, job.matching.width - x)
+        memcpy(evidence + PRESENT * TILE, job.disparity + at, count * sizeof(float))
+        _widen(job.own_costs + y * job.columns * TILE + x, TILE, evidence + OWN_COST * TILE)
+        _widen(job.blind + at, count, evidence + TRUST * TILE)
+        _widen(job.margins + at, count, evidence + ANCHORING * TILE)
+        _widen(job.occluded + at, count, occluded)
+        for group in range(TILE // 8):
+            i = 8 * group
+            seen = f8_less(f8_load(evidence + TRUST * TILE + i), f8_set(1))
+            f8_store(evidence + TRUST * TILE + i, f8_and(seen, f8_set(terms.trust)))
+            anchoring = f8_load(evidence + ANCHORING * TILE + i)
+            anchoring = f8_min(f8_mul(anchoring, f8_set(terms.by_margin)), f8_set(terms.sure))
+            anchoring = f8_max(anchoring, f8_set(terms.unsure))
+            # Behind an object the background is the best guess; beyond the frame, planes carry on.
+            behind = f8_less(f8_load(evidence + i), f8_load(job.matching.columns + x + i))
+            behind = f8_and(behind, f8_less(zero, f8_load(&occluded[i])))
+            anchoring = f8_select(behind, f8_set(terms.occluded), anchoring)
+            # A clear win among poor matches is luck.
+            lucky = f8_less(f8_load(evidence + OWN_COST * TILE + i), f8_set(terms.cap))
+            lucky = f8_select(lucky, zero, seen)
+            anchoring = f8_select(lucky, f8_set(terms.unsure), anchoring)
+            f8_store(evidence + ANCHORING * TILE + i, anchoring)
+        evidence += FACTS * TILE * TILE
 
 
 cdef inline void _rate_present(
-    const Rating* job, int y, int start, int count, float* totals
+    Terms terms, const float* evidence, const float* dither, uint8_t* unary
 ) noexcept nogil:
-    cdef Terms terms = job.terms
-    cdef const uint8_t* own = job.own_costs + y * job.matching.windows.pitch + start
-    cdef const uint8_t* blind = job.blind + y * job.matching.width + start
-    cdef const float* dither = job.dither + y % TILE * TILE
-    cdef int i
-    for i in range(count):
-        totals[i] = min(<float>own[i], terms.cap) * (<float>0 if blind[i] else terms.trust)
+    cdef float[TILE] totals
+    cdef Py_ssize_t i
+    for i in range(TILE):
+        totals[i] = min(evidence[OWN_COST * TILE + i], terms.cap) * evidence[TRUST * TILE + i]
         totals[i] += dither[i] + terms.freedom
+    b32_store(unary, b32_from_floats(totals))
 
 
 cdef inline void _rate_plane(
-    const Rating* job, const float* plane, const uint8_t* costs, int y, int start, int count,
-    float* totals,
+    Terms terms, const float* plane, int y, const float* columns, float last_column,
+    const float* evidence, const float* dither, uint8_t* costs,
 ) noexcept nogil:
-    cdef Terms terms = job.terms
-    cdef Py_ssize_t i, at = y * job.matching.width + start
-    cdef const uint8_t* own_costs = job.own_costs + y * job.matching.windows.pitch + start
-    cdef const float* dither = job.dither + y % TILE * TILE
-    cdef float by_x = plane[0], rise = plane[1] * y, constant = plane[2]
-    cdef float last = job.matching.width - 1
-    cdef float x, present, own, trust, anchoring, disparity, cost
-    for i in range(count):
-        x, present, own = start + <int>i, job.disparity[at + i], own_costs[i]
-        trust = <float>0 if job.blind[at + i] else terms.trust
-        anchoring = job.margins[at + i] * terms.anchor_by_margin
-        anchoring = min(max(anchoring, terms.anchor_unsure), terms.anchor_sure)
-        # Behind an object the background is the best guess; beyond the frame, planes carry on.
-        if (job.occluded[at + i] > 0) & (x > present):
-            anchoring = terms.anchor_occluded
-        # A clear win among poor matches is luck.
-        if (own >= terms.cap) & (trust > 0):
-            anchoring = terms.anchor_unsure
-        disparity, cost = by_x * x + constant + rise, costs[i]
-        cost = cost if (x - disparity >= 0) & (x - disparity <= last) else own + terms.out_of_view
-        cost = min(cost, terms.cap) * trust + dither[i]
-        cost += min(fabsf(disparity - present), terms.reach) * anchoring
+    """Turn a tile row's matching costs into its unary."""
+    cdef float[TILE] totals
+    cdef float by_x = plane[0], rise = plane[1] * y, constant = plane[2], disparity, partner, cost
+    cdef Py_ssize_t i
+    _widen(costs, TILE, totals)
+    for i in range(TILE):
+        disparity = by_x * columns[i] + constant + rise
+        partner, cost = columns[i] - disparity, evidence[OWN_COST * TILE + i] + terms.out_of_view
+        cost = totals[i] if (partner >= 0) & (partner <= last_column) else cost
+        cost = min(cost, terms.cap) * evidence[TRUST * TILE + i] + dither[i]
+        cost += min(fabsf(disparity - evidence[i]), terms.reach) * evidence[ANCHORING * TILE + i]
         totals[i] = cost if (disparity >= terms.low) & (disparity <= terms.high) else <float>255
+    b32_store(costs, b32_from_floats(totals))
+
+
+cdef void _rate_run(
+    const Rating* job, Py_ssize_t top, Py_ssize_t label, Run run, const int* slots,
+    const float* evidence, int thread,
+) noexcept nogil:
+    cdef const Matching* matching = job.matching
+    cdef const float* plane = job.planes + 3 * (label - 1)
+    cdef const float* facts
+    cdef Surface surface = Surface(job.first_rows + (label - 1) * matching.width, 0, plane[1])
+    cdef const uint8_t* costs = _match_run(matching, surface, top, run, thread)
+    cdef uint8_t[TILE * TILE] square
+    cdef Py_ssize_t tile, y
+    for tile in range(run.first, run.stop):
+        for y in range(TILE):
+            facts = evidence + (tile * TILE + y) * FACTS * TILE
+            b32_store(&square[y * TILE], quarter(b32_load(costs + y * run.pitch)))
+            _rate_plane(
+                job.terms, plane, top + y, matching.columns + tile * TILE, matching.width - 1, facts,
+                job.dither + y * TILE, &square[y * TILE],
+            )
+        b32_transpose(square, job.volume + <Py_ssize_t>slots[tile * job.labels] * SLICE)
+        costs += TILE
 
 
 cdef void _rate_span(const void* arguments, Span span) noexcept nogil:
-    cdef Rating job = (<Rating*>arguments)[0]
-    cdef Py_ssize_t index, label, top, tile, y, x, count, width = job.matching.width
-    cdef const uint8_t* costs = NULL
-    cdef const float* plane = NULL
+    cdef const Rating* job = <Rating*>arguments
+    cdef float* evidence = job.evidence + span.thread * job.columns * FACTS * TILE * TILE
+    cdef Py_ssize_t band, label, tile, y
     cdef const int* slots
     cdef uint8_t[TILE * TILE] square
-    cdef float[TILE] totals
     cdef Run run
-    for x in range(TILE):
-        totals[x] = 0
-    for index in range(span.start, span.stop):
-        top, label = index // job.labels * TILE, index % job.labels
-        slots, run.stop = job.slots + (index - label) * job.columns + label, 0
-        while next_run(&run, slots, job.labels, job.columns):
-            if label:
-                plane = job.planes + 3 * (label - 1)
-                costs = _match_run(
-                    job.matching, Surface(job.first_rows + (label - 1) * width, 0, plane[1]), top,
-                    run, span.thread,
+    for band in range(span.start, span.stop):
+        slots = job.slots + band * job.columns * job.labels
+        for y in range(min(<Py_ssize_t>TILE, job.matching.height - band * TILE)):
+            _gather_evidence(job, band * TILE + y, evidence + y * FACTS * TILE)
+        for tile in range(job.columns):
+            for y in range(TILE):
+                _rate_present(
+                    job.terms, evidence + (tile * TILE + y) * FACTS * TILE, job.dither + y * TILE,
+                    &square[y * TILE],
                 )
-            for tile in range(run.first, run.stop):
-                x, count = tile * TILE, min(<Py_ssize_t>TILE, width - tile * TILE)
-                if label:
-                    for y in range(TILE):
-                        b32_store(&square[y * TILE], quarter(b32_load(costs + y * run.pitch)))
-                    costs += TILE
-                for y in range(min(<Py_ssize_t>TILE, job.matching.height - top)):
-                    if label:
-                        _rate_plane(&job, plane, &square[y * TILE], top + y, x, count, totals)
-                    else:
-                        _rate_present(&job, top + y, x, count, totals)
-                    b32_store(&square[y * TILE], b32_from_floats(totals))
-                b32_transpose(square, job.volume + <Py_ssize_t>slots[tile * job.labels] * SLICE)
+            b32_transpose(square, job.volume + <Py_ssize_t>slots[tile * job.labels] * SLICE)
+        for label in range(1, job.labels):
+            run.stop = 0
+            while next_run(&run, slots + label, job.labels, job.columns):
+                _rate_run(job, band * TILE, label, run, slots + label, evidence, span.thread)
 
 
 def rate_planes(
@@ -294,12 +350,15 @@ def rate_planes(
     """
     by_x, _, constant = np.asarray(planes).T[..., None]
     cdef float[:, ::1] first_rows = by_x * np.arange(disparity.shape[1], dtype=np.float32) + constant
+    cdef float[:, ::1] evidence = np.zeros(
+        (matcher.threads * slots.shape[1], FACTS * TILE * TILE), np.float32
+    )
     cdef Rating job = Rating(
         &matcher.job, terms, &disparity[0, 0], &own_costs[0, 0], &margins[0, 0], &occluded[0, 0],
         &blind[0, 0], &dither[0, 0], &planes[0, 0], &first_rows[0, 0], &slots[0, 0, 0],
-        slots.shape[1], slots.shape[2], &volume[0, 0],
+        slots.shape[1], slots.shape[2], &volume[0, 0], &evidence[0, 0],
     )
-    parallel_for(_rate_span, &job, slots.shape[0] * job.labels, matcher.threads)
+    parallel_for(_rate_span, &job, slots.shape[0], matcher.threads)
 
 
 cdef struct Painting:

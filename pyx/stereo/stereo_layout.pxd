@@ -10,8 +10,8 @@
 from libc.stdint cimport uint8_t
 
 from simd.byte_lanes cimport (
-    b32, b32_add, b32_bit_count, b32_distance, b32_load, b32_mean, b32_min, b32_or, b32_select,
-    b32_set, b32_times, b32_xor,
+    b32, b32_add, b32_distance, b32_load, b32_mean, b32_min, b32_or, b32_select, b32_set,
+    b32_weigh_bits, b32_xor,
 )
 
 
@@ -32,11 +32,11 @@ cdef inline b32 matching_cost(
 ) noexcept nogil:
     """Census distance plus capped gradient difference, for 32 pairs of descriptors."""
     cdef b32 bits = b32_add(
-        b32_bit_count(b32_xor(b32_load(left), b32_load(right))),
-        b32_bit_count(b32_xor(b32_load(left + layer), b32_load(right + right_layer))),
+        b32_weigh_bits(b32_xor(b32_load(left), b32_load(right)), BIT_COST),
+        b32_weigh_bits(b32_xor(b32_load(left + layer), b32_load(right + right_layer)), BIT_COST),
     )
     cdef b32 gradient = b32_distance(b32_load(left + 2 * layer), b32_load(right + 2 * right_layer))
-    return b32_add(b32_times(bits, BIT_COST), b32_min(gradient, b32_set(GRADIENT_CAP)))
+    return b32_add(bits, b32_min(gradient, b32_set(GRADIENT_CAP)))
 
 
 cdef inline b32 unless_missing(

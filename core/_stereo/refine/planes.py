@@ -103,10 +103,10 @@ class PlanePass:
             "freedom": _FREEDOM,
             "out_of_view": _OUT_OF_VIEW,
             "reach": _REACH,
-            "anchor_unsure": _ANCHOR_UNSURE,
-            "anchor_sure": _ANCHOR_SURE,
-            "anchor_by_margin": _ANCHOR_SURE / _SURE_MARGIN,
-            "anchor_occluded": _ANCHOR_OCCLUDED,
+            "unsure": _ANCHOR_UNSURE,
+            "sure": _ANCHOR_SURE,
+            "by_margin": _ANCHOR_SURE / _SURE_MARGIN,
+            "occluded": _ANCHOR_OCCLUDED,
         }
         evidence = own_costs, margin, present.occluded.view(np.uint8), blind.view(np.uint8)
         volume = sweeps.shortlist.slots, sweeps.costs
