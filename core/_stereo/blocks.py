@@ -50,7 +50,7 @@ class Blocks:
         return Solution(sweeps.refined + disparities.start, sweeps.margins, np.nan, False)
 
 
-_GUIDE = Blocks(height=8, sampled=2, weight=4, truncation=8)
+_GUIDE = Blocks(height=8, sampled=2, weight=2, truncation=10)
 _RADIUS = 2
 
 

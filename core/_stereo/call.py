@@ -241,7 +241,7 @@ def _completed(settings: StereoParameters, disparities: range) -> StereoParamete
         min_disparity=disparities[0],
         max_disparity=disparities[-1],
         iterations=settings.iterations or (30 if lagrangian else 1),
-        window=settings.window or (1 if lagrangian else 7),
+        window=settings.window or (1 if lagrangian else 3),
     )
 
 

@@ -34,7 +34,7 @@ class StereoParameters(Parameters):
     )
     weight: float = parameter(
         float,
-        11.0,
+        13.0,
         "The cost of a disparity step of one pixel, where a match costs from 0 to 64. "
         "Larger is smoother.",
         metavar="W",
@@ -43,7 +43,7 @@ class StereoParameters(Parameters):
     )
     truncation: float = parameter(
         float,
-        8.0,
+        6.0,
         "Jumps of more pixels than this cost no more; inf is plain TV. Smaller keeps thinner "
         "objects, and more outliers.",
         metavar="C",
@@ -82,7 +82,7 @@ class StereoParameters(Parameters):
         int,
         AUTO,
         "The side of the window over which costs are averaged: 1, 3, 7 or 15 pixels. Larger "
-        "resists noise and loses detail; auto is 7 for message-passing, and 1 for the others.",
+        "resists noise and loses detail; auto is 3 for message-passing, and 1 for the others.",
         metavar="PX",
         minimum=min(WINDOWS),
         maximum=max(WINDOWS),
@@ -151,15 +151,12 @@ class StereoParameters(Parameters):
         maximum=10,
         group="Refining",
     )
-    plane_sweeps: int = parameter(
-        int,
-        1,
-        "Sweeps over the rows and columns each time that planes are chosen.",
-        metavar="N",
-        minimum=1,
-        maximum=100,
+    quick_planes: bool = parameter(
+        bool,
+        True,
+        "Choose planes in one sweep, with a window of 3 pixels. Off, it takes two sweeps and 7.",
         group="Refining",
-        former=2,
+        former=False,
     )
     steady_planes: bool = parameter(
         bool,

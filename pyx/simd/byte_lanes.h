@@ -33,9 +33,6 @@ PV_INLINE b32 b32_look_up(const uint8_t *table, int last, b32 index) {
 }
 
 PV_INLINE b32 b32_weigh_bits(b32 a, uint8_t weight) {
-#ifdef __AVX512BITALG__
-    return _mm256_mullo_epi16(_mm256_popcnt_epi8(a), _mm256_set1_epi16(weight));
-#endif
     const b32 counts = _mm256_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4,
                                         0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4);
     const b32 table = _mm256_mullo_epi16(counts, _mm256_set1_epi16(weight));

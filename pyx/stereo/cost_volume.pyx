@@ -11,7 +11,7 @@ from simd.byte_lanes cimport b32, b32_load, b32_mean, b32_set, b32_store, b32_tr
 from stereo.stereo_layout cimport (
     BIT_COST, MARGIN, SLICE, TILE, UNKNOWN_COST, matching_cost, quarter, unless_missing,
 )
-from stereo.windows cimport BORDER, Run, Windows, average_run, next_run
+from stereo.windows cimport BORDER, Run, Windows, aligned, average_run, next_run
 
 LAYOUT = (TILE, MARGIN, SLICE)
 
@@ -116,8 +116,8 @@ def fill_costs(
     if levels:
         windows.links = &links[0, MARGIN, 0]
     cdef Filling job = Filling(
-        views, windows, first_disparity, first_row, &scratch[0, 0, MARGIN, 0], scratch.strides[1],
-        &slots[0, 0, 0], slots.shape[1], slots.shape[2], &volume[0, 0],
+        views, windows, first_disparity, first_row, <uint8_t*>aligned(&scratch[0, 0, MARGIN, 0]),
+        scratch.strides[1], &slots[0, 0, 0], slots.shape[1], slots.shape[2], &volume[0, 0],
     )
     parallel_for(_fill_span, &job, slots.shape[0] * job.labels, threads)
 
@@ -204,11 +204,11 @@ def fill_block_costs(
     """
     cdef Py_ssize_t bands = volume.shape[0]
     cdef uint8_t[:, ::1] turned = np.empty(
-        (2 * bands * sampled, left.shape[0] * left.shape[2] * TILE), np.uint8
+        (1 + 2 * bands * sampled, left.shape[0] * left.shape[2] * TILE), np.uint8
     )
     cdef Pooling job = Pooling(
-        _views(left, right, width), height, block_height, sampled, &turned[0, 0], first_disparity,
-        volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
+        _views(left, right, width), height, block_height, sampled, <uint8_t*>aligned(&turned[1, 0]),
+        first_disparity, volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
     )
-    parallel_for(_turn_span, &job, turned.shape[0], threads)
+    parallel_for(_turn_span, &job, 2 * bands * sampled, threads)
     parallel_for(_pool_span, &job, bands * ((width + BLOCK_WIDTH - 1) // BLOCK_WIDTH), threads, 4)

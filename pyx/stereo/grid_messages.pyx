@@ -21,7 +21,7 @@ from stereo.stereo_layout cimport SLICE, TILE
 
 cdef enum:
     # How many positions early the edges and the results' places are fetched.
-    AHEAD = 4
+    AHEAD = 12
 
 
 cdef struct Sweep:

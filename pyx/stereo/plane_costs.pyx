@@ -15,7 +15,7 @@ from simd.simd cimport (
 from stereo.descriptors cimport REACH, describe_tile_row
 from stereo.plane_labels cimport PHASES as STEPS
 from stereo.stereo_layout cimport MARGIN, SLICE, TILE, matching_cost, quarter
-from stereo.windows cimport BORDER, Run, Windows, average_run, next_run
+from stereo.windows cimport BORDER, Run, Windows, aligned, average_run, next_run
 
 PHASES = STEPS
 
@@ -157,8 +157,9 @@ cdef class Matcher:
         self.job = Matching(
             &left[0, MARGIN, 0], &fine[0, 0], softness,
             Windows(&links[0, MARGIN, 0], links.shape[0] // 2, left.shape[1] * pitch, pitch),
-            fine.shape[0], fine.shape[1] // STEPS, &columns[0], &places[0], &warped[0, MARGIN, 0],
-            &layers[0, MARGIN, 0], layers.strides[0],
+            fine.shape[0], fine.shape[1] // STEPS, &columns[0], &places[0],
+            <float*>aligned(&warped[0, MARGIN, 0]), <uint8_t*>aligned(&layers[0, MARGIN, 0]),
+            layers.strides[0],
         )
 
 

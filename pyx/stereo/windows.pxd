@@ -25,6 +25,11 @@ cdef struct Run:
     Py_ssize_t pitch  # of its scratch
 
 
+cdef inline void* aligned(void* scratch) noexcept nogil:
+    """The start of its cache line, which must still be scratch. Vectors then straddle none."""
+    return <void*>(<size_t>scratch & ~<size_t>63)
+
+
 cdef inline bint next_run(
     Run* run, const int* slots, Py_ssize_t stride, Py_ssize_t columns
 ) noexcept nogil:

@@ -55,7 +55,7 @@ def _at_fixed_places(valid: Mask) -> tuple[Array, Array, float]:
     return pixels[kept], ranks[kept], math.sqrt(valid.size / _POINTS)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _places(shape: Shape) -> tuple[Array, Array]:
     """Row by row, so that a small plane need only look at a few."""
     rows, columns = (spread(np.arange(_POINTS * 5 // 4)) * shape).astype(np.intp).T

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._common.arrays import median
+from ..._common.arrays import Array, median
 from ...pyx.stereo import plane_costs
 from ..layout import TILE, tile_counts, whole_tiles
 from ..message_passing import Sweeps
@@ -20,7 +20,8 @@ from ..views import Bytes, Floats, Mask, View
 from .consistency import Checked, smoothed
 from .plane_fitting import fit_planes
 
-_WINDOW = 7
+# The window and the number of sweeps.
+_QUICK, _THOROUGH = (3, 1), (7, 2)
 # Matching costs are capped this far above the median, since a bad match is no worse than a random
 # one, and then halved.
 _HEADROOM = 12
@@ -37,7 +38,11 @@ _SURE_MARGIN = 60
 # The cost of changing planes between like colours, and the share of it left at a colour edge.
 _CHANGE, _EDGE_FLOOR = 109, 0.1
 _DITHER = (np.add.outer(np.arange(TILE) * 0.5698, np.arange(TILE) * 0.7549) % 1).astype("f")
-_STRIDE, _NEAR, _UNSURE, _FEW, _DOUBT = 8, 1.5, 20, 1, 8
+# A tile tries the planes that are this near at a few of its samples. With several samples of a low
+# margin it may be wrong altogether, and tries all.
+_SAMPLE_STRIDE = 8
+_NEAR, _FEW = 1, 2
+_LOW_MARGIN, _SEVERAL = 25, 4
 
 
 class PlanePass:
@@ -47,11 +52,12 @@ class PlanePass:
         self, model: Model, right: View, disparities: range, settings: StereoParameters
     ) -> None:
         self._model, self._disparities, self._settings = model, disparities, settings
+        window, self._sweeps = _QUICK if settings.quick_planes else _THOROUGH
         height, width = model.shape
         fine = np.empty((height, width * plane_costs.PHASES), np.float32)
         plane_costs.upsample_rows(right.gray, fine, model.threads)
         self._matcher = plane_costs.Matcher(
-            model.left, fine, model.right_softness, model.links(_WINDOW), model.threads
+            model.left, fine, model.right_softness, model.links(window), model.threads
         )
         self._weights = model.edge_weights(_CHANGE, _EDGE_FLOOR)
 
@@ -74,8 +80,8 @@ class PlanePass:
         advice = "planes", "lower --planes"
         sweeps = Sweeps(wanted, self._weights, model.shape[1], 1, threads, advice)
         self._rate(planes, present, margin, ends, sweeps)
-        for k in range(settings.plane_sweeps):
-            sweeps.iterate(first=k == 0, last=k == settings.plane_sweeps - 1)
+        for k in range(self._sweeps):
+            sweeps.iterate(first=k == 0, last=k == self._sweeps - 1)
         result = disparity.copy()
         plane_costs.paint_planes(sweeps.labels, planes, first, last, result, threads)
         return result
@@ -126,22 +132,25 @@ def _typical(costs: Bytes, blind: Mask) -> float:
 def _likely_planes(
     planes: Floats, disparity: Floats, margin: Bytes, occluded: Mask, ends: tuple[float, float]
 ) -> Mask:
-    (height, width), (rows, columns) = disparity.shape, tile_counts(disparity.shape)
+    """What each tile wants: the present disparity, which is label 0, and some planes."""
+    rows, columns = tile_counts(disparity.shape)
     y, x = (
-        np.minimum(np.arange(_STRIDE // 2, whole_tiles(side), _STRIDE), side - 1)
-        for side in (height, width)
+        np.minimum(np.arange(_SAMPLE_STRIDE // 2, whole_tiles(side), _SAMPLE_STRIDE), side - 1)
+        for side in disparity.shape
     )
     present, lead, hidden = (each[y][:, x] for each in (disparity, margin, occluded))
     by_x, by_y, constant = planes.T[..., None, None]
     values = (by_x * x.astype(np.float32) + constant) + by_y * y.astype(np.float32)[:, None]
 
-    def counted(samples: Mask) -> Bytes:
-        each = TILE // _STRIDE
+    def count(samples: Mask) -> Array:
+        each = TILE // _SAMPLE_STRIDE
         bands = samples.view(np.uint8).reshape(-1, rows, each, columns * each).sum(2, np.uint8)
-        return sum(bands[..., i::each] for i in range(each))
+        return np.sum([bands[..., i::each] for i in range(each)], axis=0, dtype=np.uint8)
 
-    near = counted(np.abs(values - present) < _NEAR)
-    unsure = counted((lead < _UNSURE) & ~(hidden & (x > present)) & (values >= ends[0]) & (values <= ends[1]))
+    # Behind an object the margin is always low, and the background is near.
+    unsure = (lead < _LOW_MARGIN) & ~(hidden & (x > present))
+    likely = count(np.abs(values - present) < _NEAR) >= _FEW
+    likely |= count(unsure & (values >= ends[0]) & (values <= ends[1])) >= _SEVERAL
     wanted = every_label(disparity.shape, len(planes) + 1)
-    wanted[..., 1:] = np.moveaxis((near >= _FEW) | (unsure >= _DOUBT), 0, -1)
+    wanted[..., 1:] = np.moveaxis(likely, 0, -1)
     return wanted
