@@ -42,7 +42,7 @@ class Blocks:
         (height, width), shape = pair.shape, self.counts(pair.shape)
         weights = np.full((shape[0], whole_tiles(shape[1])), self.weight, np.uint8)
         wanted = every_label(shape, len(disparities))
-        sweeps = Sweeps(wanted, (weights, weights), shape[1], self.truncation, pair.threads)
+        sweeps = Sweeps(wanted, (weights, weights), shape[1], self.truncation, pair.threads, once=True)
         volume = sweeps.costs.reshape(*wanted.shape, SLICE)
         sizes = height, width, self.height, self.sampled
         fill_block_costs(pair.left, pair.right, *sizes, disparities.start, volume, pair.threads)

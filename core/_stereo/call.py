@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -22,7 +23,7 @@ from .rectify.mistakes import mistake_in
 from .rectify.pair import Pair
 from .rectify.unseen import with_unseen
 from .rectify.warping import Picture
-from .views import Floats, Mask, checked_pair
+from .views import Floats, Mask, View, checked_pair, on_both
 
 
 class Moved(NamedTuple):
@@ -139,6 +140,7 @@ def stereo(
     (500, 741)
     """
     monitor = Monitor(progress)
+    _keep_heap()
     settings = StereoParameters.resolve(config, options)
     _check_cameras(settings, calibration)
     threads = settings.threads
@@ -163,7 +165,7 @@ def stereo(
     settings = _completed(settings, disparities)
     height = left_view.shape[0]
     if settings.halve_rows and height > 1:
-        left_view, right_view = left_view.squeezed(), right_view.squeezed()
+        left_view, right_view = on_both(View.squeezed, left_view, right_view, threads)
 
     solution, estimate = match(left_view, right_view, settings, disparities, monitor)
     if left_view.shape[0] < height:
@@ -197,6 +199,16 @@ def stereo(
         history=tuple(monitor.history),
         seconds=monitor.seconds(),
     )
+
+
+@cache
+def _keep_heap() -> None:
+    """Spare each pair of a series the page faults of fresh memory, which take a third of its time.
+
+    glibc gives its heap back to the system beyond twice the largest array that was ever freed, up
+    to 32 MiB. This one is never touched, so it costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def _check_cameras(settings: StereoParameters, calibration: Calibration | None) -> None:

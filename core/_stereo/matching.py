@@ -13,11 +13,11 @@ from .model import Model, Solution
 from .parameters import StereoParameters
 from .refine import fusion
 from .refine.consistency import TOLERANCE, Checked, check, smoothed
-from .refine.estimate import Estimate, confidence
+from .refine.estimate import Estimate, confidence, interpolated
 from .refine.evidence import Evidence
 from .refine.planes import PlanePass
 from .shortlist import every_label
-from .views import Floats, Mask, View, mirrored
+from .views import Floats, Mask, View, mirrored, on_both
 
 # Sub-pixel noise is smoothed away where the second difference is at most this many pixels.
 _SHARPEST_BEND = 1.25
@@ -34,16 +34,19 @@ def match(
     if rounds:
         fusion.check_memory(left.shape)
 
-    def solved(own: View, other: View, monitor: Monitor | None = None) -> _Solved:
+    def solved(own: View, other: View, halved: bool, monitor: Monitor | None = None) -> _Solved:
         model = Model.of(own, other, settings.weight, settings.truncation, threads)
-        return _Solved(own, other, model, _solve(model, settings, disparities, monitor))
+        return _Solved(own, other, model, _solve(model, settings, disparities, halved, monitor))
 
-    forward = solved(left, right, monitor)
+    forward = solved(left, right, settings.halve_rows, monitor)
     solution, backward, from_right = forward.solution, None, None
     if settings.cross_check or rounds:
         monitor.stage("matching the right view")
-        backward = solved(right.mirrored(), left.mirrored())
-        from_right = backward.unmirrored()
+        height = left.shape[0]
+        halve = settings.quick_refining and not (rounds or settings.halve_rows) and height > 1
+        views = on_both(View.squeezed, right, left, threads) if halve else (right, left)
+        backward = solved(*on_both(View.mirrored, *views, threads), halve or settings.halve_rows)
+        from_right = interpolated(backward.unmirrored(), height) if halve else backward.unmirrored()
     backward = backward if rounds else None
 
     monitor.stage("refining", passes * (2 if rounds else 1) + rounds)
@@ -108,13 +111,14 @@ def _solve(
     model: Model,
     settings: StereoParameters,
     disparities: range,
+    halved: bool,
     monitor: Monitor | None = None,
 ) -> Solution:
     iterations, window = settings.iterations, settings.window
     assert iterations and window
     if settings.solver == "message-passing":
         if settings.prune:
-            wanted = likely_disparities(model, disparities, halved=settings.halve_rows)
+            wanted = likely_disparities(model, disparities, halved=halved)
         else:
             wanted = every_label(model.shape, len(disparities))
         if monitor:

@@ -39,7 +39,8 @@ class Sweeps:
     """Message passing over `costs`, which the caller fills, in the rows that the weights span.
 
     Each iteration leaves the `labels` of least belief, also `refined`, and their `margins`.
-    `advice` says what the labels are, and how to need less memory for them.
+    If there is only one and nothing reads the costs after it, they are needed just `once`, and are
+    overwritten. `advice` says what the labels are, and how to need less memory for them.
     """
 
     def __init__(
@@ -49,10 +50,12 @@ class Sweeps:
         width: int,
         truncation: float,
         threads: int,
+        *,
+        once: bool,
         advice: tuple[str, str] = _DISPARITIES,
     ) -> None:
         self.shortlist, (across, down) = Shortlist(wanted), weights
-        bands, volumes = max(wanted.shape[:2]), (2, len(self.shortlist.labels), SLICE)
+        bands, volumes = max(wanted.shape[:2]), (2 - once, len(self.shortlist.labels), SLICE)
         each = grid_messages.scratch_size(bands * TILE, self.shortlist.most)
         scratches = max(min(threads, bands, _SCRATCH_BYTES // each), 1), each
         require_memory(
@@ -60,7 +63,8 @@ class Sweeps:
             f"Choosing among {wanted.shape[2]} {advice[0]}",
             f"Reduce the images, or {advice[1]}.",
         )
-        self.costs, self._unary = aligned_empty(volumes, np.uint8)
+        memory = aligned_empty(volumes, np.uint8)
+        self.costs, self._unary = memory[0], memory[-1]
         scratch = aligned_empty(scratches, np.uint8)
         jumps = np.minimum(np.rint(np.arange(256) * truncation), 255).astype(np.uint8)
         reach = min(math.ceil(truncation), 255)
@@ -95,12 +99,13 @@ def pass_messages(
     (height, width), first, threads = model.shape, disparities.start, model.threads
     views = model.left, model.right, model.links(window), width
     history = _History(iterations, monitor) if monitor else None
+    once = iterations == 1 and not history
 
     def solve(rows: slice, kept: slice) -> tuple[Floats, Bytes, bool]:
         inner = slice(kept.start - rows.start, kept.stop - rows.start)
         weights = model.across[rows], model.down[rows]
         tiles = wanted[rows.start // TILE : -(-rows.stop // TILE)]
-        sweeps = Sweeps(tiles, weights, width, model.truncation, threads)
+        sweeps = Sweeps(tiles, weights, width, model.truncation, threads, once=once)
         fill_costs(*views, first, rows.start, sweeps.shortlist.slots, sweeps.costs, threads)
         for k in range(iterations):
             previous = sweeps.labels.copy() if k else None

@@ -151,10 +151,11 @@ class StereoParameters(Parameters):
         maximum=10,
         group="Refining",
     )
-    quick_planes: bool = parameter(
+    quick_refining: bool = parameter(
         bool,
         True,
-        "Choose planes in one sweep, with a window of 3 pixels. Off, it takes two sweeps and 7.",
+        "Match the right view's rows in pairs for the check, and choose planes in one sweep with a "
+        "window of 3 pixels. Off, every row is matched, and planes take two sweeps and 7 pixels.",
         group="Refining",
         former=False,
     )

@@ -14,7 +14,7 @@ from .message_passing import pass_messages
 from .model import Model, Solution, describe
 from .refine import consistency
 from .shortlist import every_label
-from .views import Floats, Mask, View
+from .views import Floats, Mask, View, on_both
 
 # The share of the width that is searched in each direction.
 _REACH = 0.6
@@ -198,7 +198,7 @@ class Survey:
         ):
             level += 1
             if level == len(self._pyramid):
-                self._pyramid.append((self._pyramid[-1][0].halved(), self._pyramid[-1][1].halved()))
+                self._pyramid.append(on_both(View.halved, *self._pyramid[-1], self._threads))
         return level
 
     def _problem(

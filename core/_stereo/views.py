@@ -1,5 +1,6 @@
 """The two images, checked and brought to one form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._common.arrays import Array, real_array, shape_text
 from .._common.errors import InputError, warn
 from .._image.axes import MOST_COLORS
 from ..pyx.stereo.view_layers import halve, halve_rows, mirror, split_view
+from ..pyx.threads.pool import parallel_map
 from . import exposure
 from .parameters import MAX_SIDE
 
@@ -18,6 +20,7 @@ Mask = NDArray[np.bool_]
 
 _MAX_BANDS = 512
 _SAMPLES = 5_000
+_WORTH_A_THREAD = 80_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,13 @@ class View:
         """Half the size, in grey. An odd last row or column is dropped."""
         missing = None if self.missing is None else _block_means(self.missing.astype("f")) > 0.5
         return View.of(_block_means(self.gray)[..., None], missing, self.black, self.gain, 1)
+
+
+def on_both(change: Callable[[View], View], one: View, other: View, threads: int) -> tuple[View, View]:
+    """Change two views side by side, if they are large enough for that to pay."""
+    threads = threads if one.gray.size >= _WORTH_A_THREAD else 1
+    one, other = parallel_map(change, (one, other), threads=threads)
+    return one, other
 
 
 def mirrored(image: Array) -> Array:

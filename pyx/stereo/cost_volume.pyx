@@ -127,6 +127,7 @@ cdef struct Pooling:
     Py_ssize_t height, block_height, sampled
     # For each row of tiles, view, sampled row and layer: the columns of 32 blocks' descriptors.
     uint8_t* turned
+    Py_ssize_t turned_layer
     Py_ssize_t first_disparity, columns, labels
     uint8_t* volume
 
@@ -147,7 +148,7 @@ cdef void _turn_span(const void* arguments, Span span) noexcept nogil:
                     y = min(y, job.height - 1) * pitch + layer * job.views.layer
                     b32_store(&square[i * TILE], b32_load(view + y + tile * TILE))
                 b32_transpose(
-                    square, job.turned + ((index * layers + layer) * pitch + tile * TILE) * TILE
+                    square, job.turned + (index * layers + layer) * job.turned_layer + tile * TILE * TILE
                 )
 
 
@@ -166,7 +167,7 @@ cdef void _pool_span(const void* arguments, Span span) noexcept nogil:
     cdef Pooling job = (<Pooling*>arguments)[0]
     cdef Py_ssize_t index, band, block, label, pair, at, x, first, stop
     cdef Py_ssize_t blocks = (job.views.width + BLOCK_WIDTH - 1) // BLOCK_WIDTH
-    cdef Py_ssize_t last = max(job.views.width - BLOCK_WIDTH, 0), layer = job.views.pitch * TILE
+    cdef Py_ssize_t last = max(job.views.width - BLOCK_WIDTH, 0), layer = job.turned_layer
     cdef Py_ssize_t row = (3 + job.views.gaps) * layer
     cdef const uint8_t* left
     cdef const uint8_t* right
@@ -202,13 +203,12 @@ def fill_block_costs(
 
     Each holds twice the mean cost in `sampled` of its rows, which are 2 or 4 and evenly spread.
     """
-    cdef Py_ssize_t bands = volume.shape[0]
-    cdef uint8_t[:, ::1] turned = np.empty(
-        (1 + 2 * bands * sampled, left.shape[0] * left.shape[2] * TILE), np.uint8
-    )
+    cdef Py_ssize_t bands = volume.shape[0], layers = 2 * bands * sampled * left.shape[0]
+    # The spare columns keep the layers from competing for the same cache sets.
+    cdef uint8_t[:, ::1] turned = np.empty((1 + layers, (left.shape[2] + 10) * TILE), np.uint8)
     cdef Pooling job = Pooling(
         _views(left, right, width), height, block_height, sampled, <uint8_t*>aligned(&turned[1, 0]),
-        first_disparity, volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
+        turned.shape[1], first_disparity, volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
     )
     parallel_for(_turn_span, &job, 2 * bands * sampled, threads)
     parallel_for(_pool_span, &job, bands * ((width + BLOCK_WIDTH - 1) // BLOCK_WIDTH), threads, 4)

@@ -35,14 +35,14 @@ class Estimate:
     def stretched(self, height: int) -> "Estimate":
         """Undo `View.squeezed`."""
         return Estimate(
-            _interpolated(self.disparity, height),
+            interpolated(self.disparity, height),
             _repeated(self.confidence, height),
             _repeated(self.occluded, height),
         )
 
 
-def _interpolated(disparity: Floats, height: int) -> Floats:
-    """Linear within surfaces, and never across their edges."""
+def interpolated(disparity: Floats, height: int) -> Floats:
+    """Two rows from each: linear within surfaces, and never across their edges."""
     result = np.empty((height, disparity.shape[1]), np.float32)
     disparity_filters.double_rows(disparity, _STEEPEST, result)
     return result

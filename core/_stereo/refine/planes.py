@@ -52,7 +52,7 @@ class PlanePass:
         self, model: Model, right: View, disparities: range, settings: StereoParameters
     ) -> None:
         self._model, self._disparities, self._settings = model, disparities, settings
-        window, self._sweeps = _QUICK if settings.quick_planes else _THOROUGH
+        window, self._sweeps = _QUICK if settings.quick_refining else _THOROUGH
         height, width = model.shape
         fine = np.empty((height, width * plane_costs.PHASES), np.float32)
         plane_costs.upsample_rows(right.gray, fine, model.threads)
@@ -78,7 +78,7 @@ class PlanePass:
         else:
             wanted = every_label(model.shape, len(planes) + 1)
         advice = "planes", "lower --planes"
-        sweeps = Sweeps(wanted, self._weights, model.shape[1], 1, threads, advice)
+        sweeps = Sweeps(wanted, self._weights, model.shape[1], 1, threads, once=self._sweeps == 1, advice=advice)
         self._rate(planes, present, margin, ends, sweeps)
         for k in range(self._sweeps):
             sweeps.iterate(first=k == 0, last=k == self._sweeps - 1)
