@@ -6,6 +6,7 @@ are tracked down the image pyramid, and a quadratic in x and y is fitted to thei
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ _PATCHES = 700
 _LEAST_PATCHES = 40
 # Smaller offsets than this, in pixels, do less harm than resampling.
 _NEGLIGIBLE = 0.05
+# Where patches cover little of the image, the higher terms must not run wild.
+_RIDGE = np.array([1e-6, 0.03, 0.03, 0.1, 0.1, 0.1])
 
 
 def _basis(v: Doubles, u: Doubles) -> Doubles:
@@ -36,7 +39,7 @@ class Offset:
         v = v[:, None]
         return (one + by_v * v + by_vv * v * v) + (by_u + by_uv * v + by_uu * u) * u
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The mean size over the image."""
         grid = np.linspace(-0.9, 0.9, 10)
@@ -89,19 +92,17 @@ def measure_offset(
 
 
 def _robust_fit(basis: Doubles, shifts: Floats, precisions: Floats) -> Doubles | None:
-    tracked = precisions > 0
-    if tracked.sum() < _LEAST_PATCHES:
+    tracked = np.flatnonzero(precisions > 0)
+    if len(tracked) < _LEAST_PATCHES:
         return None
-    basis, shifts, precisions = basis[tracked], shifts[tracked], precisions[tracked]
+    basis, shifts, precisions = basis.take(tracked, 0), shifts[tracked], precisions[tracked]
     # No patch may count for much more than a typical good one.
     trust = np.minimum(precisions / np.sort(precisions)[len(precisions) * 3 // 4], 1)
-    # Where patches cover little of the image, the higher terms must not run wild.
-    ridge = np.diag([1e-6, 0.03, 0.03, 0.1, 0.1, 0.1])
     residuals = shifts - np.sort(shifts)[len(shifts) // 2]
-    # These products are far too small for BLAS to split among threads, so their bits are fixed.
+    coefficients = np.empty(len(_RIDGE))
     for scale in (2, 0.6, 0.2, 0.15):
-        weighted = basis.T * (trust / (1 + (residuals / scale) ** 2) ** 2)
-        coefficients = np.linalg.solve(weighted @ basis + ridge, weighted @ shifts)
-        residuals = shifts - basis @ coefficients
+        weights = np.asarray(trust / (1 + (residuals / scale) ** 2) ** 2, np.float64)
+        residuals = np.empty(len(shifts))
+        row_alignment.fit_step(basis, shifts, weights, _RIDGE, coefficients, residuals)
     agreeing = trust[np.abs(residuals) < 0.4].sum()
     return coefficients if agreeing > 0.6 * trust.sum() else None

@@ -51,13 +51,17 @@ class Blocks:
 
 
 _GUIDE = Blocks(height=8, sampled=2, weight=2, truncation=10)
-_RADIUS = 2
 
 
 def likely_disparities(pair: Descriptors, disparities: range, *, halved: bool = False) -> Mask:
     """For each tile, those near the disparity of any block in it or next to it."""
     blocks = replace(_GUIDE, height=_GUIDE.height // 2) if halved else _GUIDE
     labels = blocks.match(pair, disparities).disparity - disparities.start
-    wanted = np.zeros((*tile_counts(pair.shape), len(disparities)), np.uint8)
-    grid_messages.want_nearby(labels, TILE // blocks.height, TILE // BLOCK, _RADIUS, wanted)
-    return wanted.view(np.bool_)
+    below = np.zeros((*tile_counts(pair.shape), len(disparities)), np.bool_)
+    grid_messages.want_nearby(labels, TILE // blocks.height, TILE // BLOCK, below.view(np.uint8))
+    # The two whole disparities on each side of a block's.
+    wanted = below.copy()
+    wanted[..., :-1] |= below[..., 1:]
+    wanted[..., 1:] |= below[..., :-1]
+    wanted[..., 2:] |= below[..., :-2]
+    return wanted

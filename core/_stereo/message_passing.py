@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import starmap
 
 import numpy as np
@@ -66,7 +67,7 @@ class Sweeps:
         memory = aligned_empty(volumes, np.uint8)
         self.costs, self._unary = memory[0], memory[-1]
         scratch = aligned_empty(scratches, np.uint8)
-        jumps = np.minimum(np.rint(np.arange(256) * truncation), 255).astype(np.uint8)
+        jumps = _caps(truncation)
         reach = min(math.ceil(truncation), 255)
         self._rows, self._columns = (
             (edges, edges if truncation == 1 else look_up(jumps, edges), reach, scratch)
@@ -82,6 +83,12 @@ class Sweeps:
         grid_messages.sweep_columns(
             *volumes, last, *self._columns, self.labels, self.refined, self.margins
         )
+
+
+@lru_cache(maxsize=8)
+def _caps(truncation: float) -> Bytes:
+    """The most that a jump costs, for each weight."""
+    return np.minimum(np.rint(np.arange(256) * truncation), 255).astype(np.uint8)
 
 
 def pass_messages(

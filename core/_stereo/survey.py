@@ -231,6 +231,7 @@ class Survey:
 
     def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
         left, right, disparities = self._problem(level, low, high, offset)
+        left, right = left.colored(), right.colored()
         limit, threads = left.shape[1] - 1, self._threads
         model = Model.of(left, right, _WEIGHT, _TRUNCATION, threads)
         forward = _solve(model, disparities)

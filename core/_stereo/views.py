@@ -67,9 +67,16 @@ class View:
         return replace(self, gray=gray, colors=colors, missing=missing)
 
     def halved(self) -> "View":
-        """Half the size, in grey. An odd last row or column is dropped."""
+        """Half the size, with no colours. An odd last row or column is dropped."""
         missing = None if self.missing is None else _block_means(self.missing.astype("f")) > 0.5
-        return View.of(_block_means(self.gray)[..., None], missing, self.black, self.gain, 1)
+        gray = _block_means(self.gray)
+        return View(gray, np.empty((0, *gray.shape), np.uint8), missing, self.black, self.gain)
+
+    def colored(self) -> "View":
+        """If it has no colours, its luminance stands in for them."""
+        if len(self.colors):
+            return self
+        return View.of(self.gray[..., None], self.missing, self.black, self.gain, 1)
 
 
 def on_both(change: Callable[[View], View], one: View, other: View, threads: int) -> tuple[View, View]:
@@ -197,7 +204,8 @@ def _unit_range(pixels: Array, name: str) -> tuple[Floats, Mask | None]:
 def _levels(values: Array) -> tuple[float, float]:
     """Black and white, ignoring a few extreme pixels. They always differ."""
     # This stride visits every one of three channels, and seldom falls in step with the rows.
-    sample = np.sort(values.flat[:: values.size // _SAMPLES // 6 * 6 + 1], kind="stable")
+    flat = values.reshape(-1) if values.flags.c_contiguous else values.flat
+    sample = np.sort(flat[:: values.size // _SAMPLES // 6 * 6 + 1], kind="stable")
     tail = len(sample) // 200
     black, white = float(sample[tail]), float(sample[-1 - tail])
     if black == white:

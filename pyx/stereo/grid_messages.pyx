@@ -89,10 +89,11 @@ cdef inline void _send(
 ) noexcept nogil:
     """The message across `edge`, less its minimum. As many bytes from `soon` on are prefetched."""
     cdef b32 envelope = b32_set(255), lowest = envelope, total
+    cdef bint gaps = tile.labels[tile.count - 1] - tile.labels[0] >= tile.count
     cdef Py_ssize_t i
     for i in range(tile.count):
         pv_prefetch(soon + i * (SLICE // TILE))
-        if tile.skips[i]:
+        if gaps and tile.skips[i]:
             envelope = _further(envelope, edge, tile.skips[i])
         total = b32_add(b32_load(unary + i * SLICE), b32_load(incoming + i * TILE))
         lowest = b32_min(lowest, total)
@@ -101,7 +102,7 @@ cdef inline void _send(
     for i in range(tile.count - 1, -1, -1):
         envelope = b32_min(b32_add(envelope, edge.weight), b32_load(outgoing + i * TILE))
         b32_store(outgoing + i * TILE, b32_min(b32_sub(envelope, lowest), edge.cap))
-        if tile.skips[i]:
+        if gaps and tile.skips[i]:
             envelope = _further(envelope, edge, tile.skips[i])
 
 
@@ -383,21 +384,18 @@ def number_slices(
 
 
 def want_nearby(
-    const float[:, ::1] labels, Py_ssize_t down, Py_ssize_t across, float radius,
-    uint8_t[:, :, ::1] wanted,
+    const float[:, ::1] labels, Py_ssize_t down, Py_ssize_t across, uint8_t[:, :, ::1] wanted
 ):
-    """Mark the whole labels within `radius` of each block's, in its own and its neighbours' tiles.
+    """In each tile of `down` x `across` blocks, mark their labels and their neighbours'.
 
-    A tile is `down` x `across` blocks.
+    Labels are rounded down.
     """
-    cdef int y, x, row, column, label, first, last, rows = down, columns = across
-    for y in range(labels.shape[0]):
-        for x in range(labels.shape[1]):
-            first = <int>max(labels[y, x] - radius + <float>0.999, <float>0)
-            last = min(<int>(labels[y, x] + radius), <int>wanted.shape[2] - 1)
-            for row in range(max(y - 1, 0) // rows, min((y + 1) // rows + 1, wanted.shape[0])):
-                for column in range(
-                    max(x - 1, 0) // columns, min((x + 1) // columns + 1, wanted.shape[1])
-                ):
-                    for label in range(first, last + 1):
-                        wanted[row, column, label] = 1
+    cdef Py_ssize_t y, x, row, column, first, stop
+    cdef uint8_t* tile
+    for row in range(wanted.shape[0]):
+        for column in range(wanted.shape[1]):
+            tile = &wanted[row, column, 0]
+            first, stop = max(column * across - 1, 0), min((column + 1) * across + 1, labels.shape[1])
+            for y in range(max(row * down - 1, 0), min((row + 1) * down + 1, labels.shape[0])):
+                for x in range(first, stop):
+                    tile[<int>labels[y, x]] = 1

@@ -10,6 +10,7 @@ from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_sub, f8
 cdef enum:
     SIDE = 8
     BLOCK = 16
+    TERMS = 6  # of a quadratic in x and y
 
 RUN = BLOCK
 
@@ -119,6 +120,42 @@ def track_patches(
         &precisions[0],
     )
     parallel_for(_track_span, &job, centers.shape[0], threads, 16)
+
+
+def fit_step(
+    const double[:, ::1] basis, const float[::1] shifts, const double[::1] weights,
+    const double[::1] ridge, double[::1] coefficients, double[::1] residuals,
+):
+    """Weighted least squares for six `coefficients`, with a `ridge` on each."""
+    # The normal equations, and then their right side twice, which fills whole vectors.
+    cdef double[TERMS][TERMS + 2] rows
+    cdef double[TERMS + 2] point
+    cdef Py_ssize_t n, i, j, pivot
+    cdef double factor
+    for i in range(TERMS):
+        for j in range(TERMS + 2):
+            rows[i][j] = ridge[i] if i == j else 0
+    for n in range(basis.shape[0]):
+        for j in range(TERMS + 2):
+            point[j] = basis[n, j] if j < TERMS else shifts[n]
+        for i in range(TERMS):
+            factor = weights[n] * point[i]
+            for j in range(TERMS + 2):
+                rows[i][j] += factor * point[j]
+    # They are positive definite, so no rows need be exchanged.
+    for pivot in range(TERMS):
+        for i in range(TERMS):
+            if i != pivot:
+                factor = rows[i][pivot] / rows[pivot][pivot]
+                for j in range(TERMS + 2):
+                    rows[i][j] -= factor * rows[pivot][j]
+    for i in range(TERMS):
+        coefficients[i] = rows[i][TERMS] / rows[i][i]
+    for n in range(basis.shape[0]):
+        factor = shifts[n]
+        for i in range(TERMS):
+            factor -= basis[n, i] * coefficients[i]
+        residuals[n] = factor
 
 
 cdef void _resample_run(
