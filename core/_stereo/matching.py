@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.result import Monitor
-from .blocks import likely_disparities
+from . import pruning
 from .chains import ContinuousChains, GridChains
 from .lagrangian import decompose
 from .message_passing import pass_messages, strips
@@ -13,7 +13,7 @@ from .model import Model, Solution
 from .parameters import StereoParameters
 from .refine import fusion
 from .refine.consistency import TOLERANCE, Checked, check, smoothed
-from .refine.estimate import Estimate, confidence, interpolated
+from .refine.estimate import Estimate, confidence
 from .refine.evidence import Evidence
 from .refine.planes import PlanePass
 from .shortlist import every_label
@@ -34,19 +34,17 @@ def match(
     if rounds:
         fusion.check_memory(left.shape)
 
-    def solved(own: View, other: View, halved: bool, monitor: Monitor | None = None) -> _Solved:
+    def solved(own: View, other: View, first: Solution | None = None) -> _Solved:
         model = Model.of(own, other, settings.weight, settings.truncation, threads)
-        return _Solved(own, other, model, _solve(model, settings, disparities, halved, monitor))
+        solution = _solve(model, settings, disparities, first, None if first else monitor)
+        return _Solved(own, other, model, solution)
 
-    forward = solved(left, right, settings.halve_rows, monitor)
+    forward = solved(left, right)
     solution, backward, from_right = forward.solution, None, None
     if settings.cross_check or rounds:
         monitor.stage("matching the right view")
-        height = left.shape[0]
-        halve = settings.quick_refining and not (rounds or settings.halve_rows) and height > 1
-        views = on_both(View.squeezed, right, left, threads) if halve else (right, left)
-        backward = solved(*on_both(View.mirrored, *views, threads), halve or settings.halve_rows)
-        from_right = interpolated(backward.unmirrored(), height) if halve else backward.unmirrored()
+        backward = solved(*on_both(View.mirrored, right, left, threads), solution)
+        from_right = backward.unmirrored()
     backward = backward if rounds else None
 
     monitor.stage("refining", passes * (2 if rounds else 1) + rounds)
@@ -111,16 +109,19 @@ def _solve(
     model: Model,
     settings: StereoParameters,
     disparities: range,
-    halved: bool,
-    monitor: Monitor | None = None,
+    first: Solution | None,
+    monitor: Monitor | None,
 ) -> Solution:
+    """`first` is the other view's solution, if that has been found."""
     iterations, window = settings.iterations, settings.window
     assert iterations and window
     if settings.solver == "message-passing":
-        if settings.prune:
-            wanted = likely_disparities(model, disparities, halved=halved)
-        else:
+        if not settings.prune:
             wanted = every_label(model.shape, len(disparities))
+        elif first:
+            wanted = pruning.by_other_view(first, disparities, model.threads)
+        else:
+            wanted = pruning.by_blocks(model, disparities)
         if monitor:
             monitor.stage("matching", iterations * len(list(strips(wanted, model.shape[0]))))
         return pass_messages(model, disparities, wanted, window, iterations, monitor)

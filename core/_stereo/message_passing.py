@@ -74,7 +74,7 @@ class Sweeps:
             for edges in (turned(across, width), down)
         )
         shape = len(down), width
-        self.labels, self.refined = np.empty(shape, np.int16), np.empty(shape, np.float32)
+        self.labels, self.refined = np.empty(shape, np.uint16), np.empty(shape, np.float32)
         self.margins = np.empty(shape, np.uint8)
 
     def iterate(self, *, first: bool = True, last: bool = True) -> None:

@@ -151,11 +151,10 @@ class StereoParameters(Parameters):
         maximum=10,
         group="Refining",
     )
-    quick_refining: bool = parameter(
+    quick_planes: bool = parameter(
         bool,
         True,
-        "Match the right view's rows in pairs for the check, and choose planes in one sweep with a "
-        "window of 3 pixels. Off, every row is matched, and planes take two sweeps and 7 pixels.",
+        "Choose planes in one sweep, with a window of 3 pixels. Off, it takes two sweeps and 7.",
         group="Refining",
         former=False,
     )

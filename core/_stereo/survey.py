@@ -26,7 +26,7 @@ _WEIGHT, _TRUNCATION, _WINDOW = 8.0, 6.0, 3
 # A surface counts if it wins clearly, and has this many pixels and this mean texture.
 _LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
 # Blocks count if they win clearly, and the margins on their surface have this sum.
-_BLOCKS = Blocks(height=4, sampled=4, weight=2, truncation=6)
+_BLOCKS = Blocks(height=4, sampled=4, across=2, down=2, truncation=6)
 _LEAST_BLOCK_MARGIN, _LEAST_LEAD = 8, 30
 # With fewer textured pixels, a failure to match says nothing about the pair.
 _LEAST_EVIDENCE = 400

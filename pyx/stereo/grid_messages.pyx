@@ -7,7 +7,7 @@ messages are those of a volume in which the labels that a tile lacks cost infini
 """
 
 from threads.parallel cimport Span, parallel_for
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint16_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 
@@ -39,7 +39,7 @@ cdef struct Sweep:
     Py_ssize_t length, edge_stride, reach
     uint8_t* scratch
     Py_ssize_t scratch_size, width
-    short* winners  # or NULL, and then so are the other two
+    uint16_t* winners  # or NULL, and then so are the other two
     float* refined
     uint8_t* margins
 
@@ -193,7 +193,7 @@ cdef void _hand_over(const Sweep* job, Tile tile, const uint8_t* kept) noexcept 
 
 cdef void _decide(
     Tile tile, const int* codes, const uint8_t* unary, uint8_t* beliefs, const uint8_t* backward,
-    Py_ssize_t lanes, short* winners, float* refined, uint8_t* margins,
+    Py_ssize_t lanes, uint16_t* winners, float* refined, uint8_t* margins,
 ) noexcept nogil:
     """The label of least belief in each lane, the same between labels, and its lead.
 
@@ -238,7 +238,7 @@ cdef void _decide(
 
     # Whole vectors, which the compiler would not use on the results themselves.
     cdef int lower, upper, slope
-    cdef short[TILE] labels
+    cdef uint16_t[TILE] labels
     cdef float[TILE] fine
     for lane in range(TILE):
         best[lane] = codes[best[lane]]
@@ -347,7 +347,7 @@ def sweep_rows(shortlist, costs, unary, bint first, weights, caps, reach, scratc
 
 
 def sweep_columns(
-    shortlist, costs, unary, bint last, weights, caps, reach, scratch, short[:, ::1] winners,
+    shortlist, costs, unary, bint last, weights, caps, reach, scratch, uint16_t[:, ::1] winners,
     float[:, ::1] refined, uint8_t[:, ::1] margins,
 ):
     """As `sweep_rows`, with `weights` and `caps` indexed [y, x]; and decide every pixel.

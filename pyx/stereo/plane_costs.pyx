@@ -1,11 +1,12 @@
 # build: vectorized
+# build: avx512
 """Warp the right view onto a surface, and turn its matching costs into that surface's unary."""
 
 import numpy as np
 
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport fabsf
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memcpy, memset
 
 from simd.byte_lanes cimport b32_from_floats, b32_load, b32_store, b32_transpose
@@ -363,7 +364,7 @@ def rate_planes(
 
 
 cdef struct Painting:
-    const short* labels
+    const uint16_t* labels
     Py_ssize_t width
     const float* planes
     float low, high
@@ -385,7 +386,7 @@ cdef void _paint_span(const void* arguments, Span span) noexcept nogil:
 
 
 def paint_planes(
-    const short[:, ::1] labels, const float[:, ::1] planes, float low, float high,
+    const uint16_t[:, ::1] labels, const float[:, ::1] planes, float low, float high,
     float[:, ::1] disparity, int threads,
 ):
     """Where a label is not 0, write the value of plane number label - 1, within its bounds."""

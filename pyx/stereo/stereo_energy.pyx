@@ -3,7 +3,7 @@
 
 from threads.parallel cimport Span, parallel_for
 from libc.math cimport fabsf
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint16_t
 
 from simd.byte_lanes cimport b32, b32_store
 from stereo.stereo_layout cimport (
@@ -12,7 +12,7 @@ from stereo.stereo_layout cimport (
 
 
 ctypedef fused level:
-    short
+    uint16_t
     float
 
 
@@ -20,7 +20,7 @@ cdef struct Lookup:
     const uint8_t* volume
     const int* slots
     Py_ssize_t columns, label_count
-    const short* labels
+    const uint16_t* labels
     Py_ssize_t height, width
     uint8_t* costs
 
@@ -40,7 +40,7 @@ cdef void _look_up(const void* arguments, Span span) noexcept nogil:
 
 
 def volume_costs(
-    const uint8_t[:, ::1] volume, const int[:, :, ::1] slots, const short[:, ::1] labels,
+    const uint8_t[:, ::1] volume, const int[:, :, ::1] slots, const uint16_t[:, ::1] labels,
     uint8_t[:, ::1] costs, int threads,
 ):
     """Each pixel's cost in `volume` for its label, which must be on its tile's shortlist."""
@@ -153,7 +153,7 @@ cdef void _variation_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t y
     for y in range(span.start, span.stop):
         if job.whole:
-            job.sums[y] = _row_variation[short](&job, <short*>job.disparity + y * job.width, y)
+            job.sums[y] = _row_variation[uint16_t](&job, <uint16_t*>job.disparity + y * job.width, y)
         else:
             job.sums[y] = _row_variation[float](&job, <float*>job.disparity + y * job.width, y)
 
@@ -164,7 +164,7 @@ def truncated_variation(
 ):
     """The weighted, truncated jumps from each row's pixels to the right and downwards."""
     cdef Variation job = Variation(
-        &disparity[0, 0], level is short, disparity.shape[0], disparity.shape[1], &across[0, 0],
+        &disparity[0, 0], level is uint16_t, disparity.shape[0], disparity.shape[1], &across[0, 0],
         &down[0, 0], across.shape[1], down.shape[1], truncation, &sums[0],
     )
     parallel_for(_variation_span, &job, job.height, threads)

@@ -1,4 +1,5 @@
 # build: vectorized
+# build: avx512
 """What stereo needs to know about one view: descriptors, and the colour steps between pixels."""
 
 from threads.parallel cimport Span, parallel_for

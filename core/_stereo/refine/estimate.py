@@ -35,13 +35,13 @@ class Estimate:
     def stretched(self, height: int) -> "Estimate":
         """Undo `View.squeezed`."""
         return Estimate(
-            interpolated(self.disparity, height),
+            _interpolated(self.disparity, height),
             _repeated(self.confidence, height),
             _repeated(self.occluded, height),
         )
 
 
-def interpolated(disparity: Floats, height: int) -> Floats:
+def _interpolated(disparity: Floats, height: int) -> Floats:
     """Two rows from each: linear within surfaces, and never across their edges."""
     result = np.empty((height, disparity.shape[1]), np.float32)
     disparity_filters.double_rows(disparity, _STEEPEST, result)

@@ -52,7 +52,7 @@ class PlanePass:
         self, model: Model, right: View, disparities: range, settings: StereoParameters
     ) -> None:
         self._model, self._disparities, self._settings = model, disparities, settings
-        window, self._sweeps = _QUICK if settings.quick_refining else _THOROUGH
+        window, self._sweeps = _QUICK if settings.quick_planes else _THOROUGH
         height, width = model.shape
         fine = np.empty((height, width * plane_costs.PHASES), np.float32)
         plane_costs.upsample_rows(right.gray, fine, model.threads)
