@@ -153,6 +153,7 @@ class StereoKeywords(TypedDict, total=False):
     iterations: int | Literal["auto"] | None
     step: float | None
     window: int | Literal["auto"] | None
+    prune: bool | None
     rectify: Literal["if-needed", "always", "none", "auto"] | None
     equalize: bool | None
     align: bool | None
@@ -160,6 +161,7 @@ class StereoKeywords(TypedDict, total=False):
     refine: Literal["none", "fill"] | None
     planes: int | None
     plane_passes: int | None
+    quick_planes: bool | None
     steady_planes: bool | None
     fusion_rounds: int | None
     halve_rows: bool | None

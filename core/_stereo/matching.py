@@ -59,7 +59,9 @@ def match(
     disparity = solution.disparity
     if refining:
         disparity = _smoothed(checked, threads)
-    return solution, Estimate(disparity, confidence(checked, solution.margin, threads), checked.occluded)
+    return solution, Estimate(
+        disparity, confidence(checked, solution.margin, threads), checked.occluded
+    )
 
 
 def _smoothed(checked: Checked, threads: int) -> Floats:

@@ -210,7 +210,8 @@ class Survey:
             right = offset.removed_from(right, self._threads, scale)
         limit = left.shape[1] - 1
         first, last = (
-            min(max(end, -limit), limit) for end in (math.floor(low / scale), math.ceil(high / scale))
+            min(max(end, -limit), limit)
+            for end in (math.floor(low / scale), math.ceil(high / scale))
         )
         return left, right, range(first, last + 1)
 

@@ -55,7 +55,9 @@ class View:
 
     def mirrored(self) -> "View":
         missing = None if self.missing is None else self.missing[:, ::-1]
-        return replace(self, gray=mirrored(self.gray), colors=mirrored(self.colors), missing=missing)
+        return replace(
+            self, gray=mirrored(self.gray), colors=mirrored(self.colors), missing=missing
+        )
 
     def squeezed(self) -> "View":
         """Each pair of rows as one. An odd last row is dropped."""
@@ -79,7 +81,9 @@ class View:
         return View.of(self.gray[..., None], self.missing, self.black, self.gain, 1)
 
 
-def on_both(change: Callable[[View], View], one: View, other: View, threads: int) -> tuple[View, View]:
+def on_both(
+    change: Callable[[View], View], one: View, other: View, threads: int
+) -> tuple[View, View]:
     """Change two views side by side, if they are large enough for that to pay."""
     threads = threads if one.gray.size >= _WORTH_A_THREAD else 1
     one, other = parallel_map(change, (one, other), threads=threads)

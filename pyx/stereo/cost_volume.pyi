@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LAYOUT: tuple[int, int, int]
+BLOCK: int
 
 def fill_costs(
     left: NDArray[np.uint8],
@@ -10,6 +11,18 @@ def fill_costs(
     width: int,
     first_disparity: int,
     first_row: int,
+    slots: NDArray[np.int32],
+    volume: NDArray[np.uint8],
+    threads: int,
+) -> None: ...
+def fill_block_costs(
+    left: NDArray[np.uint8],
+    right: NDArray[np.uint8],
+    height: int,
+    width: int,
+    block_height: int,
+    sampled: int,
+    first_disparity: int,
     volume: NDArray[np.uint8],
     threads: int,
 ) -> None: ...

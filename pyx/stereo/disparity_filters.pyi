@@ -33,3 +33,17 @@ def median_filter(
 def smooth(
     values: NDArray[np.float32], spare: NDArray[np.float32], step: int, bend: float, threads: int
 ) -> None: ...
+def rate_confidence(
+    margins: NDArray[np.uint8],
+    mismatches: NDArray[np.float32],
+    valid: NDArray[np.uint8],
+    occluded: NDArray[np.uint8],
+    half_margin: float,
+    passed: float,
+    failed: float,
+    confidence: NDArray[np.float32],
+    threads: int,
+) -> None: ...
+def double_rows(
+    disparity: NDArray[np.float32], steepest: float, doubled: NDArray[np.float32]
+) -> None: ...

@@ -4,29 +4,35 @@ from numpy.typing import NDArray
 PHASES: int
 
 def upsample_rows(image: NDArray[np.float32], fine: NDArray[np.float32], threads: int) -> None: ...
-def warp(
-    fine: NDArray[np.float32],
-    surface: NDArray[np.float32],
-    by_y: float,
-    warped: NDArray[np.float32],
-    threads: int,
+
+class Matcher:
+    def __init__(
+        self,
+        left: NDArray[np.uint8],
+        fine: NDArray[np.float32],
+        softness: float,
+        links: NDArray[np.uint8],
+        threads: int,
+    ) -> None: ...
+
+def match_map(
+    matcher: Matcher, disparity: NDArray[np.float32], costs: NDArray[np.uint8]
 ) -> None: ...
-def rate_plane(
-    costs: NDArray[np.uint8],
-    evidence: NDArray[np.float32],
+def rate_planes(
+    matcher: Matcher,
+    planes: NDArray[np.float32],
+    disparity: NDArray[np.float32],
+    own_costs: NDArray[np.uint8],
+    margins: NDArray[np.uint8],
+    occluded: NDArray[np.uint8],
+    blind: NDArray[np.uint8],
     dither: NDArray[np.float32],
-    plane: NDArray[np.float32],
-    low: float,
-    high: float,
-    width: int,
-    cap: float,
-    reach: float,
+    terms: dict[str, float],
+    slots: NDArray[np.int32],
     volume: NDArray[np.uint8],
-    label: int,
-    threads: int,
 ) -> None: ...
 def paint_planes(
-    labels: NDArray[np.int16],
+    labels: NDArray[np.uint16],
     planes: NDArray[np.float32],
     low: float,
     high: float,

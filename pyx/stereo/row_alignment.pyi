@@ -17,3 +17,11 @@ def shift_rows(
     moved: NDArray[np.float32],
     threads: int,
 ) -> None: ...
+def fit_step(
+    basis: NDArray[np.float64],
+    shifts: NDArray[np.float32],
+    weights: NDArray[np.float64],
+    ridge: NDArray[np.float64],
+    coefficients: NDArray[np.float64],
+    residuals: NDArray[np.float64],
+) -> None: ...

@@ -2,7 +2,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 def volume_costs(
-    volume: NDArray[np.uint8], labels: NDArray[np.int16], costs: NDArray[np.uint8], threads: int
+    volume: NDArray[np.uint8],
+    slots: NDArray[np.int32],
+    labels: NDArray[np.uint16],
+    costs: NDArray[np.uint8],
+    threads: int,
 ) -> None: ...
 def pixel_costs(
     left: NDArray[np.uint8],
@@ -12,7 +16,7 @@ def pixel_costs(
     threads: int,
 ) -> None: ...
 def truncated_variation(
-    disparity: NDArray[np.int16 | np.float32],
+    disparity: NDArray[np.uint16 | np.float32],
     across: NDArray[np.uint8],
     down: NDArray[np.uint8],
     truncation: float,

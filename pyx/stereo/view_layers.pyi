@@ -14,6 +14,22 @@ def split_view(
     threads: int,
 ) -> None: ...
 def blur_colors(colors: NDArray[np.uint8], layers: NDArray[np.uint8], threads: int) -> None: ...
-def color_steps(
-    layers: NDArray[np.uint8], height: int, width: int, dy: int, dx: int, steps: NDArray[np.uint8]
+def halve_rows(
+    image: NDArray[np.uint8 | np.float32], means: NDArray[np.uint8 | np.float32]
+) -> None: ...
+def mirror(
+    image: NDArray[np.uint8 | np.float32], mirrored: NDArray[np.uint8 | np.float32]
+) -> None: ...
+def turn(rows: NDArray[np.uint8], columns: NDArray[np.uint8]) -> None: ...
+def look_up(
+    table: NDArray[np.uint8], indices: NDArray[np.uint8], found: NDArray[np.uint8]
+) -> None: ...
+def rate_steps(
+    layers: NDArray[np.uint8],
+    width: int,
+    dy: int,
+    dx: int,
+    table: NDArray[np.uint8],
+    rated: NDArray[np.uint8],
+    threads: int,
 ) -> None: ...

@@ -3,23 +3,13 @@
 import numpy as np
 import pytest
 
-from proxvision._stereo.layout import MARGIN
-from proxvision._stereo.message_passing import Workspace
+from proxvision._stereo.layout import MARGIN, SLICE, look_up, turned
 from proxvision._stereo.model import Model
 from proxvision._stereo.views import view_pair
-from proxvision.pyx.stereo.cost_volume import fill_costs
-from support.stereo_scenes import cost_volume, random_model, scene
+from proxvision.pyx.stereo.cost_volume import fill_block_costs
+from support.stereo_scenes import cost_volume, random_model, scene, stored_costs, untiled
 
 pytestmark = pytest.mark.kernel
-
-
-def stored_costs(model, disparities, window):
-    volume = Workspace(model.shape, len(disparities), 1).costs
-    links = model.links(window)
-    fill_costs(model.left, model.right, links, model.shape[1], disparities.start, 0, volume, 2)
-    rows, columns, labels, _ = volume.shape
-    tiles = volume[..., :1024].reshape(rows, columns, labels, 32, 32).transpose(0, 4, 1, 3, 2)
-    return tiles.reshape(32 * rows, 32 * columns, labels)[: model.shape[0], : model.shape[1]]
 
 
 def unscaled_cost(model, disparity, out_of_view=80):
@@ -68,6 +58,52 @@ def test_windows_average_over_similar_colors_only(window, shape):
             cost = mean(cost, mean(*sides))
     found = stored_costs(model, range(4, 5), window)[..., 0]
     np.testing.assert_array_equal(found, mean(mean(cost, 0), 0))
+
+
+@pytest.mark.parametrize("window", [1, 3, 15])
+def test_a_shortlist_leaves_out_costs_and_changes_none(rng, window):
+    left, right, _ = scene((70, 200))
+    model, disparities = Model.of(*view_pair(left, right), 5, 4, threads=1), range(-40, 50)
+    wanted = rng.random((3, 7, len(disparities))) < 0.5
+    kept = wanted.repeat(32, 0).repeat(32, 1)[:70, :200]
+    expected = np.where(kept, stored_costs(model, disparities, window), 255)
+    np.testing.assert_array_equal(stored_costs(model, disparities, window, wanted), expected)
+
+
+@pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.parametrize("rows", [[1, 3], [0, 1, 2, 3]])
+def test_a_block_costs_twice_the_mean_of_its_sampled_rows(rng, rows, missing):
+    model, disparities = random_model(rng, (136, 140), 5, 4, missing), range(-9, 12)
+    volume = np.empty((2, 2, len(disparities), SLICE), np.uint8)
+    fill_block_costs(model.left, model.right, 136, 140, 4, len(rows), -9, volume, 2)
+    for d, found in zip(disparities, np.moveaxis(untiled(volume, (34, 35)), 2, 0), strict=True):
+        means = unscaled_cost(model, d).reshape(34, 4, 35, 4)[:, rows].mean(axis=(1, 3))
+        partners = np.arange(0, 140, 4) - d
+        means[:, (partners < 0) | (partners > 136)] = 92
+        # Each of the means in the tree rounds up.
+        assert 0 <= (found - means / 2).min() <= (found - means / 2).max() <= 1.5
+
+
+@pytest.mark.parametrize("last", [0, 15, 16, 100, 255])
+def test_tables_and_transposes_are_numpys(rng, last):
+    table = rng.integers(0, 256, 256, np.uint8)[np.arange(256).clip(max=last)]
+    values = rng.integers(0, 256, (45, 96), np.uint8)
+    np.testing.assert_array_equal(look_up(table, values), table[values])
+    np.testing.assert_array_equal(turned(values, 70), np.pad(values[:, :70].T, ((0, 0), (0, 19))))
+
+
+def test_descriptors_follow_their_definition(rng):
+    left, right = view_pair(*rng.integers(0, 9, (2, 50, 101), np.uint8))
+    model, gray = Model.of(left, right, 5, 4, threads=2), np.pad(left.gray, 3, "edge")
+
+    def at(dy, dx):
+        return gray[3 + dy : 53 + dy, 3 + dx : 104 + dx]
+
+    offsets = [(0, 1), (1, 0), (1, 2), (1, -2), (0, 3), (3, 0), (2, 1), (2, -1)]
+    bits = [at(sign * dy, sign * dx) < at(0, 0) for dy, dx in offsets for sign in (1, -1)]
+    found, slope = model.cropped(model.left), at(0, 1) - at(0, -1)
+    np.testing.assert_array_equal(found[:2], np.packbits(bits, axis=0))
+    assert abs(found[2] - 128.0 - 127 * slope / (abs(slope) + 4 / left.gain)).max() < 0.501
 
 
 def test_cost_is_linear_between_whole_disparities(rng):

@@ -62,3 +62,27 @@ def test_shifting_rows_is_exact_on_quadratics(rng):
     row_alignment.shift_rows(y * y + x, shifts, moved, 2)
     expected = (y + shifts.repeat(row_alignment.RUN, axis=1)[:, :45]) ** 2 + x
     np.testing.assert_allclose(moved[4:-4], expected[4:-4], rtol=1e-5)
+
+
+def test_a_step_of_the_offsets_fit_is_weighted_least_squares(rng):
+    basis, weights, ridge = rng.normal(size=(50, 6)), rng.random(50), rng.random(6)
+    shifts, found, residuals = rng.random(50, np.float32), np.empty(6), np.empty(50)
+    row_alignment.fit_step(basis, shifts, weights, ridge, found, residuals)
+    weighted = basis.T * weights
+    expected = np.linalg.solve(weighted @ basis + np.diag(ridge), weighted @ shifts)
+    np.testing.assert_allclose(found, expected)
+    np.testing.assert_allclose(residuals, shifts - basis @ expected)
+
+
+def test_checks_hold_along_wide_rows(rng):
+    left, right = rng.uniform(-3, 9, (2, 3, 700)).astype(np.float32)
+    partners = np.arange(700, dtype=np.float32) - left
+    nearest = np.floor(partners + 0.5).astype(int)
+    apart = abs(left - np.take_along_axis(right, nearest.clip(0, 699), axis=1))
+    expected = np.where((nearest >= 0) & (nearest < 700), apart, np.inf)
+    np.testing.assert_array_equal(consistency.mismatch(left, right, 2), expected)
+
+    beyond = np.c_[partners[:, 1:], np.full(3, 699.75, np.float32)]
+    leftmost = np.minimum.accumulate(beyond[:, ::-1], axis=1)[:, ::-1]
+    expected = (partners > leftmost - 0.25) | (partners < -0.5)
+    np.testing.assert_array_equal(consistency.hidden(left, 2), expected)

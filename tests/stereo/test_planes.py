@@ -1,13 +1,18 @@
 """Fitting planes, and the pass that follows them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from proxvision import stereo
+from proxvision._stereo.model import Model
 from proxvision._stereo.refine.plane_fitting import fit_planes
+from proxvision._stereo.views import view_pair
 from proxvision.pyx.stereo import plane_costs
 from proxvision.pyx.stereo.plane_fitting import choose_cover
-from support.stereo_scenes import bad, scene
+from proxvision.pyx.stereo.view_layers import describe
+from support.stereo_scenes import bad, scene, stored_costs
 
 pytestmark = pytest.mark.kernel
 
@@ -44,14 +49,29 @@ def test_the_lazy_cover_is_the_greedy_one(rng):
         covered = np.maximum(covered, support[row])
 
 
-def test_warping_samples_the_partner_to_a_quarter_pixel(rng):
+def test_rows_are_upsampled_to_a_quarter_pixel():
     y, x = np.mgrid[:9, :70].astype(np.float32)
-    fine, warped = np.empty((9, 70 * plane_costs.PHASES), np.float32), np.empty_like(x)
+    fine = np.empty((9, 70 * plane_costs.PHASES), np.float32)
     plane_costs.upsample_rows(x * x + y, fine, 2)
-    surface = rng.integers(-8, 8, x.shape).astype(np.float32) / 4
-    plane_costs.warp(fine, surface, 0.25, warped, 2)
-    expected = (x - surface - 0.25 * y) ** 2 + y
-    np.testing.assert_allclose(warped[:, 6:-6], expected[:, 6:-6], rtol=1e-5)
+    expected = (np.arange(280) / 4) ** 2 + y[:, :1]
+    np.testing.assert_allclose(fine[:, 4:-8], expected[:, 4:-8], rtol=1e-5)
+
+
+@pytest.mark.parametrize("window", [3, 7])
+def test_a_surface_costs_what_the_view_warped_onto_it_does(rng, window):
+    left, right = view_pair(*scene((45, 100), boxes=[])[:2])
+    model, fine = Model.of(left, right, 5, 4, threads=2), np.empty((45, 400), np.float32)
+    plane_costs.upsample_rows(right.gray, fine, 2)
+    surface = rng.integers(12, 20, (45, 100)) / 4
+    costs = np.empty((64, 128), np.uint8)
+    matcher = plane_costs.Matcher(model.left, fine, model.right_softness, model.links(window), 2)
+    plane_costs.match_map(matcher, surface.astype(np.float32), costs)
+
+    places = (4 * (np.arange(100) - surface)).clip(0, 396).astype(int)
+    warped = np.zeros_like(model.right)
+    describe(np.take_along_axis(fine, places, axis=1), model.right_softness, warped, 1)
+    expected = stored_costs(replace(model, right=warped), range(1), window)[..., 0]
+    np.testing.assert_array_equal(costs[:45, :100], expected)
 
 
 def test_a_slanted_wall_is_followed_where_it_has_no_texture(rng):

@@ -12,8 +12,9 @@ from proxvision._common.result import Monitor
 from proxvision._stereo import message_passing
 from proxvision._stereo.chains import ContinuousChains, GridChains
 from proxvision._stereo.lagrangian import decompose
-from proxvision._stereo.message_passing import Workspace, pass_messages
+from proxvision._stereo.message_passing import pass_messages, strips
 from proxvision._stereo.model import Model
+from proxvision._stereo.shortlist import every_label
 from proxvision._stereo.views import view_pair
 from support.stereo_scenes import bad, chain_messages, cost_volume, random_model, scene
 
@@ -110,8 +111,8 @@ def both_messages(unary, weights, truncation):
 @pytest.mark.parametrize("iterations", [1, 2])
 def test_sweeps_compute_exact_chain_messages(rng, shape, disparities, iterations):
     model = random_model(rng, shape, 6, 5)
-    workspace = Workspace(shape, len(disparities), 2)
-    solution = pass_messages(model, disparities, 1, iterations, workspace, Monitor())
+    wanted = every_label(shape, len(disparities))
+    solution = pass_messages(model, disparities, wanted, 1, iterations, Monitor())
 
     costs = unary = cost_volume(model, disparities)
     for _ in range(iterations):
@@ -126,6 +127,47 @@ def test_sweeps_compute_exact_chain_messages(rng, shape, disparities, iterations
     lead = np.where(apart, beliefs, 255).min(axis=2) - beliefs.min(axis=2)
     np.testing.assert_array_equal(solution.margin, lead)
     assert solution.energy == model.energy((labels + disparities.start).astype(np.float32))
+
+
+@pytest.mark.parametrize(("weight", "truncation"), [(6, 5), (6, 2.5), (20, 1), (1, np.inf)])
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_on_shortlists_the_other_labels_cost_infinitely_much(rng, weight, truncation, iterations):
+    shape, disparities = (40, 70), range(-6, 14)
+    model = random_model(rng, shape, weight, truncation)
+    wanted = rng.random((2, 3, len(disparities))) < 0.4
+    wanted[1, 1] = np.arange(len(disparities)) == 17
+    solution = pass_messages(model, disparities, wanted, 1, iterations, Monitor())
+
+    kept = wanted.repeat(32, 0).repeat(32, 1)[: shape[0], : shape[1]]
+    costs = unary = np.where(kept, cost_volume(model, disparities), np.inf)
+
+    def messages(unaries, weights):
+        # The solver rounds the cap, and each edge has its own.
+        total = np.zeros(unaries.shape)
+        jumps = abs(np.subtract.outer(disparities, disparities))
+        for order in (1, -1):
+            message, edges = 0, weights[:, : unaries.shape[1] - 1][:, ::order].astype(float)
+            for i, edge in enumerate(edges.T[..., None, None]):
+                prices = np.minimum(edge * jumps, np.rint(edge * min(truncation, 99)))
+                message = ((unaries[:, ::order][:, i] + message)[..., None] + prices).min(axis=1)
+                message -= message.min(axis=1, keepdims=True)
+                total[:, ::order][:, i + 1] += message
+        return total
+
+    for _ in range(iterations):
+        unary = costs + (messages(unary, model.across) + 1) // 2
+        columns = messages(unary.swapaxes(0, 1), model.down.T[: shape[1]]).swapaxes(0, 1)
+        beliefs, unary = unary + columns, costs + (columns + 1) // 2
+    labels = beliefs.argmin(axis=2)
+    padded = np.pad(beliefs, ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
+    below, at, above = (np.take_along_axis(padded, labels[..., None] + i, 2) for i in range(3))
+    with np.errstate(invalid="ignore"):
+        fraction = np.nan_to_num((below - above) / (2 * (np.maximum(below, above) - at)))[..., 0]
+    np.testing.assert_allclose(solution.disparity, labels - 6 + fraction, atol=1e-5)
+    assert solution.energy == pytest.approx(model.energy((labels - 6).astype(np.float32)))
+    # Without an energy to report, the costs are overwritten as the sweep goes.
+    again = pass_messages(model, disparities, wanted, 1, iterations)
+    np.testing.assert_array_equal(again.disparity, solution.disparity)
 
 
 def least_tv_energy(model, disparities):
@@ -162,20 +204,22 @@ def test_every_solver_comes_close_to_the_global_minimum():
         paper = decompose(chains, model, disparities, 100, 10, monitor)
         assert paper.energy == model.energy(paper.disparity)
         assert least - 1e-3 <= paper.energy <= 1.01 * least < monitor.history[0].energy
-    quick = pass_messages(model, disparities, 1, 5, Workspace(model.shape, 8, 1), Monitor())
+    quick = pass_messages(model, disparities, every_label(model.shape, 8), 1, 5, Monitor())
     assert least - 1e-3 <= quick.energy <= 1.01 * least
 
 
 def test_strips_agree_with_one_volume(monkeypatch):
     left, right, _ = scene((300, 80), boxes=[(60, 200, 30, 60, 9)])
     model = Model.of(*view_pair(left, right), 11, 8, threads=2)
-    whole = pass_messages(model, range(16), 7, 2, Workspace(model.shape, 16, 2), Monitor())
+    wanted = every_label(model.shape, 16)
+    wanted[7:, :, 8:] = False
+    whole = pass_messages(model, range(16), wanted, 7, 2, Monitor())
     monkeypatch.setattr(message_passing, "VOLUME_BYTES", 1)
-    workspace, monitor = Workspace(model.shape, 16, 2), Monitor()
-    assert len(list(workspace.strips(300))) > 2
-    strips = pass_messages(model, range(16), 7, 2, workspace, monitor)
-    assert np.mean(strips.disparity != whole.disparity) < 0.002
-    assert strips.energy == pytest.approx(whole.energy, rel=1e-3)
+    monitor = Monitor()
+    assert len(list(strips(wanted, 300))) > 2
+    parts = pass_messages(model, range(16), wanted, 7, 2, monitor)
+    assert np.mean(parts.disparity != whole.disparity) < 0.002
+    assert parts.energy == pytest.approx(whole.energy, rel=1e-3)
     assert len(monitor.history) == 2
 
 

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from proxvision._stereo.layout import SLICE
 from proxvision._stereo.model import Model
+from proxvision._stereo.shortlist import Shortlist, every_label
 from proxvision._stereo.views import view_pair
+from proxvision.pyx.stereo.cost_volume import fill_costs
 
 
 def texture(rng, shape):
@@ -54,6 +57,21 @@ def random_model(rng, shape, weight, truncation, missing=False):
 def cost_volume(model, disparities):
     """Rows x columns x labels, from the cost of one pixel at a time."""
     return np.dstack([model.costs(np.full(model.shape, d, np.float32)) for d in disparities])
+
+
+def untiled(volume, shape):
+    rows, columns, labels, _ = volume.shape
+    tiles = volume[..., :1024].reshape(rows, columns, labels, 32, 32).transpose(0, 4, 1, 3, 2)
+    return tiles.reshape(32 * rows, 32 * columns, labels)[: shape[0], : shape[1]]
+
+
+def stored_costs(model, disparities, window, wanted=None):
+    """255 where they are not wanted."""
+    shortlist = Shortlist(every_label(model.shape, len(disparities)) if wanted is None else wanted)
+    volume = np.full((len(shortlist.labels) + 1, SLICE), 255, np.uint8)
+    views = model.left, model.right, model.links(window), model.shape[1]
+    fill_costs(*views, disparities.start, 0, shortlist.slots, volume, 2)
+    return untiled(volume[shortlist.slots], model.shape)
 
 
 def chain_messages(unary, weights, truncation):

@@ -78,7 +78,9 @@ class PlanePass:
         else:
             wanted = every_label(model.shape, len(planes) + 1)
         advice = "planes", "lower --planes"
-        sweeps = Sweeps(wanted, self._weights, model.shape[1], 1, threads, once=self._sweeps == 1, advice=advice)
+        sweeps = Sweeps(
+            wanted, self._weights, model.shape[1], 1, threads, once=self._sweeps == 1, advice=advice
+        )
         self._rate(planes, present, margin, ends, sweeps)
         for k in range(self._sweeps):
             sweeps.iterate(first=k == 0, last=k == self._sweeps - 1)
@@ -116,7 +118,9 @@ class PlanePass:
         }
         evidence = own_costs, margin, present.occluded.view(np.uint8), blind.view(np.uint8)
         volume = sweeps.shortlist.slots, sweeps.costs
-        plane_costs.rate_planes(self._matcher, planes, disparity, *evidence, _DITHER, terms, *volume)
+        plane_costs.rate_planes(
+            self._matcher, planes, disparity, *evidence, _DITHER, terms, *volume
+        )
 
 
 def _typical(costs: Bytes, blind: Mask) -> float:
