@@ -20,6 +20,8 @@ _PATCHES = 700
 _LEAST_PATCHES = 40
 # Smaller offsets than this, in pixels, do less harm than resampling.
 _NEGLIGIBLE = 0.05
+# A match is confirmed if its patch is this precise, and moves less than this in y and x.
+_PRECISE, _DRIFT = 2.5, (0.5, 1.5)
 # Where patches cover little of the image, the higher terms must not run wild.
 _RIDGE = np.array([1e-6, 0.03, 0.03, 0.1, 0.1, 0.1])
 
@@ -89,6 +91,26 @@ def measure_offset(
         shifts *= 2
         centers *= 2
     return offset
+
+
+def confirmed(
+    left: View,
+    right: View,
+    centers: NDArray[np.intp],
+    disparities: Floats,
+    offset: Offset | None,
+    scale: int,
+) -> Mask:
+    """Whether the patches around these (y, x) match well, in views reduced by `scale`."""
+    guesses = np.zeros(centers.shape, np.float32)
+    guesses[:, 1] = -disparities
+    if offset:
+        v, u = ((centers + guesses) * 2 / left.shape - 1).T
+        guesses[:, 0] = _basis(v, u) @ offset.coefficients / scale
+    shifts, precisions = guesses.copy(), np.zeros(len(centers), np.float32)
+    if len(centers):
+        row_alignment.track_patches(left.gray, right.gray, centers, shifts, precisions, 1)
+    return (precisions > _PRECISE) & np.all(np.abs(shifts - guesses) < _DRIFT, axis=1)
 
 
 def _robust_fit(basis: Doubles, shifts: Floats, precisions: Floats) -> Doubles | None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._common.arrays import Array
-from .alignment import Offset, measure_offset
+from .alignment import Offset, confirmed, measure_offset
 from .blocks import BLOCK, Blocks
 from .message_passing import pass_messages
 from .model import Model, Solution, describe
@@ -26,8 +26,8 @@ _WEIGHT, _TRUNCATION, _WINDOW = 8.0, 6.0, 3
 # A surface counts if it wins clearly, and has this many pixels and this mean texture.
 _LEAST_MARGIN, _LEAST_SURFACE, _LEAST_TEXTURE = 24, 20, 30
 # Blocks count if they win clearly, and the margins on their surface have this sum.
-_BLOCKS = Blocks(height=4, sampled=4, across=2, down=2, truncation=6)
-_LEAST_BLOCK_MARGIN, _LEAST_LEAD = 8, 30
+_BLOCKS = Blocks(height=4, sampled=4, across=2, down=2, truncation=3)
+_LEAST_BLOCK_MARGIN, _LEAST_LEAD = 6, 40
 # With fewer textured pixels, a failure to match says nothing about the pair.
 _LEAST_EVIDENCE = 400
 _USUAL_OFFSET = 1.5
@@ -110,8 +110,8 @@ class Survey:
     ) -> range:
         """The range between the given ends, with those that are None filled in.
 
-        A `quick` search matches blocks for pixels. In a pair that may be `shifted` sideways,
-        infinity need not lie at zero.
+        A `quick` search matches whole blocks. In a pair that may be `shifted` sideways, infinity
+        need not lie at zero.
         """
         if low is not None and high is not None:
             return range(low, high + 1)
@@ -131,7 +131,8 @@ class Survey:
         first, last = fine.extremes
         # A large plain surface may show at the coarse level alone.
         first, last = min(first, far + coarse.scale), max(last, near - coarse.scale)
-        margin = fine.scale + 1 + (last - first) / 20
+        # A block has the mean disparity of its pixels, and a steep surface reaches further.
+        margin = fine.scale * (2 if quick else 1) + 1 + (last - first) / 20
         # KITTI files hold no negative disparity, so neither a margin nor a noisy sky may add one.
         barely = fine.share_outside(-0.75 * fine.scale, math.inf) > _NOTABLE
         if far < -coarse.scale or (far < coarse.scale / 2 and barely):
@@ -227,8 +228,18 @@ class Survey:
         winners = consistency.projected(in_blocks, found.margin, 1)
         sure &= consistency.mismatch(in_blocks, winners, 1) <= 0.5
         leads = found.margin.astype(np.int16)
-        sure = consistency.on_surfaces(found.disparity, sure, _LEAST_LEAD, leads)
-        return Sketch(found.disparity, sure, 2**level, _textured(texture))
+        large = consistency.on_surfaces(found.disparity, sure, _LEAST_LEAD, leads)
+        textured = _textured(texture)
+
+        # A small object beyond the rest looks like a stray match, until it is seen in more detail.
+        far, near = Sketch(found.disparity, large, 1, textured).extremes
+        beyond = np.nonzero(sure & ((found.disparity < far) | (found.disparity > near)))
+        finer = max(level - 1, 0)
+        zoom = 2 ** (level - finer)
+        centers = (np.transpose(beyond) + 0.5) * (_BLOCKS.height, BLOCK) * zoom
+        guesses = centers.astype(np.intp, order="C"), found.disparity[beyond] * zoom
+        large[beyond] = confirmed(*self._pyramid[finer], *guesses, offset, 2**finer)
+        return Sketch(found.disparity, large, 2**level, textured)
 
     def _sketch(self, level: int, low: float, high: float, offset: Offset | None) -> Sketch:
         left, right, disparities = self._problem(level, low, high, offset)

@@ -54,6 +54,7 @@ cdef void _match_run(
     # The columns of the scratch whose partners are out of view.
     cdef Py_ssize_t first = 0 if disparity > 0 else max(views.width + disparity - start, 0)
     cdef Py_ssize_t stop = min((disparity if disparity > 0 else views.width) - start, run.pitch)
+    cdef int out_of_view = OUT_OF_VIEW if halo else UNKNOWN_COST
     for y in range(-halo, TILE + halo):
         for vector in range(run.pitch // TILE):
             i = (top + y) * views.pitch + start + vector * TILE
@@ -62,7 +63,7 @@ cdef void _match_run(
                 _cost(views.left + i, views.right + i - disparity, views.layer, views.gaps),
             )
         if first < stop:
-            memset(costs + y * run.pitch + first, OUT_OF_VIEW if halo else UNKNOWN_COST, stop - first)
+            memset(costs + y * run.pitch + first, out_of_view, stop - first)
 
 
 cdef struct Filling:
@@ -86,7 +87,8 @@ cdef void _fill_span(const void* arguments, Span span) noexcept nogil:
     cdef Run run
     for index in range(span.start, span.stop):
         band, label = index // job.labels, index % job.labels
-        top, slots = job.first_row + band * TILE, job.slots + band * job.columns * job.labels + label
+        top = job.first_row + band * TILE
+        slots = job.slots + band * job.columns * job.labels + label
         run.stop = 0
         while next_run(&run, slots, job.labels, job.columns):
             _match_run(job.views, top, run, halo, job.first_disparity + label, costs)
@@ -137,19 +139,19 @@ cdef void _turn_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t index, band, sample, layer, tile, i, y, layers = 3 + job.views.gaps
     cdef Py_ssize_t pitch = job.views.pitch, spacing = job.block_height // job.sampled
     cdef const uint8_t* view
+    cdef uint8_t* target
     cdef uint8_t[TILE * TILE] square
     for index in range(span.start, span.stop):
         band, sample = index // (2 * job.sampled), index % job.sampled
         view = job.views.right if index // job.sampled % 2 else job.views.left
         for layer in range(layers):
+            target = job.turned + (index * layers + layer) * job.turned_layer
             for tile in range(pitch // TILE):
                 for i in range(TILE):
                     y = (band * TILE + i) * job.block_height + sample * spacing + spacing // 2
                     y = min(y, job.height - 1) * pitch + layer * job.views.layer
                     b32_store(&square[i * TILE], b32_load(view + y + tile * TILE))
-                b32_transpose(
-                    square, job.turned + (index * layers + layer) * job.turned_layer + tile * TILE * TILE
-                )
+                b32_transpose(square, target + tile * TILE * TILE)
 
 
 cdef inline b32 _mean_of_row(

@@ -70,7 +70,8 @@ cdef inline Edge _edge(
     cdef Edge edge
     pv_prefetch(job.weights + at + heading * AHEAD * job.edge_stride)
     pv_prefetch(job.caps + at + heading * AHEAD * job.edge_stride)
-    edge.weight, edge.cap, edge.reach = b32_load(job.weights + at), b32_load(job.caps + at), job.reach
+    edge.weight, edge.cap = b32_load(job.weights + at), b32_load(job.caps + at)
+    edge.reach = job.reach
     return edge
 
 
@@ -375,8 +376,9 @@ def number_slices(
         for label in range(wanted.shape[1]):
             slots[tile, label] = count if wanted[tile, label] else -1
             if wanted[tile, label]:
-                labels[count] = label
-                skips[count] = min(label - labels[count - 1] - 1, 255) if count > starts[tile] else 0
+                labels[count], skips[count] = label, 0
+                if count > starts[tile]:
+                    skips[count] = min(label - labels[count - 1] - 1, 255)
                 count += 1
         most = max(most, count - starts[tile])
     starts[wanted.shape[0]] = count
@@ -395,7 +397,8 @@ def want_nearby(
     for row in range(wanted.shape[0]):
         for column in range(wanted.shape[1]):
             tile = &wanted[row, column, 0]
-            first, stop = max(column * across - 1, 0), min((column + 1) * across + 1, labels.shape[1])
+            first = max(column * across - 1, 0)
+            stop = min((column + 1) * across + 1, labels.shape[1])
             for y in range(max(row * down - 1, 0), min((row + 1) * down + 1, labels.shape[0])):
                 for x in range(first, stop):
                     tile[<int>labels[y, x]] = 1

@@ -306,8 +306,8 @@ cdef void _rate_run(
             facts = evidence + (tile * TILE + y) * FACTS * TILE
             b32_store(&square[y * TILE], quarter(b32_load(costs + y * run.pitch)))
             _rate_plane(
-                job.terms, plane, top + y, matching.columns + tile * TILE, matching.width - 1, facts,
-                job.dither + y * TILE, &square[y * TILE],
+                job.terms, plane, top + y, matching.columns + tile * TILE, matching.width - 1,
+                facts, job.dither + y * TILE, &square[y * TILE],
             )
         b32_transpose(square, job.volume + <Py_ssize_t>slots[tile * job.labels] * SLICE)
         costs += TILE
@@ -351,7 +351,8 @@ def rate_planes(
     differences count on average.
     """
     by_x, _, constant = np.asarray(planes).T[..., None]
-    cdef float[:, ::1] first_rows = by_x * np.arange(disparity.shape[1], dtype=np.float32) + constant
+    x = np.arange(disparity.shape[1], dtype=np.float32)
+    cdef float[:, ::1] first_rows = by_x * x + constant
     cdef float[:, ::1] evidence = np.zeros(
         (matcher.threads * slots.shape[1], FACTS * TILE * TILE), np.float32
     )

@@ -153,7 +153,9 @@ cdef void _variation_span(const void* arguments, Span span) noexcept nogil:
     cdef Py_ssize_t y
     for y in range(span.start, span.stop):
         if job.whole:
-            job.sums[y] = _row_variation[uint16_t](&job, <uint16_t*>job.disparity + y * job.width, y)
+            job.sums[y] = _row_variation[uint16_t](
+                &job, <uint16_t*>job.disparity + y * job.width, y
+            )
         else:
             job.sums[y] = _row_variation[float](&job, <float*>job.disparity + y * job.width, y)
 

@@ -2,8 +2,8 @@
 #
 # A *layer* is an image of bytes padded to whole tiles, with MARGIN more rows above and below, so
 # that a window or a disparity is an offset in one flat array. A *volume* has the shape
-# (slices, SLICE): each slice is one tile of one label, column by column. The tiles follow each other
-# row by row, and each has only the labels on its shortlist (core/_stereo/shortlist.py), in order.
+# (slices, SLICE): each slice is one tile of one label, column by column. The tiles follow in rows,
+# and each has only the labels on its shortlist (core/_stereo/shortlist.py), in order.
 # A view's *descriptors* are two layers of census bits, one of gradients and, only if a view has
 # missing pixels, a mask of those.
 
