@@ -4,9 +4,11 @@ Middlebury is quarter-size scenes of the v3 training set (Scharstein et al.), an
 third-size scenes of the 2005 and 2006 sets (Middlebury College). They
 are scored where they are not occluded, or on *all* pixels with a truth. KITTI is scenes of the 2015
 set (Menze and Geiger). Bad-N is the percentage of pixels more than N px off, and D1 that of pixels
-more than 3 px and 5% off; both are means over scenes. The constants of plane fusion were chosen on
-the scenes marked *, and those of the earlier stages on Middlebury and KITTI. Vintage is not cleanly
-held out: its plain wall showed a fault in comparing the views' levels, which was then mended.
+more than 3 px and 5% off; both are means over scenes. The constants of plane fusion and of pruning,
+and the weight, truncation and window of `fast` and `default`, were chosen on the scenes marked *.
+Those of the automatic range were chosen on all, and the others on Middlebury and KITTI. Vintage is
+not cleanly held out: its plain wall showed a fault in comparing the views' levels, which was then
+mended.
 
 We are given the two views and nothing else. SGBM is given the true range, block 3, P1 216 and P2
 864, and the better `preFilterCap` of 15 and 63 for each set. It is padded to cover the full width,

@@ -25,12 +25,12 @@ def run(page: Page) -> None:
                 name,
                 f"{mean[name]:.3f}",
                 *(f"{mean[name] / mean[peer]:.2f}" for peer in SGBM_MODES),
-                f"{mean[f'{name}, given']:.3f}" if name in PRESETS else "",
+                f"{mean[f'{name}, given'] / mean['SGBM 3WAY']:.2f}" if name in PRESETS else "",
             ]
             for name in (*SGBM_MODES, *PRESETS)
         ]
         ratios = (f"x {name}" for name in SGBM_MODES)
-        page.table(["Method", "Seconds", *ratios, "Seconds, range given"], rows)
+        page.table(["Method", "Seconds", *ratios, "x SGBM 3WAY, range given"], rows)
 
 
 def _calls(scene: Scene) -> dict[str, Callable[[], object]]:

@@ -4,16 +4,17 @@ A block keeps the fine texture and the whole disparities that a reduced image wo
 """
 
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
 from .._common.arrays import Array
-from ..pyx.stereo.cost_volume import BLOCK as BLOCK
 from ..pyx.stereo.cost_volume import fill_block_costs
-from .layout import SLICE, whole_tiles
-from .message_passing import Sweeps
+from .layout import BLOCK, SLICE, whole_tiles
+from .message_passing import Sweeps, strips
 from .model import Descriptors, Solution
 from .shortlist import every_label
+from .views import Bytes, Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,18 @@ class Blocks:
         return sum(bands[:, i::BLOCK] for i in range(BLOCK)) // (self.height * BLOCK)
 
     def match(self, pair: Descriptors, disparities: range) -> Solution:
-        (height, width), shape = pair.shape, self.counts(pair.shape)
-        padded = shape[0], whole_tiles(shape[1])
-        weights = np.full(padded, self.across, np.uint8), np.full(padded, self.down, np.uint8)
-        wanted = every_label(shape, len(disparities))
-        sweeps = Sweeps(wanted, weights, shape[1], self.truncation, pair.threads, once=True)
-        volume = sweeps.costs.reshape(*wanted.shape, SLICE)
-        sizes = height, width, self.height, self.sampled
-        fill_block_costs(pair.left, pair.right, *sizes, disparities.start, volume, pair.threads)
-        sweeps.iterate()
-        return Solution(sweeps.refined + disparities.start, sweeps.margins, np.nan, False)
+        height, width = self.counts(pair.shape)
+        views = pair.left, pair.right, *pair.shape, self.height, self.sampled
+
+        def solve(rows: slice, tiles: Mask, inner: slice) -> tuple[Floats, Bytes]:
+            edges = rows.stop - rows.start, whole_tiles(width)
+            weights = np.full(edges, self.across, np.uint8), np.full(edges, self.down, np.uint8)
+            sweeps = Sweeps(tiles, weights, width, self.truncation, pair.threads, once=True)
+            volume = sweeps.costs.reshape(*tiles.shape, SLICE)
+            fill_block_costs(*views, disparities.start, rows.start, volume, pair.threads)
+            sweeps.iterate()
+            return sweeps.refined[inner], sweeps.margins[inner]
+
+        parts = starmap(solve, strips(every_label((height, width), len(disparities)), height))
+        labels, margins = map(np.vstack, zip(*parts, strict=True))
+        return Solution(labels + disparities.start, margins, np.nan, False)

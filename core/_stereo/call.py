@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, Unpack
@@ -105,11 +106,11 @@ def stereo(
     Approximately minimises Σ cost_i(d_i) + Σ w_ij min(|d_i - d_j|, truncation) over 4-neighbour
     edges. The cost compares census codes and gradients, and w is `weight`, lowered at colour edges.
 
-    The default makes one sweep of min-sum message passing over an 8-bit cost volume, and then
-    checks left against right, fills the gaps and fits planes. ``config="accurate"`` goes on to give
-    every pixel a plane of its own. ``config="paper"`` runs the paper's Lagrangian decomposition
-    with a fast chain solver on whole disparities, and adding ``solver="continuous"`` runs it with
-    the paper's own.
+    The default makes one sweep of min-sum message passing over the disparities that a coarser match
+    finds likely, and then checks left against right, fills the gaps and fits planes.
+    ``config="accurate"`` tries every disparity, and goes on to give every pixel a plane of its own.
+    ``config="paper"`` runs the paper's Lagrangian decomposition with a fast chain solver on whole
+    disparities, and adding ``solver="continuous"`` runs it with the paper's own.
 
     Parameters
     ----------
@@ -208,7 +209,8 @@ def _keep_heap() -> None:
     glibc gives its heap back to the system beyond twice the largest array that was ever freed, up
     to 32 MiB. This one is never touched, so it costs nothing.
     """
-    np.empty(31 << 20, np.uint8)
+    with suppress(MemoryError):
+        np.empty(31 << 20, np.uint8)
 
 
 def _check_cameras(settings: StereoParameters, calibration: Calibration | None) -> None:

@@ -7,7 +7,7 @@ from ..pyx.stereo import view_layers
 from ..pyx.stereo.cost_volume import LAYOUT
 from .views import Bytes
 
-TILE, MARGIN, SLICE = LAYOUT
+TILE, MARGIN, SLICE, BLOCK = LAYOUT
 
 
 def whole_tiles(pixels: int) -> int:

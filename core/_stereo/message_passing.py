@@ -24,15 +24,16 @@ _LEAST_STRIP_TILES = 4
 _DISPARITIES = "disparities", "narrow the range, or use --solver lagrangian"
 
 
-def strips(wanted: Mask, height: int) -> Iterator[tuple[slice, slice]]:
-    """The rows of each strip, and those among them whose result is kept."""
+def strips(wanted: Mask, height: int) -> Iterator[tuple[slice, Mask, slice]]:
+    """The rows of each strip, what its tiles want, and those of its own rows that are kept."""
     fullest = max(map(np.count_nonzero, wanted))
     rows = max(VOLUME_BYTES // (2 * fullest * SLICE), _LEAST_STRIP_TILES) * TILE
     start = done = 0
     while done < height:
         stop = min(start + rows, height)
         keep = height if stop == height else stop - TILE
-        yield slice(start, stop), slice(done, keep)
+        tiles = wanted[start // TILE : -(-stop // TILE)]
+        yield slice(start, stop), tiles, slice(done - start, keep - start)
         start, done = keep - TILE, keep
 
 
@@ -108,10 +109,8 @@ def pass_messages(
     history = _History(iterations, monitor) if monitor else None
     once = iterations == 1 and not history
 
-    def solve(rows: slice, kept: slice) -> tuple[Floats, Bytes, bool]:
-        inner = slice(kept.start - rows.start, kept.stop - rows.start)
+    def solve(rows: slice, tiles: Mask, inner: slice) -> tuple[Floats, Bytes, bool]:
         weights = model.across[rows], model.down[rows]
-        tiles = wanted[rows.start // TILE : -(-rows.stop // TILE)]
         sweeps = Sweeps(tiles, weights, width, model.truncation, threads, once=once)
         fill_costs(*views, first, rows.start, sweeps.shortlist.slots, sweeps.costs, threads)
         for k in range(iterations):

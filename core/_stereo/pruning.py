@@ -4,8 +4,8 @@ import numpy as np
 
 from .._common.arrays import Shape
 from ..pyx.stereo import disparity_filters, grid_messages
-from .blocks import BLOCK, Blocks
-from .layout import TILE, tile_counts
+from .blocks import Blocks
+from .layout import BLOCK, TILE, tile_counts
 from .model import Descriptors, Solution
 from .refine.consistency import projected
 from .views import Floats, Mask

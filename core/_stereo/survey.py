@@ -9,7 +9,8 @@ import numpy as np
 
 from .._common.arrays import Array
 from .alignment import Offset, confirmed, measure_offset
-from .blocks import BLOCK, Blocks
+from .blocks import Blocks
+from .layout import BLOCK
 from .message_passing import pass_messages
 from .model import Model, Solution, describe
 from .refine import consistency

@@ -1,8 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-LAYOUT: tuple[int, int, int]
-BLOCK: int
+LAYOUT: tuple[int, int, int, int]
 
 def fill_costs(
     left: NDArray[np.uint8],
@@ -23,6 +22,7 @@ def fill_block_costs(
     block_height: int,
     sampled: int,
     first_disparity: int,
+    first_row: int,
     volume: NDArray[np.uint8],
     threads: int,
 ) -> None: ...

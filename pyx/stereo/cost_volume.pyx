@@ -13,15 +13,13 @@ from stereo.stereo_layout cimport (
 )
 from stereo.windows cimport BORDER, Run, Windows, aligned, average_run, next_run
 
-LAYOUT = (TILE, MARGIN, SLICE)
-
 
 cdef enum:
     # A window makes lucky matches rarer, and leaving the view must not beat a poor true one.
     OUT_OF_VIEW = UNKNOWN_COST + BIT_COST
     BLOCK_WIDTH = 4
 
-BLOCK = BLOCK_WIDTH
+LAYOUT = (TILE, MARGIN, SLICE, BLOCK_WIDTH)
 
 
 cdef struct Views:
@@ -126,7 +124,7 @@ def fill_costs(
 
 cdef struct Pooling:
     Views views
-    Py_ssize_t height, block_height, sampled
+    Py_ssize_t height, block_height, sampled, first_row
     # For each row of tiles, view, sampled row and layer: the columns of 32 blocks' descriptors.
     uint8_t* turned
     Py_ssize_t turned_layer
@@ -148,7 +146,8 @@ cdef void _turn_span(const void* arguments, Span span) noexcept nogil:
             target = job.turned + (index * layers + layer) * job.turned_layer
             for tile in range(pitch // TILE):
                 for i in range(TILE):
-                    y = (band * TILE + i) * job.block_height + sample * spacing + spacing // 2
+                    y = (job.first_row + band * TILE + i) * job.block_height
+                    y += sample * spacing + spacing // 2
                     y = min(y, job.height - 1) * pitch + layer * job.views.layer
                     b32_store(&square[i * TILE], b32_load(view + y + tile * TILE))
                 b32_transpose(square, target + tile * TILE * TILE)
@@ -199,18 +198,20 @@ cdef void _pool_span(const void* arguments, Span span) noexcept nogil:
 def fill_block_costs(
     const uint8_t[:, :, ::1] left, const uint8_t[:, :, ::1] right, Py_ssize_t height,
     Py_ssize_t width, Py_ssize_t block_height, Py_ssize_t sampled, Py_ssize_t first_disparity,
-    uint8_t[:, :, :, ::1] volume, int threads,
+    Py_ssize_t first_row, uint8_t[:, :, :, ::1] volume, int threads,
 ):
     """A volume with every label in every tile, whose pixels are blocks `BLOCK` wide.
 
     Each holds twice the mean cost in `sampled` of its rows, which are 2 or 4 and evenly spread.
+    `first_row` counts blocks.
     """
     cdef Py_ssize_t bands = volume.shape[0], layers = 2 * bands * sampled * left.shape[0]
     # The spare columns keep the layers from competing for the same cache sets.
     cdef uint8_t[:, ::1] turned = np.empty((1 + layers, (left.shape[2] + 10) * TILE), np.uint8)
     cdef Pooling job = Pooling(
-        _views(left, right, width), height, block_height, sampled, <uint8_t*>aligned(&turned[1, 0]),
-        turned.shape[1], first_disparity, volume.shape[1], volume.shape[2], &volume[0, 0, 0, 0],
+        _views(left, right, width), height, block_height, sampled, first_row,
+        <uint8_t*>aligned(&turned[1, 0]), turned.shape[1], first_disparity, volume.shape[1],
+        volume.shape[2], &volume[0, 0, 0, 0],
     )
     parallel_for(_turn_span, &job, 2 * bands * sampled, threads)
     parallel_for(_pool_span, &job, bands * ((width + BLOCK_WIDTH - 1) // BLOCK_WIDTH), threads, 4)

@@ -75,7 +75,7 @@ def test_a_shortlist_leaves_out_costs_and_changes_none(rng, window):
 def test_a_block_costs_twice_the_mean_of_its_sampled_rows(rng, rows, missing):
     model, disparities = random_model(rng, (136, 140), 5, 4, missing), range(-9, 12)
     volume = np.empty((2, 2, len(disparities), SLICE), np.uint8)
-    fill_block_costs(model.left, model.right, 136, 140, 4, len(rows), -9, volume, 2)
+    fill_block_costs(model.left, model.right, 136, 140, 4, len(rows), -9, 0, volume, 2)
     for d, found in zip(disparities, np.moveaxis(untiled(volume, (34, 35)), 2, 0), strict=True):
         means = unscaled_cost(model, d).reshape(34, 4, 35, 4)[:, rows].mean(axis=(1, 3))
         partners = np.arange(0, 140, 4) - d

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from proxvision import stereo
-from proxvision._stereo import pruning
+from proxvision._stereo import message_passing, pruning
 from proxvision._stereo.model import Solution, describe
 from proxvision._stereo.views import view_pair
 from support.stereo_scenes import bad, scene
@@ -19,6 +19,14 @@ def test_blocks_keep_the_true_disparities_and_few_others():
     y, x = np.nonzero(np.arange(256) >= truth + 16)
     assert wanted[y // 32, x // 32, np.rint(truth[y, x]).astype(int) + 10].mean() > 0.99
     assert wanted.mean() < 0.2
+
+
+def test_blocks_are_matched_in_strips_where_memory_is_short(monkeypatch):
+    left, right, _ = scene((800, 64), 4, [(500, 700, 30, 60, 12)], slope=(0.005, 0))
+    pair = describe(*view_pair(left, right), 2)
+    whole = pruning.by_blocks(pair, range(20))
+    monkeypatch.setattr(message_passing, "VOLUME_BYTES", 1)
+    assert np.mean(pruning.by_blocks(pair, range(20)) != whole) < 0.01 < whole[16:21, 1, 12].mean()
 
 
 def test_the_right_view_tries_a_disparity_where_its_partners_lie():
