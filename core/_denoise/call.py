@@ -152,7 +152,7 @@ def solve(
         solution = Solution(normalized.source.copy(), 0.0, 0.0, 0, True)
     else:
         origin = [corner[axis] if corner else 0 for axis in normalized.axis_order]
-        solution = restore(normalized, chosen, monitor, factors, sweeps, origin)
+        solution, chosen = restore(normalized, chosen, monitor, factors, sweeps, origin)
     if not solution.converged:
         warn_unconverged(solution.sweeps)
 

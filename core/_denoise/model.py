@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -14,11 +14,13 @@ from .dual_ascent import approximate
 from .normalized import NormalizedImage
 from .parameters import DenoiseParameters
 from .problem import Problem
+from .sor import Planes
 
 # The first pass, as a share of the weight, and the blur in pixels that removes its terraces.
 _PILOT_SHARE = 0.43
 _PILOT_BLUR = 1.0
 _PILOT_STEPS = (3, 3)  # Newton steps in each of its sweeps
+_PILOT_SWEEPS = 3  # of SOR, in their place
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
 # Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
@@ -69,6 +71,11 @@ class Stencil:
         """Whether the third last axis has chains."""
         return any(axis[-3:] == (1, 0, 0) for axis in self.axes)
 
+    @property
+    def planar(self) -> bool:
+        """Whether the chains are the rows and the columns, and no others."""
+        return [each[-2:] for each in self.directions] == [(0, 1), (1, 0)]
+
     def widths(self, pixels: float) -> dict[Direction, float]:
         """A blur of the same length along every axis."""
         return {direction: pixels * share for direction, share in self.axes.items()}
@@ -117,6 +124,25 @@ class Model:
         if start is not None:
             start -= pilot
         return Problem(data, families), pilot
+
+    def build_planes(self, data: Array, weights: Array, origin: Sequence[int]) -> Planes:
+        """As `build`, for SOR, which makes the first pass too."""
+        noise = self.relative_noise(data)
+        plain = Planes(
+            data=data,
+            weights=np.multiply.outer(weights, list(self.stencil.axes.values())),
+            factors=(noise, noise),
+            origin=origin,
+            threads=self.threads,
+        )
+        if not (self.edge_aware or self.keep_slopes):
+            return plain
+        pilot = np.empty_like(data)
+        first_pass = replace(plain, weights=_PILOT_SHARE * plain.weights)
+        first_pass.relax(_PILOT_SWEEPS, pilot, measure=False)
+        blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
+        factors = self._adaptive_factors(pilot, weights, noise) if self.edge_aware else plain.factors
+        return replace(plain, factors=tuple(factors), shading=pilot, share=self.keep_slopes)
 
     def relative_noise(self, image: Array) -> Array | None:
         """The factor on the noise's standard deviation at each pixel, if it has one."""

@@ -56,12 +56,14 @@ class DenoiseParameters(Parameters):
         choices=("none", "dct", "grouped"),
         former="none",
     )
-    solver: str = parameter(
+    solver: str | None = parameter(
         str,
-        "dual",
-        "Both minimize the same energy. dual is block-coordinate ascent or ADMM, and for l1 "
-        "bisection on levels. primal-dual is the paper's algorithm, and many times slower.",
-        choices=("dual", "primal-dual"),
+        AUTO,
+        "dual is block-coordinate ascent or ADMM, and for l1 bisection on levels. sor is faster "
+        "for l2 of planes at a loose tolerance, and leaves all else to dual. primal-dual is the "
+        "paper's algorithm, and many times slower. Auto is sor before the Wiener stage and for "
+        "the paper's l2 model, and otherwise dual.",
+        choices=("sor", "dual", "primal-dual"),
         group="Solver",
         former="dual",
     )

@@ -13,7 +13,7 @@ from .._common.memory import require_memory
 from .._common.result import Monitor
 from .._image.bayer import join_sites
 from ..pyx.denoise.grid_sweep import SCRATCH
-from . import convex, primal_dual
+from . import convex, primal_dual, sor
 from .chains import Bundles, Direction
 from .missing import find_hot_pixels, interpolate, read_without_impulses
 from .model import Model, make_model
@@ -41,20 +41,33 @@ def restore(
     factors: dict[Direction, Array] | None,
     sweeps: int | None,
     origin: Sequence[int],
-) -> Solution:
-    """Total variation and the Wiener stage. The image is in the input's form."""
+) -> tuple[Solution, DenoiseParameters]:
+    """Total variation and the Wiener stage. The image is in the input's form.
+
+    The parameters come back with the solver that did the work.
+    """
     channels = normalized.sites(origin) if chosen.bayer else normalized
     model = make_model(channels, chosen, factors)
-    solution = _minimize(channels, chosen, model, monitor, sweeps)
+    start = [*origin[:-2], *(each // 2 for each in origin[-2:])] if chosen.bayer else origin
+    weights, dtype = _weights(channels, chosen, model)
+    _check_memory(channels, model, chosen, dtype)
+    noisy = solution = None
+    if chosen.solver == "sor" and _suits_sor(channels, chosen, model, dtype):
+        noisy = _read(channels, chosen, model, dtype)
+        planes = model.build_planes(noisy, weights, start)
+        solution = sor.minimize(planes, chosen.tolerance, chosen.max_sweeps, monitor, sweeps)
+        del planes
+    if solution is None:
+        noisy, chosen = None, replace(chosen, solver="dual") if chosen.solver == "sor" else chosen
+        solution = _minimize(channels, chosen, model, weights, dtype, monitor, sweeps)
     image = solution.image
     if chosen.wiener != "none":
-        start = [*origin[:-2], *(each // 2 for each in origin[-2:])] if chosen.bayer else origin
-        image = _filter(channels, chosen, model, image, start, monitor)
+        image = _filter(channels, chosen, model, noisy, image, start, monitor)
     if model.opponent:
         to_opponent(image, inverse=True)
     if chosen.bayer:
         image = join_sites(image, normalized.shape, origin)[None]
-    return replace(solution, image=normalized.write(image))
+    return replace(solution, image=normalized.write(image)), chosen
 
 
 def _read(
@@ -73,16 +86,18 @@ def _filter(
     normalized: NormalizedImage,
     chosen: DenoiseParameters,
     model: Model,
+    noisy: Array | None,
     pilot: Array,
     origin: Sequence[int],
     monitor: Monitor,
 ) -> Array:
-    """The Wiener stage, in working units."""
+    """The Wiener stage, in working units. `noisy` is read again if it is None."""
     variances = noise_variances(normalized, chosen)
     if variances.max() < _LEAST_FLOAT32_NOISE**2:
         return pilot
     pilot = pilot.astype(np.float32, copy=False)
-    noisy = _read(normalized, chosen, model, np.float32)
+    if noisy is None:
+        noisy = _read(normalized, chosen, model, np.float32)
     if chosen.fill_impulses or not normalized.complete:
         np.copyto(noisy, pilot, where=np.isnan(noisy))
     wiener = Wiener(
@@ -98,22 +113,37 @@ def _filter(
     return wiener.grouped(noisy, image, monitor) if chosen.wiener == "grouped" else image
 
 
-def _minimize(
-    normalized: NormalizedImage,
-    chosen: DenoiseParameters,
-    model: Model,
-    monitor: Monitor,
-    sweeps: int | None,
-) -> Solution:
-    """Minimise in working units, on the model's axes."""
+def _weights(
+    normalized: NormalizedImage, chosen: DenoiseParameters, model: Model
+) -> tuple[Array, np.dtype[Any]]:
+    """Each channel's, in working units, and the type to work in."""
     assert chosen.weight is not None and chosen.channel_weights is not None
     weight = min(
         chosen.weight / (1 if model.absolute else normalized.scale), _LARGEST_WORKING_WEIGHT
     )
     weights = weight * np.resize(chosen.channel_weights, normalized.channels)
-    dtype = _precision(normalized, chosen, weight)
-    _check_memory(normalized, model, chosen, dtype)
+    return weights, _precision(normalized, chosen, weight)
 
+
+def _suits_sor(
+    normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: np.dtype[Any]
+) -> bool:
+    complete = normalized.complete and not chosen.fill_impulses
+    simple = chosen.model == "l2" and model.edge_factors is None and model.stencil.planar
+    return complete and simple and dtype == np.float32 and chosen.tolerance >= sor.LEAST_GAP
+
+
+def _minimize(
+    normalized: NormalizedImage,
+    chosen: DenoiseParameters,
+    model: Model,
+    weights: Array,
+    dtype: np.dtype[Any],
+    monitor: Monitor,
+    sweeps: int | None,
+) -> Solution:
+    """Minimise on the chains, in working units and on the model's axes."""
+    assert chosen.solver is not None
     data, start, solver = _read(normalized, chosen, model, dtype), None, _SOLVERS[chosen.solver]
     if chosen.fill_impulses or not normalized.complete:
         start = interpolate(data, model.stencil, model.threads)

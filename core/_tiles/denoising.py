@@ -71,8 +71,9 @@ def _stopping_rule(
     """How tiles come to agree: by the sweeps of a trial, or else by going nearer the minimum."""
     if chosen.model != "l2" or chosen.fill_impulses or not mosaic.complete:
         return chosen, None
-    if chosen.tolerance >= LOOSE and chosen.solver == "dual":
+    if chosen.tolerance >= LOOSE and chosen.solver != "primal-dual":
         quicker = replace(chosen, wiener="dct") if chosen.wiener == "grouped" else chosen
-        return chosen, solve(mosaic, quicker, Monitor())
+        trial = solve(mosaic, quicker, Monitor())
+        return replace(chosen, solver=trial.parameters["solver"]), trial
     tolerance = max(chosen.tolerance / _TIGHTENING, min(chosen.tolerance, LEAST_FLOAT32_GAP))
     return replace(chosen, tolerance=tolerance), None

@@ -136,7 +136,17 @@ class _Chooser:
         assert chosen.weight is not None
         if chosen.model == "truncated" and chosen.truncation is None:
             chosen = replace(chosen, truncation=rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
-        return replace(chosen, channel_weights=chosen.channel_weights or self._usual_ratios())
+        return replace(
+            chosen,
+            channel_weights=chosen.channel_weights or self._usual_ratios(),
+            solver=chosen.solver or self._solver(),
+        )
+
+    def _solver(self) -> str:
+        """The adaptive model shown as it is gets the chains, which leave its plain areas flatter."""
+        chosen = self.chosen
+        adaptive = chosen.edge_aware or chosen.keep_slopes or chosen.photon_noise
+        return "sor" if chosen.wiener != "none" or not adaptive else "dual"
 
     def _usual_ratios(self) -> tuple[float, ...]:
         if self.chosen.color_axes != "opponent":

@@ -1,0 +1,97 @@
+"""TV-l2 of planes by successive over-relaxation (SOR), for a loose gap.
+
+A sweep updates one edge at a time, and costs a tenth of one over the chains. But it carries a change
+only two pixels far, so the chains win where the gap is small or the flat regions are wide.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._common.arrays import Array
+from .._common.result import Monitor
+from ..pyx.denoise import plane_sor
+from .problem import Solution, relative_gap
+
+# The least tolerance for which it is worth a try.
+LEAST_GAP = 1e-3
+_FIRST_SWEEPS = 8
+# Beyond this many, the chains are faster.
+_MOST_SWEEPS = 128
+# The gap falls at least about as fast as this power of the sweeps.
+_RATE = 1.3
+_ROUNDING = float(np.finfo(np.float32).eps)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planes:
+    """The energy of complete float32 `data`, whose last two axes hold its edges.
+
+    `weights` is (channels, 2): along the rows, and down the columns. `factors` are theirs at each
+    edge's first pixel, as images with one channel or all. Total variation measures the departure
+    from `shading` times its `share`. `origin` is where the data lie in a larger image.
+    """
+
+    data: Array
+    weights: Array
+    factors: Sequence[Array | None]
+    shading: Array | None = None
+    share: float = 0.0
+    origin: Sequence[int]
+    threads: int
+
+    def relax(self, sweeps: int, image: Array, *, measure: bool) -> tuple[float, float]:
+        """Fill the image by that many sweeps. With `measure`, returns its energy and a bound."""
+        shape = -1, *image.shape[-2:]
+        data, shading, along, down, out = (
+            None if each is None else each.reshape(shape)
+            for each in (self.data, self.shading, *self.factors, image)
+        )
+        assert data is not None and out is not None
+        return plane_sor.relax(
+            data,
+            shading,
+            self.share,
+            self.weights.astype(np.float32).repeat(len(out) // len(image), axis=0),
+            along,
+            down,
+            _gains(sweeps),
+            self.origin[-2:],
+            measure,
+            out,
+            self.threads,
+        )
+
+
+@cache
+def _gains(sweeps: int) -> Array:
+    """Half the relaxation factor of each pass. It fades to 1, which calms the image."""
+    most = 1 - 0.5 / sweeps**0.45
+    late = np.arange(1, 2 * sweeps + 1) / (2 * sweeps)
+    return (most - (most - 0.5) * late ** (2 + math.sqrt(sweeps))).astype(np.float32)
+
+
+def minimize(
+    planes: Planes, tolerance: float, max_sweeps: int, monitor: Monitor, sweeps: int | None = None
+) -> Solution | None:
+    """A solution within the tolerance, or None where the chains will find one sooner.
+
+    No flows are kept, so a run that falls short starts again with more sweeps. A given number of
+    `sweeps` takes the place of the test of the gap.
+    """
+    image, count = np.empty_like(planes.data), sweeps or _FIRST_SWEEPS
+    energies = []
+    while count <= min(max_sweeps, _MOST_SWEEPS):
+        energy, bound = planes.relax(count, image, measure=True)
+        energies.append(energy)
+        bound = min(max(bound * (1 - _ROUNDING), 0.0), energy)
+        gap = relative_gap(energy, bound)
+        if sweeps or gap <= tolerance:
+            for each in energies:
+                monitor.step(each)
+            return Solution(image, energy, bound, count, True)
+        count = math.ceil(1.15 * count * (gap / tolerance) ** (1 / _RATE))
+    return None
