@@ -57,13 +57,14 @@ class SlidingDCT:
     """`deviation` is a factor on the noise at each pixel: an image with all channels or one.
 
     `across_slices` says that the third last axis holds neighbours. `origin` is where the image lies
-    in a larger one, whose blocks it then shares.
+    in a larger one, whose blocks it then shares. A block starts at one pixel in `spacing`.
     """
 
     deviation: Array | None
     across_slices: bool
     origin: Sequence[int]
     threads: int
+    spacing: int = 2
 
     def depth(self, image: Array) -> int:
         """The slices that a block spans."""
@@ -72,7 +73,7 @@ class SlidingDCT:
     def filter(
         self, noisy: Array, pilot: Array, variances: Array, monitor: Monitor, *, steep: bool = False
     ) -> Array:
-        """Filter every second block, as on a checkerboard, and average the estimates.
+        """Filter the blocks, and average the estimates.
 
         `variances` is the noise's, as (channels, depth, 8, 8). A block's mean is the pilot's, or
         with the `steep` gain the noisy image's.
@@ -98,6 +99,7 @@ class SlidingDCT:
                     frequency == 0 and not steep,
                     None if deviation is None else deviation[start + depth // 2],
                     self.origin[-2:],
+                    self.spacing,
                     out_stacks[part],
                     self.threads,
                     steep,
@@ -124,6 +126,7 @@ class Wiener(SlidingDCT):
     variances: Array
     opponent: bool
     slice_correlation: float
+    spacing: int = 8
 
     def sliding(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
         depth = self.depth(noisy)

@@ -13,6 +13,7 @@ def add_filtered(
     pilot_mean: bool,
     deviation: NDArray[np.float32] | None,
     origin: Sequence[int],
+    spacing: int,
     out: NDArray[np.float32],
     threads: int,
     steep: bool = ...,

@@ -1,15 +1,27 @@
 # build: vectorized
+# build: avx512
 """An empirical Wiener filter on overlapping 8 x 8 blocks of cosine coefficients.
 
-A strip of eight rows is transformed down its columns once, and turned so that each column is one
-vector. Any block of the strip is then eight adjacent vectors, and needs no further shuffle.
+Blocks that lie side by side fill a vector, one in each octet of lanes.
 """
 
-from libc.math cimport sqrtf
 from libc.string cimport memset
-from denoise.cosines cimport add_inverse_dct, dct
-from simd.simd cimport (
-    f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_transpose
+from denoise.cosines cimport dct, inverse_dct, orthonormal_factor
+from simd.wide_lanes cimport (
+    FW_LANES,
+    fw,
+    fw_add,
+    fw_beside,
+    fw_div,
+    fw_lane,
+    fw_load,
+    fw_max,
+    fw_mul,
+    fw_repeat,
+    fw_set,
+    fw_sqrt,
+    fw_store,
+    fw_total,
 )
 from threads.parallel cimport Span, parallel_for
 
@@ -19,33 +31,31 @@ import numpy as np
 cdef enum:
     # A tile is filtered with a margin of one block, which its neighbours compute again.
     MARGIN = 8
-    ROWS = 96
-    COLUMNS = 128
+    ROWS = 128
+    COLUMNS = 256
     HEIGHT = ROWS + 2 * MARGIN
-    WIDTH = COLUMNS + 2 * MARGIN
+    # With room for a last vector that reaches beyond the margin.
+    WIDTH = COLUMNS + 2 * MARGIN + 32
+    # From row to row the blocks move this far, which spreads them evenly at any spacing.
+    SHEAR = 3
+    BATCH = 6  # vectors
+    SMALLEST_TILE = 2048  # pixels
 
 # A block counts for less towards its border (a Kaiser window with beta 2).
 cdef float[8] WINDOW = [0.4387, 0.6813, 0.8768, 0.9858, 0.9858, 0.8768, 0.6813, 0.4387]
 # One coefficient is a rough measure of power, so each but the mean lends its neighbours a share.
-cdef float[64] LENT = [0] + [0.1] * 63
+cdef float[16] LENT = [0] + [0.1] * 15
 # A steep gain draws this many times as much on the diagonal neighbours.
 cdef float DIAGONAL = 8
-cdef float[9] INSIDE = [0, 1, 1, 1, 1, 1, 1, 1, 0]
-
-
-cdef struct Block:
-    float[64] noisy, pilot
-    # The power that each cosine lends, between zeros.
-    float[96] lent
+cdef float[8] MEAN = [1] + [0] * 7
+cdef float[8] BUT_MEAN = [0] + [1] * 7
+cdef float[64] ORTHONORMAL = [orthonormal_factor(each) for each in range(64)]
 
 
 cdef struct Scratch:
-    float[HEIGHT * WIDTH] noisy, pilot, total, weight
-    # One strip, as a vector of vertical frequencies for each column.
-    float[8 * WIDTH] noisy_strip, pilot_strip, total_strip
-    # Each block's weight, at its first column plus 8.
-    float[16 + WIDTH] block_weights
-    Block[8] blocks
+    # `weight` has the blocks' weights, under the window, in their first rows.
+    float[HEIGHT * WIDTH] noisy, pilot, deviation, total, weight
+    float[BATCH * 8 * 16] spectra, pilot_spectra
 
 
 cdef struct Filter:
@@ -59,7 +69,8 @@ cdef struct Filter:
     # By horizontal and then vertical frequency.
     const float* variances
     bint pilot_mean, steep
-    int parity
+    Py_ssize_t spacing, phase
+    Py_ssize_t tiles_down, tiles_across
     Scratch* scratch
 
 
@@ -73,173 +84,167 @@ cdef inline Py_ssize_t _mirrored(Py_ssize_t index, Py_ssize_t length) noexcept n
     return index
 
 
-cdef void _gather(const Filter* job, Tile tile, const float* image, float* out) noexcept nogil:
+cdef void _gather(
+    const Filter* job, Tile tile, const float* image, const float* shares, Py_ssize_t depth,
+    float* out,
+) noexcept nogil:
     """The tile and its margin, summed over the slices. The image's border is a mirror."""
-    cdef Py_ssize_t left = tile.left - MARGIN, row, column, index
-    cdef Py_ssize_t start = max(-left, 0), stop = min(job.width - left, <Py_ssize_t>WIDTH)
+    cdef Py_ssize_t left = tile.left - MARGIN, columns = tile.columns + 2 * MARGIN
+    cdef Py_ssize_t start = max(-left, 0), stop = min(job.width - left, columns), row, column, index
     cdef const float* source
     cdef float share
     for row in range(tile.rows + 2 * MARGIN):
-        memset(out, 0, WIDTH * sizeof(float))
-        source = image + _mirrored(tile.top - MARGIN + row, job.height) * job.width
-        for index in range(job.depth):
-            share = job.analysis[index]
-            for column in range(start):
-                out[column] += share * source[_mirrored(left + column, job.width)]
-            for column in range(start, stop):
-                out[column] += share * source[left + column]
-            for column in range(stop, tile.columns + 2 * MARGIN):
-                out[column] += share * source[_mirrored(left + column, job.width)]
+        source = image + _mirrored(tile.top - MARGIN + row, job.height) * job.width + left
+        share = shares[0]
+        for column in range(start, stop):
+            out[column] = share * source[column]
+        for index in range(1, depth):
             source += job.height * job.width
+            share = shares[index]
+            for column in range(start, stop):
+                out[column] += share * source[column]
+        for column in range(start):
+            out[column] = out[_mirrored(left + column, job.width) - left]
+        for column in range(stop, columns):
+            out[column] = out[_mirrored(left + column, job.width) - left]
+        memset(out + columns, 0, 16 * sizeof(float))
         out += WIDTH
 
 
-cdef void _turn_strip(const float* rows, Py_ssize_t columns, float* strip) noexcept nogil:
-    cdef float[64] block
-    cdef Py_ssize_t column
-    for column in range(0, columns, 8):
-        dct(rows + column, WIDTH, block, 8)
-        f8_transpose(block, 8, strip + 8 * column, 8)
+cdef void _transform(const float* image, Py_ssize_t count, float* spectra) noexcept nogil:
+    cdef fw[8] block
+    cdef Py_ssize_t index, k
+    for index in range(count):
+        for k in range(8):
+            block[k] = fw_load(image + index * FW_LANES + k * WIDTH)
+        dct(block)
+        for k in range(8):
+            fw_store(spectra + (8 * index + k) * FW_LANES, block[k])
 
 
-cdef inline void _transform_block(Scratch* work, Block* block, Py_ssize_t column) noexcept nogil:
-    cdef f8 guide
+cdef inline fw _shrink(const Filter* job, const float* pilot, fw scale, float* noisy) noexcept nogil:
+    """`scale` is a factor on the noise's variance. Returns the sum of the squared gains."""
+    cdef fw[8] own
+    cdef fw[10] lent, beside
+    cdef fw power, noise, gain, kept, passed = fw_set(0)
     cdef int k
-    dct(work.noisy_strip + 8 * column, 8, block.noisy, 8)
-    dct(work.pilot_strip + 8 * column, 8, block.pilot, 8)
-    for k in range(0, 64, 8):
-        guide = f8_load(block.pilot + k)
-        f8_store(block.lent + 16 + k, f8_mul(f8_mul(guide, guide), f8_load(LENT + k)))
-
-
-cdef inline f8 _beside(const float* lent) noexcept nogil:
-    """The sum of each lane's two neighbours."""
-    return f8_add(
-        f8_mul(f8_load(lent - 1), f8_load(INSIDE)), f8_mul(f8_load(lent + 1), f8_load(INSIDE + 1))
-    )
-
-
-cdef inline f8 _shrink_block(const Filter* job, Block* block, float deviation) noexcept nogil:
-    """Filter the noisy coefficients in place. The result's lanes sum to the squared gains."""
-    cdef const float* lent = block.lent + 16
-    cdef f8 guide, power, noise, corners, gain
-    cdef f8 scale = f8_set(deviation * deviation), passed = f8_set(0)
-    cdef int k
-    for k in range(0, 64, 8):
-        guide = f8_load(block.pilot + k)
-        power = f8_add(f8_add(f8_load(lent + k - 8), f8_load(lent + k + 8)), _beside(lent + k))
+    lent[0] = lent[9] = beside[0] = beside[9] = passed
+    for k in range(8):
+        power = fw_mul(fw_load(pilot + k * FW_LANES), fw_repeat(ORTHONORMAL + 8 * k))
+        own[k] = fw_mul(power, power)
+        lent[k + 1] = fw_mul(own[k], fw_repeat(LENT + 8 * (k > 0)))
+        beside[k + 1] = fw_beside(lent[k + 1])
+    for k in range(8):
+        power = fw_add(fw_add(lent[k], lent[k + 2]), beside[k + 1])
         # The small term makes the gain 1 where there is no noise.
-        power = f8_add(f8_add(f8_mul(guide, guide), power), f8_set(1e-18))
-        noise = f8_mul(scale, f8_load(job.variances + k))
+        power = fw_add(fw_add(own[k], fw_set(1e-18)), power)
+        noise = fw_mul(scale, fw_repeat(job.variances + 8 * k))
         if job.steep:
-            corners = f8_add(_beside(lent + k - 8), _beside(lent + k + 8))
-            power = f8_add(power, f8_mul(f8_set(DIAGONAL), corners))
-            power, noise = f8_mul(power, power), f8_mul(noise, noise)
-        gain = f8_div(power, f8_add(power, noise))
-        passed = f8_add(passed, f8_mul(gain, gain))
-        f8_store(block.noisy + k, f8_mul(gain, f8_load(block.noisy + k)))
-    if job.pilot_mean:
-        block.noisy[0] = block.pilot[0]
-    return passed
+            power = fw_add(power, fw_mul(fw_set(DIAGONAL), fw_add(beside[k], beside[k + 2])))
+            power, noise = fw_mul(power, power), fw_mul(noise, noise)
+        gain = fw_div(power, fw_add(power, noise))
+        passed = fw_add(passed, fw_mul(gain, gain))
+        kept = fw_mul(gain, fw_load(noisy + k * FW_LANES))
+        if k == 0 and job.pilot_mean:
+            kept = fw_add(
+                fw_mul(kept, fw_repeat(BUT_MEAN)), fw_mul(fw_load(pilot), fw_repeat(MEAN))
+            )
+        fw_store(noisy + k * FW_LANES, kept)
+    return fw_total(passed)
 
 
 cdef void _filter_blocks(
-    const Filter* job, Scratch* work, Py_ssize_t first, int count, const float* deviations
+    const Filter* job, Scratch* work, Py_ssize_t first, Py_ssize_t count
 ) noexcept nogil:
-    """Add up to eight blocks to the strip. They take each step together, so that none waits."""
-    cdef float[64] passed, turned
-    cdef float[8] weights, factors
-    cdef f8 total = f8_set(0)
-    cdef int index, k
+    """Some vectors of blocks, from this place in the tile. They take each step together, so that
+    none waits for its own results."""
+    cdef fw[8] block
+    cdef fw[BATCH] weights
+    cdef fw weight, scale = fw_set(1)
+    cdef Py_ssize_t index, at, k
+    cdef float* total
+    _transform(work.pilot + first, count, work.pilot_spectra)
+    _transform(work.noisy + first, count, work.spectra)
     for index in range(count):
-        _transform_block(work, work.blocks + index, first + 2 * index)
-    for index in range(8):
-        if index < count:
-            total = _shrink_block(job, work.blocks + index, deviations[index])
-        f8_store(passed + 8 * index, total)
-    f8_transpose(passed, 8, turned, 8)
-    total = f8_load(turned)
-    for k in range(8, 64, 8):
-        total = f8_add(total, f8_load(turned + k))
-    f8_store(weights, f8_max(total, f8_set(1)))
-    # A block that lets few coefficients pass holds little noise, and no ringing.
-    for index in range(8):
-        weights[index] = 1 / (weights[index] * sqrtf(weights[index]))
-    for index in range(count):
-        work.block_weights[8 + first + 2 * index] = weights[index]
-        for k in range(8):
-            factors[k] = weights[index] * WINDOW[k]
-        add_inverse_dct(
-            work.blocks[index].noisy, factors, work.total_strip + 8 * (first + 2 * index), 8
+        if job.deviation:
+            scale = fw_lane(fw_load(work.deviation + first + index * FW_LANES + 4 * WIDTH), 4)
+        at = 8 * index * FW_LANES
+        weights[index] = _shrink(
+            job, work.pilot_spectra + at, fw_mul(scale, scale), work.spectra + at
         )
+    for index in range(count):
+        # A block that lets few coefficients pass holds little noise, and no ringing.
+        weight, at = fw_max(weights[index], fw_set(1)), first + index * FW_LANES
+        weights[index] = fw_div(fw_repeat(WINDOW), fw_mul(weight, fw_sqrt(weight)))
+        fw_store(work.weight + at, fw_add(fw_load(work.weight + at), weights[index]))
+    for index in range(count):
+        for k in range(8):
+            block[k] = fw_load(work.spectra + (8 * index + k) * FW_LANES)
+        inverse_dct(block)
+        for k in range(8):
+            total = work.total + first + index * FW_LANES + k * WIDTH
+            weight = fw_mul(weights[index], fw_set(WINDOW[k]))
+            fw_store(total, fw_add(fw_load(total), fw_mul(block[k], weight)))
 
 
 cdef void _filter_strip(const Filter* job, Tile tile, Scratch* work, Py_ssize_t row) noexcept nogil:
-    cdef Py_ssize_t columns = tile.columns + 2 * MARGIN, column, count, k
-    cdef Py_ssize_t middle = _mirrored(tile.top - MARGIN + row + 4, job.height) * job.width
-    cdef float[64] block
-    cdef float[8] deviations = [1, 1, 1, 1, 1, 1, 1, 1]
-    cdef float* at
-    cdef f8 weights
-    _turn_strip(work.noisy + row * WIDTH, columns, work.noisy_strip)
-    _turn_strip(work.pilot + row * WIDTH, columns, work.pilot_strip)
-    memset(work.total_strip, 0, sizeof(work.total_strip))
-    memset(work.block_weights, 0, sizeof(work.block_weights))
-    for column in range(2 - (row + job.parity) % 2, MARGIN + tile.columns, 16):
-        count = min((MARGIN + tile.columns - column + 1) // 2, 8)
-        if job.deviation:
-            for k in range(count):
-                deviations[k] = job.deviation[
-                    middle + _mirrored(tile.left - MARGIN + column + 2 * k + 4, job.width)
-                ]
-        _filter_blocks(job, work, column, count, deviations)
-    for column in range(MARGIN, MARGIN + tile.columns, 8):
-        f8_transpose(work.total_strip + 8 * column, 8, block, 8)
-        add_inverse_dct(block, WINDOW, work.total + row * WIDTH + column, WIDTH)
-        weights = f8_set(0)
-        for k in range(8):
-            at = work.block_weights + 8 + column - k
-            weights = f8_add(weights, f8_mul(f8_set(WINDOW[k]), f8_load(at)))
-        for k in range(8):
-            at = work.weight + (row + k) * WIDTH + column
-            f8_store(at, f8_add(f8_load(at), f8_mul(f8_set(WINDOW[k]), weights)))
+    """The blocks that start in this row, in layers that do not overlap."""
+    cdef Py_ssize_t layer, column, count, start = SHEAR * (tile.top + row) + job.phase
+    for layer in range(8 // job.spacing):
+        column = 1 + ((start + layer * job.spacing - tile.left - 1) & 7)
+        while column < MARGIN + tile.columns:
+            count = (MARGIN + tile.columns - column + FW_LANES - 1) // FW_LANES
+            _filter_blocks(job, work, row * WIDTH + column, min(count, <Py_ssize_t>BATCH))
+            column += BATCH * FW_LANES
 
 
-cdef void _scatter(const Filter* job, Tile tile, Scratch* work) noexcept nogil:
-    cdef Py_ssize_t row, column, index
-    cdef float* total
-    cdef float* weight
+cdef void _scatter(const Filter* job, Tile tile, Scratch* work, Py_ssize_t row) noexcept nogil:
+    cdef float* total = work.total + (MARGIN + row) * WIDTH + MARGIN
+    cdef const float* weight = work.weight + (MARGIN + row) * WIDTH + MARGIN
+    cdef Py_ssize_t column, index, k
     cdef float* out
     cdef float share
-    for row in range(tile.rows):
-        total = work.total + (MARGIN + row) * WIDTH + MARGIN
-        weight = work.weight + (MARGIN + row) * WIDTH + MARGIN
+    cdef fw weights
+    for index in range((tile.columns + FW_LANES - 1) // FW_LANES):
+        column, weights = index * FW_LANES, fw_set(0)
+        for k in range(8):
+            weights = fw_add(
+                weights, fw_mul(fw_set(WINDOW[k]), fw_load(weight + column - k * WIDTH))
+            )
+        fw_store(total + column, fw_div(fw_load(total + column), fw_mul(weights, fw_set(64))))
+    for index in range(job.depth):
+        out = job.out + (index * job.height + tile.top + row) * job.width + tile.left
+        share = job.synthesis[index]
         for column in range(tile.columns):
-            total[column] /= weight[column]
-        for index in range(job.depth):
-            out = job.out + (index * job.height + tile.top + row) * job.width + tile.left
-            share = job.synthesis[index]
-            for column in range(tile.columns):
-                out[column] += share * total[column]
+            out[column] += share * total[column]
 
 
 cdef void _filter_span(const void* arguments, Span span) noexcept nogil:
     cdef const Filter* job = <const Filter*>arguments
     cdef Scratch* work = job.scratch + span.thread
-    cdef Py_ssize_t across = (job.width + COLUMNS - 1) // COLUMNS, index, row
+    cdef Py_ssize_t index, row, down, across
+    cdef size_t used
+    cdef float whole = 1
     cdef Tile tile
-    memset(work.blocks, 0, sizeof(work.blocks))
     for index in range(span.start, span.stop):
-        tile.top, tile.left = index // across * ROWS, index % across * COLUMNS
-        tile.rows = min(job.height - tile.top, <Py_ssize_t>ROWS)
-        tile.columns = min(job.width - tile.left, <Py_ssize_t>COLUMNS)
-        _gather(job, tile, job.noisy, work.noisy)
-        _gather(job, tile, job.pilot, work.pilot)
-        memset(work.total, 0, (tile.rows + 2 * MARGIN) * WIDTH * sizeof(float))
-        memset(work.weight, 0, (tile.rows + 2 * MARGIN) * WIDTH * sizeof(float))
+        down, across = index // job.tiles_across, index % job.tiles_across
+        tile.top = job.height * down // job.tiles_down
+        tile.left = job.width * across // job.tiles_across
+        tile.rows = job.height * (down + 1) // job.tiles_down - tile.top
+        tile.columns = job.width * (across + 1) // job.tiles_across - tile.left
+        used = (tile.columns + 2 * MARGIN + 16) * sizeof(float)
+        _gather(job, tile, job.noisy, job.analysis, job.depth, work.noisy)
+        _gather(job, tile, job.pilot, job.analysis, job.depth, work.pilot)
+        if job.deviation:
+            _gather(job, tile, job.deviation, &whole, 1, work.deviation)
+        for row in range(1, 8):
+            memset(work.total + row * WIDTH, 0, used)
         for row in range(1, MARGIN + tile.rows):
+            memset(work.total + (row + 7) * WIDTH, 0, used)
+            memset(work.weight + row * WIDTH, 0, used)
             _filter_strip(job, tile, work, row)
-        _scatter(job, tile, work)
+            if row >= MARGIN:
+                _scatter(job, tile, work, row - MARGIN)
 
 
 def add_filtered(
@@ -247,10 +252,11 @@ def add_filtered(
     const float[:, :, ::1] pilot,
     const float[::1] analysis,
     const float[::1] synthesis,
-    variances,
+    const double[:, :] variances,
     bint pilot_mean,
     const float[:, ::1] deviation,
     origin,
+    int spacing,
     float[:, :, ::1] out,
     int threads,
     bint steep=False,
@@ -259,14 +265,21 @@ def add_filtered(
 
     A coefficient y becomes y s / (s + variance), where s is the square of the pilot's, plus a tenth
     of its four neighbours'. `variances` is 8 x 8, and `deviation` is None or a factor on the noise
-    at each pixel. Blocks start on a checkerboard, on which the first pixel lies at `origin`.
-    With `pilot_mean`, each block gets the pilot's mean. With `steep`, s also takes in the diagonal
-    neighbours, and s and the variance are squared.
+    at each pixel. Blocks start where the column less 3 times the row is a multiple of `spacing`,
+    which divides 8, and the first pixel lies at `origin`. With `pilot_mean`, each block gets the
+    pilot's mean. With `steep`, s also takes in the diagonal neighbours, and s and the variance are
+    squared.
     """
-    cdef const float[:, ::1] table = np.ascontiguousarray(variances.T, np.float32)
-    cdef Py_ssize_t height = noisy.shape[1], width = noisy.shape[2]
-    cdef Py_ssize_t tiles = ((height + ROWS - 1) // ROWS) * ((width + COLUMNS - 1) // COLUMNS)
-    threads = min(threads, tiles)
+    cdef float[64] table
+    cdef Py_ssize_t height = noisy.shape[1], width = noisy.shape[2], index
+    cdef Py_ssize_t down = (height + ROWS - 1) // ROWS, across = (width + COLUMNS - 1) // COLUMNS
+    for index in range(64):
+        table[index] = <float>variances[index % 8, index // 8]
+    # Each thread gets as many tiles as any other.
+    threads = <int>max(min(threads, height * width // SMALLEST_TILE), 1)
+    while down * across % threads and height > 2 * MARGIN * down:
+        down += 1
+    threads = <int>min(threads, down * across)
     # With room to start on a cache line.
     cdef char[::1] scratch = np.empty(threads * sizeof(Scratch) + 64, np.int8)
     cdef Filter job = Filter(
@@ -279,12 +292,15 @@ def add_filtered(
         width,
         &analysis[0],
         &synthesis[0],
-        &table[0, 0],
+        &table[0],
         pilot_mean,
         steep,
-        (origin[0] + origin[1]) % 2,
+        spacing,
+        (SHEAR * origin[0] - origin[1]) % 8,
+        down,
+        across,
         <Scratch*>&scratch[-<size_t>&scratch[0] % 64],
     )
     if deviation is not None:
         job.deviation = &deviation[0, 0]
-    parallel_for(_filter_span, &job, tiles, threads)
+    parallel_for(_filter_span, &job, down * across, threads)

@@ -17,4 +17,12 @@ cdef extern from "simd/wide_lanes.h" nogil:
     fw fw_div(fw a, fw b)
     fw fw_min(fw a, fw b)
     fw fw_max(fw a, fw b)
-    fw fw_abs(fw a)
+    fw fw_sqrt(fw a)
+
+    # These treat each octet, which is eight lanes, on its own.
+    fw fw_repeat(const float* source)  # the same eight floats in each
+    fw fw_octets(const float* source, Py_ssize_t step)  # from places `step` floats apart
+    fw fw_lane(fw a, int lane)  # that one, in every lane
+    fw fw_total(fw a)  # the sum, in every lane
+    fw fw_beside(fw a)  # the sum of each lane's neighbours
+    void fw_transpose(fw* rows)  # eight of them, in place

@@ -12,12 +12,12 @@ from proxvision.pyx.denoise import block_spectra, patch_groups, sliding_dct
 from support.denoising import correlated, photographed, psnr, scene
 
 
-def sliding_twin(noisy, pilot, variances, pilot_mean, deviation, parity):
+def sliding_twin(noisy, pilot, variances, pilot_mean, deviation, origin, spacing):
     noisy, pilot, deviation = (np.pad(each, 8, "symmetric") for each in (noisy, pilot, deviation))
     total, weights = np.zeros((2, *noisy.shape))
     window = np.outer(*[np.kaiser(8, 2)] * 2)
     for row, column in np.ndindex(noisy.shape[0] - 7, noisy.shape[1] - 7):
-        if (row + column + parity) % 2:
+        if (column + origin[1] - 3 * (row + origin[0])) % spacing:
             continue
         block = np.s_[row : row + 8, column : column + 8]
         own, guide = (fft.dctn(each[block], norm="ortho") for each in (noisy, pilot))
@@ -35,17 +35,19 @@ def sliding_twin(noisy, pilot, variances, pilot_mean, deviation, parity):
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("shape", [(1, 1), (3, 20), (16, 17), (100, 9), (10, 135)])
-@pytest.mark.parametrize(("origin", "pilot_mean"), [((0, 0), True), ((4, 7), False)])
-def test_the_sliding_filter_matches_its_twin(rng, shape, origin, pilot_mean):
+@pytest.mark.parametrize("shape", [(1, 1), (3, 20), (16, 17), (100, 9), (10, 270), (135, 40)])
+@pytest.mark.parametrize(
+    ("origin", "spacing", "pilot_mean"), [((0, 0), 8, True), ((4, 7), 2, False), ((3, 6), 8, False)]
+)
+def test_the_sliding_filter_matches_its_twin(rng, shape, origin, spacing, pilot_mean):
     noisy, pilot, out = rng.normal(size=(3, 2, *shape)).astype("f4")
     deviation = rng.uniform(0.5, 2, shape).astype("f4")
     variances, analysis, synthesis = rng.random((8, 8)), np.float32([0.6, -0.8]), np.float32([1, 2])
     summed = (np.tensordot(analysis, each, 1) for each in (noisy, pilot))
-    filtered = sliding_twin(*summed, variances, pilot_mean, deviation, sum(origin))
+    filtered = sliding_twin(*summed, variances, pilot_mean, deviation, origin, spacing)
     expected = out + np.multiply.outer(synthesis, filtered)
     sliding_dct.add_filtered(
-        noisy, pilot, analysis, synthesis, variances, pilot_mean, deviation, origin, out, 2
+        noisy, pilot, analysis, synthesis, variances, pilot_mean, deviation, origin, spacing, out, 2
     )
     np.testing.assert_allclose(out, expected, atol=5e-4)
 
