@@ -41,6 +41,8 @@ def find_hot_pixels(data: Array, step: float) -> tuple[Array, Array]:
             found[1:] |= steps
             found[:-1] |= steps
     places = np.flatnonzero(suspects)
+    if not places.size:
+        return places, data.ravel()[places]
     index, row, column = np.unravel_index(places, planes.shape)
 
     def beside(at: Array, move: int, side: int) -> Array:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from .._common.arrays import Array
-from ..pyx.denoise import grid_edges
+from ..pyx.denoise import grid_edges, plane_edges
 from .chains import Direction, Family, blur, step_sizes
 from .dual_ascent import approximate
 from .normalized import NormalizedImage
@@ -20,17 +20,22 @@ from .sor import Planes
 _PILOT_SHARE = 0.43
 _PILOT_BLUR = 1.0
 _PILOT_STEPS = (3, 3)  # Newton steps in each of its sweeps
-_PILOT_SWEEPS = 3  # of SOR, in their place
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
-# Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
-_HALVING_ACTIVITY = 0.18
-_FLOOR = 0.17
-_OWN_STEP = 0.08
-# A direction that is calmer than the others gains weight, up to this factor, unless all activity
-# is below the faint share of the weight.
-_MOST_GAIN = 4.0
-_FAINT_ACTIVITY = 0.02
+_ADAPTATION = {
+    # Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
+    "halving": 0.18,
+    "floor": 0.17,
+    "own_share": 0.08,
+    # A direction that is calmer than the others gains weight, up to this factor, unless all
+    # activity is below the faint share of the weight.
+    "most_gain": 4.0,
+    "faint": 0.02,
+}
+# For SOR: the first pass's sweeps, and both blurs as taps from the middle outwards.
+_PILOT_SWEEPS = 3
+_PILOT_TAPS = np.array([0.46, 0.2, 0.07], np.float32)
+_ACTIVITY_TAPS = np.array([0.34, 0.19, 0.09, 0.05], np.float32)
 _LUMA_GUIDE = 0.5
 _BRIGHTNESS_BLUR = 1.2
 _CHUNK = 1 << 16
@@ -73,8 +78,9 @@ class Stencil:
 
     @property
     def planar(self) -> bool:
-        """Whether the chains are the rows and the columns, and no others."""
-        return [each[-2:] for each in self.directions] == [(0, 1), (1, 0)]
+        """Whether the chains are the rows and the columns alone, and equal in weight."""
+        shares = {each[-2:]: share for each, share in self.directions.items()}
+        return shares == {(0, 1): 1, (1, 0): 1}
 
     def widths(self, pixels: float) -> dict[Direction, float]:
         """A blur of the same length along every axis."""
@@ -126,23 +132,34 @@ class Model:
         return Problem(data, families), pilot
 
     def build_planes(self, data: Array, weights: Array, origin: Sequence[int]) -> Planes:
-        """As `build`, for SOR, which makes the first pass too."""
-        noise = self.relative_noise(data)
-        plain = Planes(
-            data=data,
-            weights=np.multiply.outer(weights, list(self.stencil.axes.values())),
-            factors=(noise, noise),
-            origin=origin,
-            threads=self.threads,
-        )
+        """As `build`, for SOR. That makes the first pass too, and the blurs are short filters."""
+        noise, shape = self.relative_noise(data), (-1, *data.shape[-2:])
+        if noise is not None:
+            noise = noise.reshape(shape)
+        slices = math.prod(data.shape[1:-2])
+        data, weights = data.reshape(shape), weights.astype(np.float32).repeat(slices)
+        plain = Planes(data, weights, noise, noise, origin[-2:], self.threads)
         if not (self.edge_aware or self.keep_slopes):
             return plain
-        pilot = np.empty_like(data)
-        first_pass = replace(plain, weights=_PILOT_SHARE * plain.weights)
-        first_pass.relax(_PILOT_SWEEPS, pilot, measure=False)
-        blur(pilot, self.stencil.widths(_PILOT_BLUR), self.threads, passes=2)
-        factors = self._adaptive_factors(pilot, weights, noise) if self.edge_aware else plain.factors
-        return replace(plain, factors=tuple(factors), shading=pilot, share=self.keep_slopes)
+        pilot, spare = np.empty_like(data), np.empty_like(data)
+        plain._replace(weights=_PILOT_SHARE * weights).relax(_PILOT_SWEEPS, spare, measure=False)
+        plane_edges.blur(spare, _PILOT_TAPS, pilot, self.threads)
+        along = down = noise
+        if self.edge_aware:
+            along, down = spare, np.empty_like(data)
+            plane_edges.edge_factors(
+                pilot,
+                1 / np.maximum(weights, 1e-6),
+                slices if self.opponent else len(data),
+                _LUMA_GUIDE,
+                noise,
+                _ACTIVITY_TAPS,
+                _ADAPTATION,
+                along,
+                down,
+                self.threads,
+            )
+        return plain._replace(along=along, down=down, shading=pilot, share=self.keep_slopes)
 
     def relative_noise(self, image: Array) -> Array | None:
         """The factor on the noise's standard deviation at each pixel, if it has one."""
@@ -169,7 +186,7 @@ class Model:
         self, image: Array, weights: Array, noise: Array | None, pilot: Array | None = None
     ) -> list[Family]:
         factors: Iterable[Array | None]
-        ceiling: float | None = _MOST_GAIN if noise is None else NOISE_FACTORS[1]
+        ceiling: float | None = _ADAPTATION["most_gain"] if noise is None else NOISE_FACTORS[1]
         if self.edge_factors is not None:
             given = [self.edge_factors[each] for each in self.stencil.directions]
             factors = (each.astype(image.dtype, order="C") for each in given)
@@ -207,15 +224,7 @@ class Model:
         for direction in self.stencil.directions:
             factors = along.pop(direction) if direction in along else activity(direction)
             grid_edges.edge_factors(
-                factors.ravel(),
-                mean.ravel(),
-                steps(direction).ravel(),
-                _OWN_STEP,
-                _HALVING_ACTIVITY,
-                _FLOOR,
-                _FAINT_ACTIVITY,
-                _MOST_GAIN,
-                self.threads,
+                factors.ravel(), mean.ravel(), steps(direction).ravel(), _ADAPTATION, self.threads
             )
             yield factors if noise is None else np.multiply(factors, noise, out=factors)
 

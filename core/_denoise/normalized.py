@@ -14,9 +14,10 @@ from .._common.parameters import AUTO
 from .._image.axes import axes_doubt, ends_in_channels
 from .._image.bayer import split_sites
 from .._image.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
+from ..pyx.denoise import samples
 
 MAX_SPATIAL_AXES = 4
-_CHUNK_PIXELS = 1 << 15
+_CHUNK_PIXELS = 1 << 16
 # Orthonormal, so that white noise and the data term stay as they are.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -55,6 +56,11 @@ def _axis(value: object, count: int, name: str) -> int:
     if not -count <= value < count:
         raise ParameterError(f"{name} is {value}, but there are only {count} axes")
     return int(value) % count
+
+
+def per_channel(values: Sequence[float], channels: int) -> Array:
+    """One for each channel, from values that repeat."""
+    return np.array([values[each % len(values)] for each in range(channels)], float)
 
 
 def to_opponent(values: Array, *, inverse: bool = False) -> None:
@@ -176,6 +182,8 @@ class NormalizedImage:
                     f"the mask is {shape_text(marks.shape)}, but the image is "
                     f"{shape_text(self.spatial_shape)}; give a mask of the image's size"
                 )
+        if not found:
+            return None
         missing = np.zeros((1,), bool)
         for each in found:
             missing = missing | each
@@ -230,7 +238,9 @@ class NormalizedImage:
         return working.dtype if narrow or (dtype == np.float32 and usual) else np.float64
 
     def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
-        values = np.subtract(pixels, self.center, dtype=self._arithmetic(out), casting="unsafe")
+        dtype = self._arithmetic(out)
+        spare = out if dtype == out.dtype else None
+        values = np.subtract(pixels, self.center, out=spare, dtype=dtype, casting="unsafe")
         if missing is not None:
             values[missing] = np.nan
         np.multiply(values, 1 / self.unit, out=out, casting="same_kind")
@@ -242,17 +252,15 @@ class NormalizedImage:
             self._convert(self.pixels[part], missing, out[part])
         return out
 
-    def patches(self, size: Sequence[int], corners: Sequence[Array]) -> Array:
-        """Working values as (channels, patch, *size). `corners` has an array for each axis."""
-
-        def pick(array: Array) -> Array:
-            axes = tuple(range(1, array.ndim))
-            windows: Any = np.lib.stride_tricks.sliding_window_view(array, tuple(size), axes)
-            return windows[(slice(None), *corners)]
-
-        pixels = pick(self.pixels)
-        out = np.empty(pixels.shape, np.float32)
-        self._convert(pixels, None if self.missing is None else pick(self.missing), out)
+    def patches(self, size: Sequence[int], corners: ArrayLike) -> Array:
+        """Working values as (channels, patch, *size). `corners` has a row for each axis."""
+        corners = np.asarray(corners, np.intp)
+        if corners.shape[1] * math.prod(size) > math.prod(self.shape[1:]):
+            return samples.patches(self.read(np.float32), size, corners)
+        pixels = samples.patches(self.pixels, size, corners)
+        missing = None if self.missing is None else samples.patches(self.missing, size, corners)
+        out = pixels if pixels.dtype == np.float32 else np.empty(pixels.shape, np.float32)
+        self._convert(pixels, missing, out)
         return out
 
     def change(self, result: Array) -> float:
@@ -260,12 +268,17 @@ class NormalizedImage:
         pixels, total, count = self._arrange(result), 0.0, 0
         for part in _chunks(self.shape):
             missing = None if self.missing is None else self.missing[part]
-            before, after = (np.empty(pixels[part].shape, np.float32) for _ in range(2))
-            self._convert(self.pixels[part], missing, before)
-            self._convert(pixels[part], missing, after)
-            squares = np.square(after - before, out=after)
-            known = squares if missing is None else squares[~missing]
-            total, count = total + float(known.sum()), count + known.size
+            changes = np.empty(pixels[part].shape, np.float32)
+            if missing is None and self._arithmetic(changes) == np.float32:
+                np.subtract(pixels[part], self.pixels[part], out=changes, dtype=np.float32)
+                changes *= 1 / self.unit
+            else:
+                before = np.empty_like(changes)
+                self._convert(self.pixels[part], missing, before)
+                self._convert(pixels[part], missing, changes)
+                changes -= before
+            known = changes.ravel() if missing is None else changes[~missing]
+            total, count = total + float(np.einsum("i,i", known, known)), count + known.size
         return math.sqrt(total / count) * self.scale
 
     def write(self, values: Array, limits: tuple[Any, Any] | None = None) -> Array:
@@ -291,7 +304,7 @@ class NormalizedImage:
                 chunk += self.center
             if result.dtype.kind != "f":
                 np.rint(chunk, out=chunk)
-            out[part] = chunk.clip(low, high, out=chunk)
+            chunk.clip(low, high, out=out[part], casting="unsafe")
         if self._kept is not None:
             np.copyto(out, self.pixels, where=self._kept)
         return result

@@ -1,8 +1,8 @@
 """The parameters of `denoise`."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 from .._common.parameters import AUTO, Parameters, as_stored_parameter, parameter, rows_of, several
 
@@ -249,6 +249,12 @@ class DenoiseParameters(Parameters):
     )
     as_stored: bool = as_stored_parameter("General")
 
+    def changed(self, **values: Any) -> Self:
+        """`dataclasses.replace`, which over all its calls would take as long as a small image."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **values)
+        return other
+
     @property
     def wants_wiener(self) -> bool:
         """Whether the Wiener stage runs, if the image is large enough for it."""
@@ -266,7 +272,7 @@ class DenoiseParameters(Parameters):
     def knowing(self, *, bayer: bool) -> Self:
         """With what a file says of itself, where that would otherwise be looked for."""
         known = bayer and self.bayer is None and self.wants_wiener
-        return replace(self, bayer=True) if known else self
+        return self.changed(bayer=True) if known else self
 
     def with_fill_values_settled(self) -> Self:
-        return replace(self, fill_values=self.weight is None) if self.fill_values is None else self
+        return self.changed(fill_values=self.weight is None) if self.fill_values is None else self

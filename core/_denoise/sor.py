@@ -6,8 +6,8 @@ only two pixels far, so the chains win where the gap is small or the flat region
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,44 +26,27 @@ _RATE = 1.3
 _ROUNDING = float(np.finfo(np.float32).eps)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Planes:
-    """The energy of complete float32 `data`, whose last two axes hold its edges.
+class Planes(NamedTuple):
+    """The energy of complete float32 `data`, as (planes, rows, columns), with a weight for each.
 
-    `weights` is (channels, 2): along the rows, and down the columns. `factors` are theirs at each
-    edge's first pixel, as images with one channel or all. Total variation measures the departure
-    from `shading` times its `share`. `origin` is where the data lie in a larger image.
+    `along` and `down` are factors on the weight at each edge's first pixel, and repeat if they have
+    fewer planes. `origin` is where the data lie in a larger image. Total variation measures the
+    departure from `shading` times its `share`.
     """
 
     data: Array
     weights: Array
-    factors: Sequence[Array | None]
-    shading: Array | None = None
-    share: float = 0.0
+    along: Array | None
+    down: Array | None
     origin: Sequence[int]
     threads: int
+    shading: Array | None = None
+    share: float = 0.0
 
     def relax(self, sweeps: int, image: Array, *, measure: bool) -> tuple[float, float]:
         """Fill the image by that many sweeps. With `measure`, returns its energy and a bound."""
-        shape = -1, *image.shape[-2:]
-        data, shading, along, down, out = (
-            None if each is None else each.reshape(shape)
-            for each in (self.data, self.shading, *self.factors, image)
-        )
-        assert data is not None and out is not None
-        return plane_sor.relax(
-            data,
-            shading,
-            self.share,
-            self.weights.astype(np.float32).repeat(len(out) // len(image), axis=0),
-            along,
-            down,
-            _gains(sweeps),
-            self.origin[-2:],
-            measure,
-            out,
-            self.threads,
-        )
+        terms = self.data, self.shading, self.share, self.weights, self.along, self.down
+        return plane_sor.relax(*terms, _gains(sweeps), self.origin, measure, image, self.threads)
 
 
 @cache

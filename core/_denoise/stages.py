@@ -17,7 +17,7 @@ from . import convex, primal_dual, sor
 from .chains import Bundles, Direction
 from .missing import find_hot_pixels, interpolate, read_without_impulses
 from .model import Model, make_model
-from .normalized import NormalizedImage, to_opponent
+from .normalized import NormalizedImage, per_channel, to_opponent
 from .parameters import DenoiseParameters
 from .problem import Solution, Solver
 from .truncated import Truncated
@@ -58,9 +58,9 @@ def restore(
         solution = sor.minimize(planes, chosen.tolerance, chosen.max_sweeps, monitor, sweeps)
         del planes
     if solution is None:
-        noisy, chosen = None, replace(chosen, solver="dual") if chosen.solver == "sor" else chosen
+        noisy, chosen = None, chosen.changed(solver="dual") if chosen.solver == "sor" else chosen
         solution = _minimize(channels, chosen, model, weights, dtype, monitor, sweeps)
-    image = solution.image
+    image = solution.image.reshape(channels.shape)
     if chosen.wiener != "none":
         image = _filter(channels, chosen, model, noisy, image, start, monitor)
     if model.opponent:
@@ -121,7 +121,7 @@ def _weights(
     weight = min(
         chosen.weight / (1 if model.absolute else normalized.scale), _LARGEST_WORKING_WEIGHT
     )
-    weights = weight * np.resize(chosen.channel_weights, normalized.channels)
+    weights = weight * per_channel(chosen.channel_weights, normalized.channels)
     return weights, _precision(normalized, chosen, weight)
 
 

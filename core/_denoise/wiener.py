@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -37,19 +37,24 @@ _SLICE_REACH = 2
 _TILES_A_CALL = 256
 
 
+@cache
 def cosines(size: int) -> Array:
     """The orthonormal cosine transform, with a row for each frequency."""
     frequencies, places = np.indices((size, size))
     rows = np.cos(np.pi * frequencies * (places + 0.5) / size)
-    return rows * np.sqrt((2 - (frequencies == 0)) / size)
+    rows *= np.sqrt((2 - (frequencies == 0)) / size)
+    rows.flags.writeable = False
+    return rows
 
 
 def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> Array:
     """The chosen spectrum in working units, as (channels, 8, 8)."""
     assert chosen.noise_spectrum is not None
-    rows = np.array([np.resize(each, SIDE**2) for each in chosen.noise_spectrum])
-    stds = np.minimum(rows, 1e6 * normalized.scale) / normalized.scale
-    return np.resize(stds**2, (normalized.channels, SIDE, SIDE))
+    stds = np.empty((normalized.channels, SIDE**2))
+    for out, row in zip(stds, itertools.cycle(chosen.noise_spectrum)):
+        out[:] = row
+    stds = np.minimum(stds, 1e6 * normalized.scale) / normalized.scale
+    return (stds**2).reshape(-1, SIDE, SIDE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,11 +135,12 @@ class Wiener(SlidingDCT):
 
     def sliding(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
         depth = self.depth(noisy)
-        basis = cosines(depth)
-        lags = np.subtract.outer(np.arange(depth), np.arange(depth))
-        gains = np.einsum("fi,ik,fk->f", basis, self.slice_correlation ** (lags**2), basis)
         assumed = np.array([self._assumed(channel) for channel in range(len(noisy))])
-        variances = gains[:, None, None] * assumed[:, None] * _CAUTION
+        variances = assumed[:, None] * _CAUTION
+        if depth > 1:
+            basis, lags = cosines(depth), np.subtract.outer(np.arange(depth), np.arange(depth))
+            gains = np.einsum("fi,ik,fk->f", basis, self.slice_correlation ** (lags**2), basis)
+            variances = gains[:, None, None] * variances
         return self.filter(noisy, pilot, variances, monitor)
 
     def grouped(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:

@@ -1,94 +1,172 @@
 # build: vectorized
 """What the noise estimate needs to know of each 8 x 8 block of an image."""
 
-from libc.math cimport M_PI, cos, sqrt
-from simd.simd cimport f8, f8_add, f8_load, f8_mul, f8_set, f8_store, f8_sum, f8_transpose
+from libc.math cimport INFINITY, fabsf, sqrtf
+from libc.string cimport memset
+from denoise.cosines cimport dct, orthonormal_factor
+from simd.wide_lanes cimport (
+    FW_LANES,
+    fw,
+    fw_add,
+    fw_load,
+    fw_max,
+    fw_min,
+    fw_mul,
+    fw_octets,
+    fw_repeat,
+    fw_set,
+    fw_store,
+    fw_total,
+)
 
 import numpy as np
 
 
-# The orthonormal cosine transform.
-cdef float[8][8] COSINES
+cdef enum:
+    MOST_BANDS = 8
+
+cdef float[64] ORTHONORMAL = [orthonormal_factor(each) for each in range(64)]
 
 
-cdef void _fill_table() noexcept:
-    cdef int row, column
-    for row in range(8):
-        for column in range(8):
-            COSINES[row][column] = cos(M_PI * row * (column + 0.5) / 8) / (2 if row else sqrt(8))
+cdef void _powers(const float* blocks, Py_ssize_t count, float* means, fw* powers) noexcept nogil:
+    """Of the next of `count` blocks, one in each octet. Spare octets repeat the first."""
+    cdef int k
+    for k in range(8):
+        powers[k] = fw_octets(blocks + 8 * k, 64 * (count > 1))
+    dct(powers)
+    fw_store(means, fw_mul(powers[0], fw_set(1.0 / 64)))
+    for k in range(8):
+        powers[k] = fw_mul(powers[k], fw_repeat(ORTHONORMAL + 8 * k))
+        powers[k] = fw_mul(powers[k], powers[k])
 
 
-_fill_table()
-
-
-cdef inline void _transform_columns(const float* block, float* out) noexcept nogil:
-    cdef f8 total
-    cdef int row, term
-    for row in range(8):
-        total = f8_set(0)
-        for term in range(8):
-            total = f8_add(total, f8_mul(f8_set(COSINES[row][term]), f8_load(block + 8 * term)))
-        f8_store(out + 8 * row, total)
-
-
-cdef inline void _transform(const float* block, float* spectrum) noexcept nogil:
-    """The result is by horizontal and then vertical frequency."""
-    cdef float[64] turned
-    _transform_columns(block, spectrum)
-    f8_transpose(spectrum, 8, turned, 8)
-    _transform_columns(turned, spectrum)
-
-
-cdef inline float _power(const float* spectrum, const float* shares) noexcept nogil:
-    cdef f8 row, total = f8_set(0)
-    cdef int index
-    for index in range(8):
-        row = f8_load(spectrum + 8 * index)
-        total = f8_add(total, f8_mul(f8_mul(row, row), f8_load(shares + 8 * index)))
-    return <float>f8_sum(total)
+cdef inline float _repeats(const float* block) noexcept nogil:
+    cdef int at, repeats = 0
+    for at in range(48):
+        repeats += (block[at] == block[at + 9]) & ((at & 7) != 7)
+    for at in range(48, 55):
+        repeats += block[at] == block[at + 9]
+    return repeats / <float>49
 
 
 def measure(const float[:, :, ::1] blocks, bands=(1, 4, 8, 15)):
     """Rows with an entry for each block, NaN where it holds NaN:
 
-    its mean; for each band, the mean power of the cosines whose two frequencies sum to that entry
-    of `bands` or more, and less than the next; and the share of its pixels that repeat their
-    diagonal neighbour.
+    its mean; for each of up to 8 bands, the mean power of the cosines whose two frequencies sum to
+    that entry of `bands` or more, and less than the next; and the share of its pixels that repeat
+    their diagonal neighbour.
     """
-    cdef int band, at, repeats, count = len(bands) - 1
-    orders = np.add.outer(np.arange(8), np.arange(8)).ravel()
-    members = np.digitize(orders, bands) == 1 + np.arange(count)[:, None]
-    cdef const float[:, ::1] shares = np.divide(
-        members, members.sum(axis=1, keepdims=True), dtype=np.float32
-    )
+    cdef int band, at, start, stop, size, count = len(bands) - 1
+    cdef float[MOST_BANDS][64] shares
+    for band in range(count):
+        start, stop, size = bands[band], bands[band + 1], 0
+        for at in range(64):
+            size += start <= at // 8 + at % 8 < stop
+        for at in range(64):
+            shares[band][at] = (start <= at // 8 + at % 8 < stop) / <float>size
     results = np.empty((count + 2, blocks.shape[0]), np.float32)
     cdef float[:, ::1] out = results
-    cdef float[64] spectrum
-    cdef const float* block
-    cdef Py_ssize_t index
+    cdef float[MOST_BANDS + 1][16] found
+    cdef fw[8] powers
+    cdef fw total
+    cdef Py_ssize_t index = 0, octet
     with nogil:
-        for index in range(blocks.shape[0]):
-            block = &blocks[index, 0, 0]
-            _transform(block, spectrum)
-            out[0, index] = spectrum[0] / 8
+        while index < blocks.shape[0]:
+            _powers(&blocks[index, 0, 0], blocks.shape[0] - index, found[0], powers)
             for band in range(count):
-                out[1 + band, index] = _power(spectrum, &shares[band, 0])
-            repeats = 0
-            for at in range(55):
-                repeats += (block[at] == block[at + 9]) & ((at & 7) != 7)
-            out[count + 1, index] = repeats / <float>49
+                total = fw_set(0)
+                for at in range(8):
+                    total = fw_add(total, fw_mul(powers[at], fw_repeat(shares[band] + 8 * at)))
+                fw_store(found[1 + band], fw_total(total))
+            for octet in range(min(FW_LANES // 8, blocks.shape[0] - index)):
+                for band in range(count + 1):
+                    out[band, index] = found[band][8 * octet]
+                out[count + 1, index] = _repeats(&blocks[index, 0, 0])
+                index += 1
     return results
 
 
-def mean_powers(const float[:, :, ::1] blocks):
-    """The mean power of each of the 8 x 8 cosines, by vertical and then horizontal frequency."""
+def summed_powers(
+    const float[:, :, ::1] blocks, const Py_ssize_t[::1] chosen, const double[::1] factors
+):
+    """The power of each of the 8 x 8 cosines, by vertical and then horizontal frequency, summed
+    over the `chosen` blocks with a factor for each."""
     results = np.zeros(64)
     cdef double[::1] sums = results
-    cdef float[64] spectrum
-    cdef Py_ssize_t index, at
+    cdef fw[8] powers
+    cdef float[16] lanes
+    cdef Py_ssize_t index, k, lane
     with nogil:
-        for index in range(blocks.shape[0]):
-            _transform(&blocks[index, 0, 0], spectrum)
-            for at in range(64):
-                sums[at] += spectrum[at] * spectrum[at]
-    return results.reshape(8, 8).T / blocks.shape[0]
+        for index in range(chosen.shape[0]):
+            _powers(&blocks[chosen[index], 0, 0], 1, lanes, powers)
+            for k in range(8):
+                fw_store(lanes, powers[k])
+                for lane in range(8):
+                    sums[8 * k + lane] += factors[index] * lanes[lane]
+    return results.reshape(8, 8).T
+
+
+cdef void _extremes(const float* values, Py_ssize_t count, float* low, float* high) noexcept nogil:
+    cdef fw least = fw_set(low[0]), most = fw_set(high[0])
+    cdef float[2][16] lanes
+    cdef Py_ssize_t index, whole = count // FW_LANES * FW_LANES
+    for index in range(count // FW_LANES):
+        # These keep their second argument where the first is NaN.
+        least = fw_min(fw_load(values + index * FW_LANES), least)
+        most = fw_max(fw_load(values + index * FW_LANES), most)
+    fw_store(lanes[0], least)
+    fw_store(lanes[1], most)
+    for index in range(FW_LANES):
+        low[0], high[0] = min(low[0], lanes[0][index]), max(high[0], lanes[1][index])
+    for index in range(whole, count):
+        if values[index] == values[index]:
+            low[0], high[0] = min(low[0], values[index]), max(high[0], values[index])
+
+
+def count_extremes(const float[:, :, ::1] blocks):
+    """For (channels, block, pixel): at how many pixels of each block some channel has the least or
+    the greatest of all values, NaN aside."""
+    cdef Py_ssize_t channels = blocks.shape[0], count = blocks.shape[1], size = blocks.shape[2]
+    cdef Py_ssize_t total = channels * count * size, index, at, channel
+    results = np.empty(count, np.intp)
+    cdef Py_ssize_t[::1] out = results
+    cdef int[::1] marks = np.empty(size, np.intc)
+    cdef const float* values = &blocks[0, 0, 0]
+    cdef float low = INFINITY, high = -INFINITY
+    cdef int found
+    with nogil:
+        _extremes(values, total, &low, &high)
+        for index in range(count):
+            memset(&marks[0], 0, size * sizeof(int))
+            for channel in range(channels):
+                values = &blocks[channel, index, 0]
+                for at in range(size):
+                    marks[at] |= (values[at] == low) | (values[at] == high)
+            found = 0
+            for at in range(size):
+                found += marks[at]
+            out[index] = found
+    return results
+
+
+def step_roots(const float[:, :, ::1] patches):
+    """For each of 8 phases, the sum of the roots of the steps from such a row to the next.
+
+    The patches have a multiple of 8 rows, of which the last 8 start no step, and up to 64 columns.
+    """
+    results = np.zeros(8)
+    cdef double[::1] sums = results
+    cdef float[8][64] columns
+    cdef Py_ssize_t width = patches.shape[2], patch, row, at
+    cdef const float* values
+    memset(columns, 0, sizeof(columns))
+    with nogil:
+        for patch in range(patches.shape[0]):
+            for row in range(patches.shape[1] - 8):
+                values = &patches[patch, row, 0]
+                for at in range(width):
+                    columns[row % 8][at] += sqrtf(fabsf(values[at + width] - values[at]))
+        for row in range(8):
+            for at in range(width):
+                sums[row] += columns[row][at]
+    return results

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,10 +10,6 @@ def edge_factors(
     activity: NDArray[Any],
     mean: NDArray[Any],
     steps: NDArray[Any],
-    own_share: float,
-    halving: float,
-    floor: float,
-    faint: float,
-    most_gain: float,
+    rule: Mapping[str, float],
     threads: int,
 ) -> None: ...

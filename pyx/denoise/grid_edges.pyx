@@ -4,6 +4,7 @@
 from cython cimport floating
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.math cimport fabs
+from denoise.edge_factor cimport Adaptation, edge_factor
 
 
 cdef struct Steps:
@@ -52,20 +53,15 @@ cdef struct Factors:
     void* activity
     const void* means
     const void* steps
-    double own_share, halving, floor, faint, most_gain
+    Adaptation rule
 
 
 cdef void _factors(Factors job, floating* activity, Span span) noexcept nogil:
     cdef const floating* means = <floating*>job.means
     cdef const floating* own = <floating*>job.steps
-    cdef floating own_share = job.own_share, floor = job.floor, faint = job.faint
-    cdef floating most_gain = job.most_gain, one = 1, inverse = one / <floating>job.halving
-    cdef floating busy, gain
     cdef Py_ssize_t i
     for i in range(span.start, span.stop):
-        busy = (means[i] + own_share * own[i]) * inverse
-        gain = (means[i] + faint) / (activity[i] + faint)
-        activity[i] = (floor + one / (one + busy * busy)) * min(most_gain, gain * gain)
+        activity[i] = edge_factor(job.rule, activity[i], means[i], own[i])
 
 
 cdef void _factors_span(const void* arguments, Span span) noexcept nogil:
@@ -80,11 +76,7 @@ def edge_factors(
     floating[::1] activity,
     const floating[::1] mean,
     const floating[::1] steps,
-    floating own_share,
-    floating halving,
-    floating floor,
-    floating faint,
-    floating most_gain,
+    Adaptation rule,
     int threads,
 ):
     """Replace one direction's activity a by its edges' factors. With m the mean over all axes:
@@ -92,8 +84,5 @@ def edge_factors(
     (floor + 1 / (1 + ((m + own_share * step) / halving)**2))
         * min(most_gain, ((m + faint) / (a + faint))**2)
     """
-    cdef Factors job = Factors(
-        floating is double, &activity[0], &mean[0], &steps[0], own_share, halving, floor, faint,
-        most_gain,
-    )
+    cdef Factors job = Factors(floating is double, &activity[0], &mean[0], &steps[0], rule)
     parallel_for(_factors_span, &job, activity.shape[0], threads, CHEAP)

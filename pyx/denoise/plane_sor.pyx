@@ -42,7 +42,6 @@ cdef struct Planes:
     const float* down_factors
     float* out
     float shading_share
-    # For each plane, along the rows and down the columns.
     const float* weights
     Py_ssize_t factor_planes
     Py_ssize_t height, width, bands
@@ -105,9 +104,9 @@ cdef void _load(const Planes* job, Ring ring, Py_ssize_t plane, Py_ssize_t y) no
     if job.along_factors:
         at = (plane % job.factor_planes * job.height + y) * width
         along, down = job.along_factors + at, job.down_factors + at
-    _split(job, along, job.weights[2 * plane], width - 1, row + ALONG_LIMIT * part)
+    _split(job, along, job.weights[plane], width - 1, row + ALONG_LIMIT * part)
     if y < job.height - 1:
-        _split(job, down, job.weights[2 * plane + 1], width, row + DOWN_LIMIT * part)
+        _split(job, down, job.weights[plane], width, row + DOWN_LIMIT * part)
 
 
 cdef inline void _relax_edge(
@@ -241,7 +240,7 @@ def relax(
     const float[:, :, ::1] data,
     const float[:, :, ::1] shading,
     float shading_share,
-    const float[:, ::1] weights,
+    const float[::1] weights,
     const float[:, :, ::1] along_factors,
     const float[:, :, ::1] down_factors,
     const float[::1] gains,
@@ -250,9 +249,9 @@ def relax(
     float[:, :, ::1] out,
     int threads,
 ):
-    """From no flows, make a pass for each of `gains`: 1/2 is exact for one edge, and below 1 stable.
+    """From no flows, make a pass for each of `gains`: 1/2 is exact for an edge, and 1 unstable.
 
-    The edge to the right of a pixel weighs its plane's first entry of `weights`, times its entry of
+    The edge to the right of a pixel weighs its plane's entry of `weights`, times its entry of
     `along_factors`, and the edge below likewise. The factors may be None, and repeat if they have
     fewer planes. `shading`, unless None, is taken out of the data and put back into the result, at
     its share. The cells lie as in an image in which the first pixel is at `origin`.
@@ -262,7 +261,7 @@ def relax(
     cdef Py_ssize_t planes = data.shape[0], height = data.shape[1], width = data.shape[2]
     cdef Planes job
     memset(&job, 0, sizeof(job))
-    job.data, job.weights, job.out = &data[0, 0, 0], &weights[0, 0], &out[0, 0, 0]
+    job.data, job.weights, job.out = &data[0, 0, 0], &weights[0], &out[0, 0, 0]
     if shading is not None:
         job.shading, job.shading_share = &shading[0, 0, 0], shading_share
     if along_factors is not None:

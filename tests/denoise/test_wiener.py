@@ -104,10 +104,12 @@ def test_a_group_gets_the_wiener_estimate(rng, channels, side, slices, white):
 
 
 @pytest.mark.kernel
-def test_mean_powers_match_scipys_cosine_transform(rng):
+def test_summed_powers_match_scipys_cosine_transform(rng):
     blocks = rng.normal(size=(20, 8, 8)).astype("f4").cumsum(axis=1)
-    expected = np.mean(fft.dctn(blocks, axes=(1, 2), norm="ortho") ** 2, axis=0)
-    np.testing.assert_allclose(block_spectra.mean_powers(blocks), expected, rtol=1e-4)
+    chosen, factors = np.array([19, 3, 4, 11, 0]), rng.random(5)
+    expected = np.tensordot(factors, fft.dctn(blocks[chosen], axes=(1, 2), norm="ortho") ** 2, 1)
+    found = block_spectra.summed_powers(blocks, chosen, factors)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 @pytest.mark.kernel

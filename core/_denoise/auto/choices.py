@@ -5,7 +5,6 @@ result with no estimate.
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..._common.errors import warn
 from ..._common.parameters import rounded
 from ..missing import read_without_impulses
 from ..model import make_model
-from ..normalized import NormalizedImage, to_opponent
+from ..normalized import NormalizedImage, per_channel, to_opponent
 from ..parameters import DenoiseParameters
 from ..wiener import SIDE
 from . import noise, outliers, patterns, sure
@@ -52,7 +51,7 @@ def choose(
         found = given.weight != 0 and patterns.is_bayer(mosaic)
         if found and given.wiener == "none":
             warn("this looks like a Bayer mosaic, which needs --bayer to keep its colours apart")
-        given = replace(given, bayer=found and given.wiener != "none")
+        given = given.changed(bayer=found and given.wiener != "none")
     if given.bayer:
         check_bayer(mosaic, own_edges)
         mosaic = mosaic.sites((0, 0))
@@ -90,9 +89,11 @@ class _Chooser:
             float(np.float32(normalized.working(each)))
             for each in (normalized.low, normalized.high)
         )
-        # Before the Wiener stage they mostly decide on a warning, for which fewer blocks do.
+        # Before the Wiener stage they mostly decide on a warning, for which fewer blocks do,
+        # and the fewer the more they overlap.
         few = self.chosen.wiener != "none" and not self.chosen.fill_impulses
-        return outliers.measure_impulses(self.blocks[:, :: 1 + few], low, high)
+        step = max(2, min(self.blocks.size // normalized.pixels.size, 8)) if few else 1
+        return outliers.measure_impulses(self.blocks[:, ::step], low, high)
 
     @cached_property
     def noises(self) -> list[noise.Noise]:
@@ -118,7 +119,7 @@ class _Chooser:
     def choose(self) -> DenoiseParameters:
         if self.chosen.color_axes is None:
             shared = noise.channels_share_detail(self.blocks)
-            self.chosen = replace(self.chosen, color_axes="opponent" if shared else "separate")
+            self.chosen = self.chosen.changed(color_axes="opponent" if shared else "separate")
         self._choose_impulses()
         self._choose_hot_pixels()
         if self.chosen.weight is None and self.chosen.model != "l1":
@@ -129,15 +130,14 @@ class _Chooser:
             self._choose_photon_levels()
             self._choose_slopes()
         if self.chosen.weight is None and self.chosen.model == "l1":
-            self.chosen = replace(self.chosen, weight=self._l1_weight())
+            self.chosen = self.chosen.changed(weight=self._l1_weight())
         elif self.chosen.weight is None:
             self._choose_l2_weights()
         chosen = self.chosen
         assert chosen.weight is not None
         if chosen.model == "truncated" and chosen.truncation is None:
-            chosen = replace(chosen, truncation=rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
-        return replace(
-            chosen,
+            chosen = chosen.changed(truncation=rounded(_TRUNCATION_PER_WEIGHT * chosen.weight))
+        return chosen.changed(
             channel_weights=chosen.channel_weights or self._usual_ratios(),
             solver=chosen.solver or self._solver(),
         )
@@ -166,7 +166,7 @@ class _Chooser:
             signs = signs or list(extremes) * bool(chosen.fill_impulses)
             levels = tuple(self.normalized.user_value(extremes[sign]) for sign in signs) or None
         wanted = wanted and levels is not None
-        self.chosen = replace(chosen, fill_impulses=wanted, impulse_levels=levels)
+        self.chosen = chosen.changed(fill_impulses=wanted, impulse_levels=levels)
 
     def _choose_hot_pixels(self) -> None:
         chosen, step = self.chosen, math.inf
@@ -177,7 +177,7 @@ class _Chooser:
             model = make_model(self.normalized, chosen)
             data = read_without_impulses(self.normalized, chosen, model, np.float32)
             step = outliers.hot_pixel_step(data, self.blocks) * self.normalized.scale
-        self.chosen = replace(chosen, hot_pixels=rounded(step))
+        self.chosen = chosen.changed(hot_pixels=rounded(step))
 
     def _mention_outliers(self) -> None:
         normalized, chosen = self.normalized, self.chosen
@@ -190,8 +190,8 @@ class _Chooser:
         chosen = self.chosen
         if chosen.keep_slopes is None:
             poisson = chosen.photon_noise and not chosen.noise_curve
-            self.chosen = replace(
-                chosen, keep_slopes=_POISSON_SLOPE_SHARE if poisson else _SLOPE_SHARE
+            self.chosen = chosen.changed(
+                keep_slopes=_POISSON_SLOPE_SHARE if poisson else _SLOPE_SHARE
             )
 
     def _choose_for_wiener(self) -> None:
@@ -206,7 +206,7 @@ class _Chooser:
             if given.weight is None:
                 weights = pilot.weights(self.chosen)
                 self._set_weights(weights if given.edge_aware else weights * _PLAIN_PILOT)
-        self.chosen = replace(self.chosen, photon_noise=bool(self.chosen.photon_noise))
+        self.chosen = self.chosen.changed(photon_noise=bool(self.chosen.photon_noise))
         self._choose_slopes()
 
     def _choose_photon_levels(self) -> None:
@@ -223,7 +223,7 @@ class _Chooser:
                     for value in (each.level if each.black is None else each.black, each.level)
                 )
         wanted = wanted and levels is not None
-        self.chosen = replace(chosen, photon_noise=wanted, photon_levels=levels)
+        self.chosen = chosen.changed(photon_noise=wanted, photon_levels=levels)
 
     def _l1_weight(self) -> float:
         sample = self.blocks
@@ -252,7 +252,7 @@ class _Chooser:
         # More neighbours share the work.
         usual *= 2 / sum(model.stencil.axes.values())
         fixed = chosen.channel_weights
-        ratios = np.resize(fixed or self._usual_ratios(), normalized.channels)
+        ratios = per_channel(fixed or self._usual_ratios(), normalized.channels)
         weights = usual * ratios * (stds if fixed is None else stds.mean() / (ratios.mean() or 1))
         if stds.any() and chosen.model == "l2" and not self.own_edges:
             sample = sure.sample_crops(self.normalized, model.opponent)
@@ -261,12 +261,12 @@ class _Chooser:
         self._set_weights(chosen.strength * weights)
         if chosen.noise is None:
             level = math.sqrt(np.mean(stds**2)) * normalized.scale
-            self.chosen = replace(self.chosen, noise=rounded(level))
+            self.chosen = self.chosen.changed(noise=rounded(level))
 
     def _set_weights(self, weights: Array) -> None:
         """From one for each channel, in working units. The user's factors on them stay."""
         normalized, fixed = self.normalized, self.chosen.channel_weights
-        ratios = np.resize(fixed or self._usual_ratios(), normalized.channels)
+        ratios = per_channel(fixed or self._usual_ratios(), normalized.channels)
         if fixed and self.chosen.wiener != "none":
             weights = ratios * weights.mean() / (ratios.mean() or 1)
         if not normalized.complete:
@@ -278,8 +278,7 @@ class _Chooser:
             ratios = weights / weight if weight else ratios
         else:
             weight = weights.max() / (ratios.max() or 1)
-        self.chosen = replace(
-            self.chosen,
+        self.chosen = self.chosen.changed(
             weight=rounded(weight * normalized.scale),
             channel_weights=fixed or tuple(map(rounded, ratios)),
         )

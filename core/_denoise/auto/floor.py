@@ -4,13 +4,12 @@ The floor is the mean power of the blocks that are quietest at low frequencies.
 """
 
 import math
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ..._common.arrays import Array, median
-from ...pyx.denoise import block_spectra
+from ..._common.arrays import Array
+from ...pyx.denoise import block_spectra, samples
 from ..wiener import SIDE
 from . import noise
 
@@ -39,9 +38,11 @@ _SIGNS = {
 
 def up_to(last: int, bands: Array) -> Array:
     """The mean power from the lowest band to this one. The bands are the second last axis."""
-    sizes = _SIZES[: last + 1]
-    total: Array = np.sum([size * bands[..., band, :] for band, size in enumerate(sizes)], axis=0)
-    return total / sum(sizes)
+    count = sum(_SIZES[: last + 1])
+    total = _SIZES[LOWEST] / count * bands[..., LOWEST, :]
+    for band in range(LOW, last + 1):
+        total += _SIZES[band] / count * bands[..., band, :]
+    return total
 
 
 class Floor:
@@ -54,50 +55,64 @@ class Floor:
     def __init__(self, blocks: Array, measured: Array, chosen: Array) -> None:
         """`measured` is what `block_spectra.measure` gives for each channel."""
         self._blocks, self._chosen = blocks, chosen
-        self.brightness = brightness = measured[0, 0, chosen]
-        self.bands = measured[:, 1:-1, chosen] + TINY
+        rows = measured[:, :-1].take(chosen, axis=2)
+        self.brightness, self.bands = rows[0, 0], rows[:, 1:]
+        self.bands += TINY
         self.coarse = up_to(LOW, self.bands)
-        guide, middle = self.coarse[0], self.bands[0, MIDDLE]
-        bins = [each[np.argsort(guide[each], kind="stable")] for each in noise.bins(brightness)]
-        counts = [max(int(_QUIET_SHARE * len(each)), min(16, len(each) // 2)) for each in bins]
-        self._quiet = [each[:count] for each, count in zip(bins, counts, strict=True)]
-        self.shares = np.array([len(each) for each in bins]) / len(guide)
-        self.levels, self.powers = self.quiet_means(brightness), self.quiet_means(self.bands[0])
+        guide, cuts = self.coarse[0], noise.bin_cuts(len(chosen))
+        # The blocks by bin, and in each from quiet to busy.
+        self._order = order = samples.order(guide, samples.order(self.brightness), cuts)
+        bins = list(pairwise([0, *cuts, len(chosen)]))
+        sizes = [stop - start for start, stop in bins]
+        counts = [max(int(_QUIET_SHARE * each), min(16, each // 2)) for each in sizes]
+        self._quiet = [(start, start + n) for (start, _), n in zip(bins, counts, strict=True)]
+        self.shares = np.array(sizes) / len(chosen)
+        means = self.quiet_means(rows[0])
+        self.levels, self.powers = means[0], means[1:]
+        self._logs, self._coarse_logs = np.log(self.powers), np.log(up_to(LOW, self.powers))
         # Noise puts independent powers into the bands. Texture raises them together, so that the
         # next quietest blocks have more in the middle band too.
         runners_up = [
-            middle[each[count : 3 * count]].mean(dtype=float)
-            for each, count in zip(bins, counts, strict=True)
+            (start + n, min(start + 3 * n, stop))
+            for (start, stop), n in zip(bins, counts, strict=True)
         ]
-        self.coupling = np.log(runners_up / self.powers[MIDDLE])
+        middle = samples.range_means(self.bands[:1, MIDDLE], order, runners_up)[0]
+        self.coupling = np.log(middle) - self._logs[MIDDLE]
         # How far the usual block lies above the floor. Noise alone gives about 0.6.
-        self.busy = np.log([guide[each[len(each) // 2]] for each in bins] / up_to(LOW, self.powers))
+        usual = guide[order[[(start + stop) // 2 for start, stop in bins]]]
+        self.busy = np.log(usual) - self._coarse_logs
+        excess = self._coarse_logs - (self._logs[MIDDLE] + self._logs[HIGH]) / 2
+        penalties = np.dot(_PENALTIES, [abs(self.coupling), excess, self._logs[MIDDLE]])
+        self._merits = penalties.min() - penalties
+        self._typical = self.weights(0.25)
 
-    def quiet_means(self, values: Array) -> Array:
-        """The mean in each bin's quiet blocks. Blocks, and then bins, are the last axis."""
-        return np.stack([values[..., each].mean(axis=-1, dtype=float) for each in self._quiet], -1)
+    def quiet_means(self, rows: Array) -> Array:
+        """From (row, block), the mean in each bin's quiet blocks as (row, bin)."""
+        return samples.range_means(rows, self._order, self._quiet)
 
     def weights(self, sharpness: float = 1.0) -> Array:
         """For each bin: low where texture shows."""
-        weights = self.shares * np.exp(sharpness * (self._penalties.min() - self._penalties))
+        weights = self.shares * np.exp(sharpness * self._merits)
         return weights / weights.sum()
 
     def spectrum(self, factors: Array) -> Array:
         """The sum of the bins' floors times these, as (channels, 8, 8)."""
-        total = np.full((len(self._blocks), *ORDERS.shape), TINY)
-        for quiet, factor in zip(self._quiet, factors, strict=True):
-            for channel, blocks in zip(total, self._blocks, strict=True):
-                channel += factor * block_spectra.mean_powers(blocks[self._chosen[quiet]])
+        quiet = self._chosen[np.concatenate([self._order[slice(*each)] for each in self._quiet])]
+        counts = [stop - start for start, stop in self._quiet]
+        shares = (factors / counts).repeat(counts)
+        total = TINY + np.array(
+            [block_spectra.summed_powers(each, quiet, shares) for each in self._blocks]
+        )
         total[:, 0, 0] = (total[:, 0, 1] + total[:, 1, 0]) / 2
         return total
 
     def fall(self, band: int) -> Array:
         """In each bin, the logarithm of the power in the band before this one over its own."""
-        return np.log(self.powers[band - 1] / self.powers[band])
+        return self._logs[band - 1] - self._logs[band]
 
     def typical(self, values: Array) -> float:
         """A mean over the bins, which leans to those without texture."""
-        return float(np.sum(self.weights(0.25) * values))
+        return float(self._typical.dot(values))
 
     def trust(self, lean: float) -> float:
         """The chance that the floor is noise. `lean` adds to the log odds.
@@ -105,25 +120,20 @@ class Floor:
         Noise that a camera has interpolated or compressed falls steeply at high frequencies. It
         lies under many blocks alike, is small beside the picture's contrast, and has colour.
         """
-        coarse = up_to(LOW, self.powers)
+        offsets = self.brightness - self.brightness.sum() / len(self.brightness)
+        contrast = math.log((offsets * offsets).sum() / len(offsets) + TINY)
         signs = {
             "high_fall": self.typical(self.fall(HIGH)),
             "middle_fall": self.typical(self.fall(MIDDLE)),
             "coupling": self.typical(self.coupling),
             "busy": self.typical(self.busy),
-            "share": self.typical(np.log(coarse / (self.brightness.var() + TINY)).clip(-3, 1)),
+            "share": self.typical(np.minimum(np.maximum(self._coarse_logs - contrast, -3), 1)),
             "chroma": 0.0,
         }
         if len(self.bands) > 1:
-            chroma = self.bands[1:, LOWEST].mean(axis=0)
-            ratios = np.log([median(chroma[each]) for each in self._quiet] / coarse)
+            chroma = self.bands[1:, LOWEST].mean(axis=0)[self._order]
+            medians = [noise.ranked(np.sort(chroma[slice(*each)]), 0.5) for each in self._quiet]
+            ratios = np.log(medians) - self._coarse_logs
             signs["chroma"] = min(max(self.typical(ratios) + 1.5, -1), 1.5)
         odds = lean + _ODDS + sum(factor * signs[name] for name, factor in _SIGNS.items())
         return (1 + math.tanh(odds / 2)) / 2
-
-    @cached_property
-    def _penalties(self) -> Array:
-        middle, high = self.powers[MIDDLE], self.powers[HIGH]
-        excess = np.log(up_to(LOW, self.powers) / np.sqrt(middle * high))
-        faults = np.array([np.abs(self.coupling), excess, np.log(middle)])
-        return np.sum(faults.T * _PENALTIES, axis=1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._common.arrays import Array, median, quantile
 from ..._image.noise import robust_std
-from ...pyx.denoise import block_spectra
+from ...pyx.denoise import block_spectra, samples
 from ..wiener import SIDE
 
 BLOCKS = 4096
@@ -24,7 +24,7 @@ _CORRELATED = 2.7
 # The ratio of two low quantiles of the blocks' power: surely noise, and surely texture.
 _FLOOR_SPREADS = (2.4, 3.1)
 _MOST_SMEAR = 1.15
-_BRIGHTNESS_BINS = np.array([0, 0.15, 0.35, 0.55, 0.72, 0.85, 0.94, 1])
+_BRIGHTNESS_BINS = (0.15, 0.35, 0.55, 0.72, 0.85, 0.94)
 
 
 class Noise(NamedTuple):
@@ -91,14 +91,15 @@ def measure_noise(blocks: Array, poisson: bool | None) -> Noise:
 def may_be_drawn(repeats: Array) -> bool:
     """Whether many blocks are flat, and the others repeat many of their pixels too."""
     flat = repeats > FLAT
-    return bool(flat.mean() > 0.25 and median(repeats[~flat]) > 0.25)
+    return bool(4 * np.count_nonzero(flat) > flat.size and median(repeats[~flat]) > 0.25)
 
 
 def white_variance(low: Array, high: Array) -> float:
     """Of white noise, from each block's power in the high band and below it."""
-    order = np.argsort(low, kind="stable")
-    quiet = order[: _quiet_count(low[order], high[order])]
-    return _less_texture(float(high[quiet].mean()), float(low[quiet].mean()))
+    order = samples.order(low)
+    low, high = low[order], high[order]
+    count = min(_quiet_count(low, high), len(low))
+    return _less_texture(float(high[:count].sum()) / count, float(low[:count].sum()) / count)
 
 
 def _less_texture(high: float, low: float) -> float:
@@ -106,26 +107,31 @@ def _less_texture(high: float, low: float) -> float:
     return high - min(max(low - _WHITE * high, 0) / 3, 0.9 * high)
 
 
+def bin_cuts(count: int) -> list[int]:
+    """Among blocks from dark to bright. Bright bins are smaller, for sparse specimens."""
+    return [int(each * count) for each in _BRIGHTNESS_BINS]
+
+
 def bins(brightness: Array) -> list[Array]:
-    """The blocks' indices, from dark to bright. Bright bins are smaller, for sparse specimens."""
-    cuts = (_BRIGHTNESS_BINS[1:-1] * len(brightness)).astype(int)
-    return np.split(np.argsort(brightness, kind="stable"), cuts)
+    """The blocks' indices in each bin."""
+    return np.split(np.argsort(brightness, kind="stable"), bin_cuts(len(brightness)))
 
 
 def unclipped(blocks: Array) -> Array:
     """Marks the blocks in which no channel is often at an extreme, or else the best tenth."""
-    extreme = (blocks == np.fmin.reduce(blocks, None)) | (blocks == np.fmax.reduce(blocks, None))
-    marks = extreme.any(axis=0) if len(blocks) > 1 else extreme[0]
-    size = marks[0].size
-    shares = np.bincount(np.flatnonzero(marks) // size, minlength=len(marks)) / size
-    enough = min(max(_FEWEST_BLOCKS, len(shares) // 10), len(shares)) - 1
-    return shares <= max(0.04, np.partition(shares, enough)[enough])
+    pixels = np.ascontiguousarray(blocks, np.float32).reshape(*blocks.shape[:2], -1)
+    counts = block_spectra.count_extremes(pixels)
+    marks = counts <= 0.04 * pixels.shape[2]
+    enough = min(max(_FEWEST_BLOCKS, len(counts) // 10), len(counts))
+    if np.count_nonzero(marks) >= enough:
+        return marks
+    return counts <= np.partition(counts, enough - 1)[enough - 1]
 
 
 def _quiet_count(low: Array, high: Array) -> int:
     """Of blocks in order of `low`: how many hold no more than noise there, or else a few."""
-    variances = np.cumsum(high, dtype=np.float64) / np.arange(1, len(high) + 1)
-    consistent = np.flatnonzero(low <= variances)
+    variances = high.cumsum(dtype=np.float64) / np.arange(1.0, len(high) + 1)
+    (consistent,) = (low <= variances).nonzero()
     return max(_FEWEST_BLOCKS, len(low) // 50, int(consistent[-1]) + 1 if len(consistent) else 0)
 
 
@@ -193,7 +199,15 @@ def span(blocks: Array) -> float:
     """The range of the blocks' first pixels, without the odd outlier."""
     values = blocks[:, :, 0, 0]
     values = values[~np.isnan(values)]
-    return quantile(values, 0.995) - quantile(values, 0.005) if values.size else 0.0
+    values.sort()
+    return ranked(values, 0.995) - ranked(values, 0.005) if values.size else 0.0
+
+
+def ranked(values: Array, share: float) -> float:
+    """The quantile of sorted values."""
+    position = share * (len(values) - 1)
+    below, above = float(values[math.floor(position)]), float(values[math.ceil(position)])
+    return below + (above - below) * (position % 1)
 
 
 def channels_share_detail(blocks: Array) -> bool:

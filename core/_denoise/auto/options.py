@@ -1,7 +1,5 @@
 """The checks and choices that need no look at the pixels."""
 
-from dataclasses import replace
-
 from ..._common.errors import ParameterError, warn
 from ..._common.names import option_name
 from ..normalized import NormalizedImage
@@ -19,7 +17,7 @@ def settle_stages(
         warn(f"the Wiener stage does not go with {reason}, and is left out")
     fits = len(plane) == 2 and min(plane) >= SMALLEST_SIDE
     runs = given.wants_wiener and fits and not own_edges
-    return replace(given, wiener=(given.wiener or "dct") if runs else "none")
+    return given.changed(wiener=(given.wiener or "dct") if runs else "none")
 
 
 def check_bayer(normalized: NormalizedImage, own_edges: bool) -> None:
@@ -50,8 +48,7 @@ def settle_options(
     _check_noise(given, normalized.channels)
     several = len(given.photon_levels or ()) > 2 or len(given.noise_curve or ()) > 1
     separate = normalized.channels != 3 or given.model == "l1" or several
-    return replace(
-        given,
+    return given.changed(
         edge_aware=adaptive if given.edge_aware is None else given.edge_aware,
         keep_slopes=given.keep_slopes if adaptive else 0.0,
         photon_noise=(given.photon_noise is not False if given.noise_curve else given.photon_noise)

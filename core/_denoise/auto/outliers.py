@@ -4,16 +4,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._common.arrays import Array, median, quantile
+from ..._common.arrays import Array, median
 from ..._common.errors import warn
 from ..._image.sampling import sample
 from ..missing import find_hot_pixels
 from ..normalized import NormalizedImage
 from . import noise
+from .sampling import spread_patches
 
 # A fill value lies this many times as far out as most values do, beyond a gap of the second ratio.
 _FAR, _GAP = 1000, 100
-_FEWEST_VALUES = 8
+_FEWEST_VALUES, _FIRST_LOOK = 8, 48
 # How far hot pixels stand out: in usual steps off the local slope, and as a share of the range.
 _FAINT_STEPS, _FAINT_SHARE = 10, 0.1
 _BLATANT_STEPS, _BLATANT_SHARE = 100, 0.6
@@ -38,27 +39,29 @@ class Impulses(NamedTuple):
 def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
     """Compare pixels with those around them. `low` and `high` are the image's extremes."""
     rows, columns = (min(5, (side - 1) | 1) for side in blocks.shape[2:])
-    windows = blocks.reshape(-1, *blocks.shape[2:])[:: len(blocks), :rows, :columns]
-    windows = windows.reshape(-1, rows * columns)
+    windows = blocks[..., :rows, :columns].reshape(-1, rows * columns)[:: len(blocks)]
     if np.isnan(windows.min()):
         windows = windows[~np.isnan(windows).any(axis=1)]
     if len(windows) < 50 or windows.shape[1] < 5:
         return Impulses(0.0)
     middle = windows.shape[1] // 2
     steps = [1] if min(rows, columns) == 1 else [1, columns - 1, columns, columns + 1]
-    around = windows[:, [middle + sign * step for step in steps for sign in (-1, 1)]]
+    around = [middle + sign * step for step in steps for sign in (-1, 1)]
     centers, ordered = windows[:, middle], np.sort(windows, axis=1)
     medians, span = ordered[:, middle], high - low
 
     def share_at(level: float) -> float:
         """Of impulses at one extreme: far from their surroundings, exactly there, and scattered."""
+        hits = centers == level
+        if np.count_nonzero(hits) < 4:
+            return 0.0
         far = np.abs(medians - level) > 0.35 * span
-        hits = far & (centers == level)
+        hits &= far
         near_misses = far & (np.abs(centers - level) < 0.15 * span) & ~hits
         if hits.sum() < max(4, 3 * near_misses.sum()):
             return 0.0
         share = float(hits.sum() / far.sum())
-        return share if np.mean(around[hits] == level) < share + 0.12 else 0.0
+        return share if np.mean(windows[hits][:, around] == level) < share + 0.12 else 0.0
 
     shares = {level: share for level in (low, high) if (share := share_at(level)) > 0.002}
     if shares:
@@ -68,10 +71,13 @@ def measure_impulses(blocks: Array, low: float, high: float) -> Impulses:
 
     # Impulses of any value show in plain surroundings, where texture cannot pass for them.
     spreads = ordered[:, middle + middle // 2] - ordered[:, middle - middle // 2]
-    usual = quantile(spreads, 0.4)
+    usual = noise.ranked(np.sort(spreads), 0.4)
     plain, threshold = spreads <= usual, max(0.15 * span, 5 * usual)
     odd = plain & (np.abs(centers - medians) > threshold)
-    loneliness = np.sort(np.abs(around[odd] - centers[odd, None]), axis=1)[:, len(steps) // 4]
+    if np.count_nonzero(odd) < 5:
+        return Impulses(0.0)
+    distances = np.abs(windows[odd][:, around] - centers[odd, None])
+    loneliness = np.sort(distances, axis=1)[:, len(steps) // 4]
     outliers = np.count_nonzero(loneliness > threshold / 2)
     share = float(outliers / plain.sum())
     return Impulses(share if outliers >= 5 and share > 0.01 else 0.0)
@@ -120,9 +126,20 @@ def without_fill_values(normalized: NormalizedImage, given: FillOptions) -> Norm
     return normalized.without(marks, keep=keep)
 
 
+def _plainly_spread(normalized: NormalizedImage) -> bool:
+    """Whether a few pixels show that no value lies far out, as in nearly every image."""
+    if not normalized.complete:
+        return False
+    few = spread_patches(normalized, [1] * (len(normalized.shape) - 1), _FIRST_LOOK)
+    values = sorted(set(few.ravel().tolist()))
+    # Working values span at most 2.
+    spread = values[3 * len(values) // 4] - values[len(values) // 4]
+    return len(values) >= 2 * _FEWEST_VALUES and spread * _FAR > 20
+
+
 def _fill_values(normalized: NormalizedImage) -> Array | None:
     pixels, missing = normalized.pixels, normalized.missing
-    if pixels.dtype.itemsize == 1:
+    if pixels.dtype.itemsize == 1 or _plainly_spread(normalized):
         return None
     some = sample(pixels, 1024)
     # Each value counts once, so that fill values may cover most of the image.

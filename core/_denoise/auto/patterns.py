@@ -1,10 +1,15 @@
 """Recognise what repeats on a grid: the blocks of a JPEG, and a Bayer mosaic."""
 
+from functools import cache
+from itertools import product
+
 import numpy as np
 
 from ..._common.arrays import Array, median
+from ...pyx.denoise import block_spectra
 from ..normalized import NormalizedImage
 from ..wiener import SIDE, cosines
+from .noise import ranked
 from .sampling import spread_patches
 
 # A multiple of both grids' periods.
@@ -17,14 +22,15 @@ _LATTICE_FIT = 0.6
 _FEWEST_COEFFICIENTS = 12
 _BAYER_PATCH, _BAYER_PATCHES = 16, 40
 _BAYER_CONTRAST = 8.0
+_FEW_PATCHES = 16
 
 
 def _planes(normalized: NormalizedImage, side: int, count: int, period: int) -> Array:
     """Complete patches that start at multiples of `period`, as (channels, patch, rows, columns)."""
     size = [1] * (len(normalized.shape) - 3) + [side, side]
-    patches = spread_patches(normalized, size, count, period=period)
+    patches = spread_patches(normalized, size, count, period=period, few=_FEW_PATCHES)
     patches = patches.reshape(*patches.shape[:2], *patches.shape[-2:])
-    return patches[:, ~np.isnan(patches).any(axis=(0, 2, 3))]
+    return patches if normalized.complete else patches[:, ~np.isnan(patches).any(axis=(0, 2, 3))]
 
 
 def jpeg_step(normalized: NormalizedImage) -> float:
@@ -57,9 +63,8 @@ def gray_level(blocks: Array) -> float:
 
 def _grid_start(patches: Array) -> int | None:
     """The first row of a block, if the steps between rows single one out."""
-    steps = np.sqrt(np.abs(np.diff(patches[:, : -SIDE + 1], axis=1)))
-    sizes = steps.reshape(len(steps), -1, SIDE, steps.shape[-1]).mean(axis=(0, 1, 3))
-    second, first = np.argsort(sizes)[-2:]
+    sizes = block_spectra.step_roots(np.ascontiguousarray(patches))
+    second, first = sizes.argsort()[-2:]
     return int(first + 1) % SIDE if sizes[first] > _BLOCKINESS * sizes[second] else None
 
 
@@ -88,16 +93,20 @@ def is_bayer(normalized: NormalizedImage) -> bool:
     patches = _planes(normalized, _BAYER_PATCH, _BAYER_PATCHES, 1)[0]
     if not len(patches):
         return False
+    powers = np.einsum("pk,wk->wp", patches.reshape(len(patches), -1), _bayer_waves()) ** 2
+    # Stripes along one axis alone are no mosaic.
+    scores = np.maximum(powers[:2], np.minimum(powers[2:4], powers[4:]))
+    scores.sort()
+    return ranked(scores[0], 0.5) > _BAYER_CONTRAST * ranked(scores[1], 0.5) + 1e-8
+
+
+@cache
+def _bayer_waves() -> Array:
+    """Flat patches in pairs, along the diagonal and each axis: at the highest frequency, and just
+    beside it. Noise and texture have as much there, and a mosaic has not."""
     places = np.arange(_BAYER_PATCH)
     window = np.sin(np.pi * (places + 0.5) / _BAYER_PATCH) ** 2
     alternating = window * (-1) ** places
-    # Noise and texture have as much just beside the highest frequency, and a mosaic has not.
-    beside = 2**0.5 * alternating * np.cos(4 * np.pi * (places + 0.5) / _BAYER_PATCH)
-
-    def power(wave: Array) -> float:
-        waves = np.array([window, wave])
-        powers = np.einsum("pyv,uy->uvp", np.einsum("pyx,vx->pyv", patches, waves), waves) ** 2
-        # Stripes along one axis alone are no mosaic.
-        return median(np.maximum(powers[1, 1], np.minimum(powers[0, 1], powers[1, 0])))
-
-    return power(alternating) > _BAYER_CONTRAST * power(beside) + 1e-8
+    waves = alternating, 2**0.5 * alternating * np.cos(4 * np.pi * (places + 0.5) / _BAYER_PATCH)
+    pairs = [*zip(waves, waves, strict=True), *product([window], waves), *product(waves, [window])]
+    return np.array([np.outer(*each).ravel() for each in pairs], np.float32)

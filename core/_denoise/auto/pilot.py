@@ -15,7 +15,7 @@ from ..parameters import DenoiseParameters
 from ..wiener import SIDE, noise_variances
 from . import noise, patterns
 from .sampling import plane_blocks
-from .spectrum import COARSE, Growth, Spectrum, measure_spectrum, slice_correlation
+from .spectrum import Growth, Spectrum, coarse_mean, measure_spectrum, slice_correlation
 
 # The pilot's weight, in standard deviations of the noise at low frequencies. A pilot must keep
 # texture, so it is light; a plain image adds up to the second figure, as its activity falls.
@@ -55,37 +55,40 @@ class PilotChooser:
                 "--noise-kind correlated or white settles it"
             )
         kinds = {each.kind for each in spectra}
-        std = math.sqrt(np.mean([each.std**2 for each in spectra]))
-        stds = (
-            given.strength
-            * self.mosaic.scale
-            * np.sqrt(np.concatenate([each.variances for each in spectra]))
-        )
-        chosen = replace(
-            given,
+        std = math.sqrt(sum(each.std**2 for each in spectra) / len(spectra))
+        scale = given.strength * self.mosaic.scale
+        stds = [
+            (scale * np.sqrt(row)).ravel().tolist() for each in spectra for row in each.variances
+        ]
+        chosen = given.changed(
             noise=rounded(std * self.mosaic.scale) if given.noise is None else given.noise,
             noise_kind=given.noise_kind or max(kinds, key=["white", "correlated", "jpeg"].index),
             noise_spectrum=given.noise_spectrum
             or tuple(
-                tuple(map(rounded, each.flat[: None if np.ptp(each) else 1])) for each in stds
+                tuple(map(rounded, each[: None if len(set(each)) > 1 else 1])) for each in stds
             ),
         )
         if given.slice_correlation is None:
-            chosen = replace(chosen, slice_correlation=self._slice_correlation())
+            chosen = chosen.changed(slice_correlation=self._slice_correlation())
         # Even where its growth is not to be allowed for, the noise had to be measured with it.
         settled = given.photon_noise is False or self._known_growth(0)
         return chosen if settled else self._with_growth(chosen)
 
     def weights(self, chosen: DenoiseParameters) -> Array:
         """For each channel, in working units, if the edge weights adapt."""
-        spectra = [each for each in self._spectra for _ in each.variances]
-        activity, correlated = np.array([(each.activity, each.correlated) for each in spectra]).T
-        factors = _WEIGHT + _PLAIN_WEIGHT * np.exp(-np.maximum(activity, 0) / _PLAIN_ACTIVITY)
-        factors *= (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
-        factors *= 1 - _LESS_IF_CORRELATED * correlated**2
+        share = (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
+        factors = np.array(
+            [
+                (_WEIGHT + _PLAIN_WEIGHT * math.exp(-max(each.activity, 0) / _PLAIN_ACTIVITY))
+                * (1 - _LESS_IF_CORRELATED * each.correlated**2)
+                * share
+                for each in self._spectra
+                for _ in each.variances
+            ]
+        )
         if self.model.opponent:
             factors[1:] *= _CHROMA
-        return factors * np.sqrt(noise_variances(self.mosaic, chosen)[:, COARSE].mean(axis=1))
+        return factors * np.sqrt(coarse_mean(noise_variances(self.mosaic, chosen)))
 
     @cached_property
     def _spectra(self) -> list[Spectrum]:
@@ -159,11 +162,11 @@ class PilotChooser:
                 )
                 for each in growths
             )
-            return replace(chosen, photon_noise=True, noise_curve=curves)
+            return chosen.changed(photon_noise=True, noise_curve=curves)
         if any(each.poisson for each in growths):
             levels = tuple(level(x) for each in growths for x in each.poisson or (0, 0))
-            return replace(chosen, photon_noise=True, photon_levels=levels)
-        return replace(chosen, photon_noise=False)
+            return chosen.changed(photon_noise=True, photon_levels=levels)
+        return chosen.changed(photon_noise=False)
 
     def _slice_correlation(self) -> float:
         if not self.model.stencil.across_slices:

@@ -3,13 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..._common.arrays import Array
+from ...pyx.denoise import samples
 from ..normalized import NormalizedImage
 
-# Multiples of these fill a square or cube evenly, and fall in step with no pattern of the image.
-_STRIDES = (0.6180339887498949, 0.41421356237309503, 0.7320508075688772)
 _FEW = 512
 
 
@@ -30,13 +27,7 @@ def spread_patches(
     room = [whole - part + 1 for whole, part in zip(shape, size, strict=True)]
     # Patches that overlap add little knowledge, but a small image has no other.
     count = min(count, math.prod(room), max(few, math.prod(shape) // math.prod(size)))
-    index = np.arange(count)
-    shares = [(index + 0.5) / count, *((0.5 + index * each) % 1 for each in _STRIDES)]
-    corners = [
-        (share * places).astype(np.intp) for share, places in zip(shares, room, strict=False)
-    ]
-    corners[-2:] = [each - each % period for each in corners[-2:]]
-    return normalized.patches(size, corners)
+    return normalized.patches(size, samples.spread(room, count, period))
 
 
 def blocks(normalized: NormalizedImage, side: int, count: int) -> Array:

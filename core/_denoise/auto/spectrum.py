@@ -5,20 +5,22 @@ texture, and counts as far as it looks like noise.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..._common.arrays import Array, median
-from ..._tv.chains import tv1d
 from ...pyx.denoise import block_spectra
+from ...pyx.tv.quadratic_chains import pass_messages
 from ..model import NOISE_FACTORS
 from . import noise
 from .floor import BANDS, HIGH, IN_BAND, LOW, LOWEST, MIDDLE, ORDERS, TINY, Floor, up_to
 
-# Total variation's weight follows the noise in these cosines.
-COARSE = (ORDERS >= 1) & (ORDERS <= 3)
+_COARSE = (ORDERS >= 1) & (ORDERS <= 3)
+_LOW_BANDS = IN_BAND[LOWEST] | IN_BAND[LOW]
+# Times a flat spectrum, these give its mean in the low, middle and high band and in _COARSE.
+_MEANS = np.array([each.ravel() / each.sum() for each in (*IN_BAND[LOW:], _COARSE)]).T
 _FEWEST_BLOCKS = 140
 _FEW_CLIPPED = 0.9
 _LEAST_CORRELATION = 0.15
@@ -84,6 +86,9 @@ class Growth:
         return np.c_[black + (level - black) * factors**2, factors]
 
 
+_EVEN = Growth()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spectrum:
     """The noise of channels that share one brightness, in working units.
@@ -96,16 +101,23 @@ class Spectrum:
     std: float
     variances: Array
     kind: str = "white"
-    growth: Growth = field(default_factory=Growth)
+    growth: Growth = _EVEN
     activity: float = 1.0
     # The share of the power at low frequencies that is not white.
     correlated: float = 0.0
     in_doubt: bool = False
 
     @classmethod
-    def white(cls, variances: Array) -> "Spectrum":
-        spectra = np.multiply.outer(variances, np.ones(ORDERS.shape))
-        return cls(std=math.sqrt(np.mean(variances)), variances=spectra)
+    def white(cls, variances: Array, growth: Growth = _EVEN) -> "Spectrum":
+        spectra = variances.repeat(ORDERS.size).reshape(-1, *ORDERS.shape)
+        return cls(
+            std=math.sqrt(variances.sum() / len(variances)), variances=spectra, growth=growth
+        )
+
+
+def coarse_mean(spectra: Array) -> Array:
+    """Of each of (channels, 8, 8), in the cosines that total variation's weight follows."""
+    return spectra.reshape(len(spectra), -1).dot(_MEANS[:, -1])
 
 
 def measure_spectrum(
@@ -118,11 +130,13 @@ def measure_spectrum(
     measured = np.array([block_spectra.measure(each, BANDS) for each in blocks])
     whole, repeats = ~np.isnan(measured[:, 0]).any(axis=0), measured[0, -1]
     usable = whole & (repeats <= noise.FLAT)
-    if np.sum(usable & unclipped) < _FEWEST_BLOCKS or noise.may_be_drawn(repeats[whole]):
+    (chosen,) = (usable & unclipped).nonzero()
+    if len(chosen) < _FEWEST_BLOCKS or noise.may_be_drawn(repeats[whole]):
         return _without_floor(blocks, growth)
-    floor = Floor(blocks, measured, np.flatnonzero(usable & unclipped))
+    floor = Floor(blocks, measured, chosen)
     found_growth = growth or _white_growth(floor)
-    if growth is None and not found_growth.poisson and unclipped[usable].mean() < _FEW_CLIPPED:
+    clipped = len(chosen) < _FEW_CLIPPED * np.count_nonzero(usable)
+    if growth is None and not found_growth.poisson and clipped:
         # With Poisson noise, the least value is a count of zero and no sign of clipping.
         with_dark = Floor(blocks, measured, np.flatnonzero(usable))
         if (line := _white_growth(with_dark)).poisson:
@@ -130,8 +144,10 @@ def measure_spectrum(
     found = _white_part(floor, found_growth)
     if lean > -math.inf:
         found = _with_correlated_part(floor, found, floor.trust(lean), fixed=growth is not None)
-    coarse = found.variances[0][IN_BAND[LOWEST] | IN_BAND[LOW]].mean() + TINY
-    activity = np.log(floor.coarse[0] / (coarse * found.growth.factors(floor.brightness))).mean()
+    coarse, powers = found.variances[0][_LOW_BANDS], floor.coarse[0]
+    if not found.growth.even:
+        powers = powers / found.growth.factors(floor.brightness)
+    activity = np.log(powers).sum() / len(powers) - math.log(coarse.sum() / len(coarse) + TINY)
     return replace(found, activity=float(activity))
 
 
@@ -155,7 +171,7 @@ def _without_floor(blocks: Array, growth: Growth | None) -> Spectrum:
     stds = [guide.std, *(noise.measure_noise(each, False).std for each in blocks[1:])]
     if growth is None:
         growth = Growth(poisson=None if guide.black is None else (guide.black, guide.level))
-    return replace(Spectrum.white(np.square(stds)), growth=growth)
+    return Spectrum.white(np.square(stds), growth)
 
 
 def _white_part(floor: Floor, growth: Growth) -> Spectrum:
@@ -165,20 +181,20 @@ def _white_part(floor: Floor, growth: Growth) -> Spectrum:
     else:
         measure = partial(noise.bright_variance, growth.factors(floor.brightness))
         variances = list(map(measure, floor.coarse, middle, high))
-    return replace(Spectrum.white(np.array(variances, float)), growth=growth)
+    return Spectrum.white(np.array(variances, float), growth)
 
 
 def _white_growth(floor: Floor) -> Growth:
     powers, calm = floor.powers, floor.coupling < _UNCOUPLED
-    if floor.bands[1:].max(initial=0) > 1e-12:
+    if len(floor.bands) > 1 and floor.bands[1:].max() > 1e-12:
         # A sensor's white noise is in the colours too, and that of fur or grass is not. There it
         # shows through less texture.
-        powers = floor.quiet_means(floor.bands[1:]).mean(axis=0)
+        powers = sum(map(floor.quiet_means, floor.bands[1:])) / (len(floor.bands) - 1)
         calm = powers[HIGH] > _LEAST_CHROMA * floor.powers[HIGH]
     levels, high = floor.levels, powers[HIGH]
     white = calm & (up_to(MIDDLE, powers) <= _WHITE * high)
-    if white.sum() < 2 or np.ptp(levels[white]) == 0:
-        return Growth()
+    if len(set(levels[white].tolist())) < 2 or high[white].max() <= _GROWTH * high.min():
+        return _EVEN
     # Texture only adds to the floor, so the curve is the highest monotone one beneath it.
     capped = np.minimum(high, high[white].max())
     envelope = max(
@@ -187,7 +203,7 @@ def _white_growth(floor: Floor) -> Growth:
         key=lambda each: np.sum(floor.shares * np.log(each)),
     )
     if envelope[white].max() <= _GROWTH * envelope[white].min():
-        return Growth()
+        return _EVEN
     gain, black, misfit = noise.fit_line(levels[white], high[white])
     beneath = gain * (levels - black) < 1.5 * high + high[white].max() / 200
     above_black = floor.brightness[floor.brightness > black]
@@ -198,21 +214,23 @@ def _white_growth(floor: Floor) -> Growth:
 
 def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed: bool) -> Spectrum:
     """`fixed` keeps the white part's growth."""
-    weights, middle = floor.weights(), floor.powers[MIDDLE]
-    steady = tv1d(np.log(middle), _STEADINESS, sample_weight=weights + 1e-4, threads=1)
-    steady = np.minimum(steady, np.log(middle) + _MOST_LIFT)
-    level = np.sum(floor.shares * steady)
-    spectrum = floor.spectrum(weights / middle * math.exp(level))
-    above = np.maximum(_as_noise(spectrum.copy()) - white.variances, 0)
-
     belief = max(trust - _UNLIKELY, 0) / (1 - _UNLIKELY)
-    gain = belief * math.exp(_GAIN[0] + _GAIN[1] * floor.typical(floor.fall(LOW)))
-    excess = gain * above
-    if white.growth.even:
-        speckle = np.interp(np.sum(floor.shares * floor.fall(HIGH)), _SPECKLE_FALL, (0, 1))
-        speckle *= np.interp(np.sum(floor.shares * floor.busy), _SPECKLE_BUSY, (1, 0))
+    speckle = white.growth.even * _ramp(floor.shares.dot(floor.fall(HIGH)), *_SPECKLE_FALL)
+    speckle *= 1 - _ramp(floor.shares.dot(floor.busy), *_SPECKLE_BUSY)
+    if not (belief or speckle):
+        return white
+
+    weights, middle = floor.weights(), floor.powers[MIDDLE]
+    logs, edge = np.log(middle), np.array([[_STEADINESS]])
+    steady = pass_messages(logs[None], weights[None] + 1e-4, edge, edge)[0]
+    steady = np.minimum(steady, logs + _MOST_LIFT)
+    level = floor.shares.dot(steady)
+    spectrum = floor.spectrum(weights / middle * math.exp(level))
+    above = np.maximum(_as_noise(spectrum) - white.variances, 0)
+    excess = belief * math.exp(_GAIN[0] + _GAIN[1] * floor.typical(floor.fall(LOW))) * above
+    if speckle:
         excess = np.maximum(excess, speckle * np.minimum(_SPECKLE_GAIN * above, white.variances))
-    white_power, power = white.variances[0, 0, 0], excess[0][COARSE].mean()
+    white_power, power = white.variances[0, 0, 0], coarse_mean(excess)[0]
     if power <= 0.1 * white_power:
         return white
 
@@ -226,19 +244,24 @@ def _with_correlated_part(floor: Floor, white: Spectrum, trust: float, *, fixed:
     own = np.exp(_CURVE_SHARE * (steady - level))
     factors = (1 - share) * white.growth.factors(floor.levels) + share * own
     changes = factors.max() > 1.2 * factors.min()
-    return replace(found, growth=Growth.through(floor.levels, factors) if changes else Growth())
+    return replace(found, growth=Growth.through(floor.levels, factors) if changes else _EVEN)
+
+
+def _ramp(value: float, start: float, stop: float) -> float:
+    return min(max((value - start) / (stop - start), 0.0), 1.0)
 
 
 def _as_noise(spectrum: Array) -> Array:
-    """From the floor's spectrum, which is overwritten, to the one that a filter best assumes."""
-    low, middle, high = (spectrum[:, IN_BAND[each]].mean(axis=1) for each in (LOW, MIDDLE, HIGH))
+    """From the floor's spectrum to the one that a filter best assumes."""
+    low, middle, high, _ = spectrum.reshape(len(spectrum), -1).dot(_MEANS).T
     # The blocks were chosen for having little in the low bands, which noise fills at least so far.
     lift = middle * np.maximum(middle / high, 1) ** _RISE_POWER / low
-    spectrum[:, IN_BAND[LOWEST] | IN_BAND[LOW]] *= lift.clip(1, 2)[:, None]
-    spectrum[:, 0, 0] *= lift.clip(1, 2)
-    # A camera has smoothed the noise in its colours, and left blotches that are wider than a block.
-    smoothed = min(max(math.log(middle[0] / high[0]) / _FULL_FALL, 0), 1)
-    spectrum[1:] = np.maximum(spectrum[1:], smoothed * _CHROMA_FLOOR * spectrum[0])
+    lift = np.minimum(np.maximum(lift, 1), 2)[:, None, None]
+    spectrum = np.where(ORDERS < BANDS[MIDDLE], lift * spectrum, spectrum)
+    if len(spectrum) > 1:
+        # A camera has smoothed the noise in its colours, and left blotches wider than a block.
+        smoothed = _ramp(math.log(middle[0] / high[0]), 0, _FULL_FALL)
+        spectrum[1:] = np.maximum(spectrum[1:], smoothed * _CHROMA_FLOOR * spectrum[0])
     # What took the high frequencies out of the noise took them out of the signal too.
-    coarse = spectrum[:, COARSE].mean(axis=1)[:, None, None]
+    coarse = coarse_mean(spectrum)[:, None, None]
     return spectrum ** (1 - _FLATTENING) * coarse**_FLATTENING
