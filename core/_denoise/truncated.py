@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._common.arrays import Array
 from .._common.result import Monitor
 from .._tv.chains import tv1d
-from ..pyx.denoise import grid_data
+from ..pyx.denoise import grid_data, truncated_chains
 from .chains import Direction, edge_ends, step_sizes
 from .model import Model
 from .parameters import DenoiseParameters
@@ -18,6 +19,8 @@ from .problem import Solution, Solver
 _LOOSEST_TOLERANCE = 1e-3
 _FIRST_STEP = 4.0
 _BLOCK_SAMPLES = 1 << 19
+# In working units. A larger weight would swamp the data in the branches' sums.
+_MOST_BRANCHING_WEIGHT = 100.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,8 @@ class Truncated:
         for sweep in range(1, sweeps + 1):
             step = _FIRST_STEP / math.sqrt(sweep)
             for axis, multiplier in multipliers.items():
+                if self._add_by_branching(axis, image, multiplier, step):
+                    continue
                 for part in _blocks(image.shape, 1 + axis.index(1)):
                     linear = image[part] / step - multiplier[part]
                     multiplier[part] += self._solve_chains(axis, part, linear, step) / step
@@ -113,6 +118,36 @@ class Truncated:
             image *= step
             monitor.step()
         return image
+
+    def _add_by_branching(
+        self, axis: Direction, image: Array, multiplier: Array, step: float
+    ) -> bool:
+        """The usual case of `_solve_chains`, ten times as fast. False leaves `multiplier` alone."""
+        usual = self.data.dtype == np.float32 and self.model.edge_factors is None
+        if not (usual and self._complete and self.weights.max() <= _MOST_BRANCHING_WEIGHT):
+            return False
+        share, along = 1 / len(self.model.stencil.axes), 1 + axis.index(1)
+        shape = math.prod(image.shape[:along]), image.shape[along], -1
+        linear = image / step
+        linear -= multiplier
+        linear += share * self.data
+        moved = multiplier.copy()
+        solved = truncated_chains.add_minimizers(
+            linear.reshape(shape),
+            share + 1 / step,
+            self.model.stencil.axes[axis] * self.weights,
+            self.truncation,
+            step,
+            moved.reshape(shape),
+            self.model.threads,
+        )
+        if solved:
+            multiplier[...] = moved
+        return solved
+
+    @cached_property
+    def _complete(self) -> bool:
+        return not np.isnan(self.data.min())
 
     def _solve_chains(
         self, axis: Direction, part: tuple[slice, ...], linear: Array, step: float

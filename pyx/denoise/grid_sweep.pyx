@@ -1,4 +1,5 @@
 # build: vectorized
+# build: avx512
 """Solve one family of parallel TV-l2 chains of a grid, and measure it.
 
 `grid` is flat. `flows` holds the dual variable of each edge, as [bundle][position * LANES + lane].

@@ -6,27 +6,28 @@
 # The step leaves the flows as they are exactly when they are optimal.
 
 from simd.bundles cimport LANES
-from simd.simd cimport (
-    f8,
-    f8_abs,
-    f8_add,
-    f8_and,
-    f8_bits,
-    f8_div,
-    f8_less,
-    f8_load,
-    f8_max,
-    f8_min,
-    f8_mul,
-    f8_select,
-    f8_set,
-    f8_store,
-    f8_sub,
+from simd.wide_lanes cimport (
+    FW_LANES,
+    fw,
+    fw_abs,
+    fw_add,
+    fw_any,
+    fw_div,
+    fw_kept,
+    fw_less,
+    fw_load,
+    fw_mask,
+    fw_max,
+    fw_min,
+    fw_mul,
+    fw_select,
+    fw_set,
+    fw_store,
+    fw_sub,
 )
 
 
 cdef enum:
-    VECTORS = 2  # of eight lanes in a bundle
     NEWTON_SCRATCH = 2  # arrays of a bundle's size
 
 
@@ -45,46 +46,47 @@ cdef inline bint newton_step(
     `improved` may be `flows`. The last capacity of each chain must be zero. Only differences of the
     signal enter, so that its level costs no precision.
     """
-    cdef f8 zero = f8_set(0), one = f8_set(1), half = f8_set(0.5)
-    cdef f8[VECTORS] last, count, base, offset
-    cdef f8 value, flow, capacity, flat, carried, rise, running, clipped, change
-    cdef f8 share = f8_set(slack), excess = zero
+    cdef fw zero = fw_set(0), one = fw_set(1), half = fw_set(0.5)
+    cdef fw[2] last, count, base, offset
+    cdef fw value, flow, capacity, carried, rise, running, clipped, change
+    cdef fw share = fw_set(slack), excess = zero
+    cdef fw_mask flat
     cdef float* record = scratch
-    cdef Py_ssize_t i, j, at
+    cdef Py_ssize_t i, j, at, vectors = LANES // FW_LANES
 
     # Where x is `offset` above a segment's sample number `count`, the flow after that sample is
     # base + count * offset.
-    for j in range(VECTORS):
+    for j in range(vectors):
         last[j] = count[j] = base[j] = offset[j] = zero
     for i in range(length):
-        for j in range(VECTORS):
-            at = i * LANES + 8 * j
-            value, flow = f8_load(signal + at), f8_load(flows + at)
-            base[j] = f8_add(base[j], f8_mul(count[j], f8_sub(value, last[j])))
-            last[j], count[j] = value, f8_add(count[j], one)
-            f8_store(record, base[j])
-            f8_store(record + 8, count[j])
-            record += 8 * NEWTON_SCRATCH
-            flat = f8_less(f8_abs(flow), f8_load(capacities + at))
-            base[j] = f8_select(flat, base[j], flow)
-            count[j] = f8_and(flat, count[j])
+        for j in range(vectors):
+            at = i * LANES + FW_LANES * j
+            value, flow = fw_load(signal + at), fw_load(flows + at)
+            base[j] = fw_add(base[j], fw_mul(count[j], fw_sub(value, last[j])))
+            last[j], count[j] = value, fw_add(count[j], one)
+            fw_store(record, base[j])
+            fw_store(record + FW_LANES, count[j])
+            record += FW_LANES * NEWTON_SCRATCH
+            flat = fw_less(fw_abs(flow), fw_load(capacities + at))
+            base[j] = fw_select(flat, base[j], flow)
+            count[j] = fw_kept(flat, count[j])
 
     for i in range(length - 1, -1, -1):
-        for j in range(VECTORS - 1, -1, -1):
-            at = i * LANES + 8 * j
-            record -= 8 * NEWTON_SCRATCH
-            value, flow = f8_load(signal + at), f8_load(flows + at)
-            flat = f8_less(one, count[j])
-            carried = f8_add(offset[j], f8_sub(last[j], value))
-            last[j], count[j] = value, f8_load(record + 8)
-            offset[j] = f8_select(flat, carried, f8_div(f8_sub(flow, f8_load(record)), count[j]))
-            rise = f8_sub(carried, offset[j])
-            running = f8_add(f8_load(record), f8_mul(count[j], offset[j]))
-            capacity = f8_load(capacities + at)
-            clipped = f8_select(flat, running, f8_add(flow, f8_mul(half, rise)))
-            clipped = f8_max(f8_min(clipped, capacity), f8_sub(zero, capacity))
-            f8_store(improved + at, clipped)
+        for j in range(vectors - 1, -1, -1):
+            at = i * LANES + FW_LANES * j
+            record -= FW_LANES * NEWTON_SCRATCH
+            value, flow = fw_load(signal + at), fw_load(flows + at)
+            flat = fw_less(one, count[j])
+            carried = fw_add(offset[j], fw_sub(last[j], value))
+            last[j], count[j] = value, fw_load(record + FW_LANES)
+            offset[j] = fw_select(flat, carried, fw_div(fw_sub(flow, fw_load(record)), count[j]))
+            rise = fw_sub(carried, offset[j])
+            running = fw_add(fw_load(record), fw_mul(count[j], offset[j]))
+            capacity = fw_load(capacities + at)
+            clipped = fw_select(flat, running, fw_add(flow, fw_mul(half, rise)))
+            clipped = fw_max(fw_min(clipped, capacity), fw_sub(zero, capacity))
+            fw_store(improved + at, clipped)
             if slack:
-                change = f8_abs(f8_sub(clipped, f8_select(flat, running, flow)))
-                excess = f8_max(excess, f8_sub(change, f8_mul(share, capacity)))
-    return slack and not f8_bits(f8_less(zero, excess))
+                change = fw_abs(fw_sub(clipped, fw_select(flat, running, flow)))
+                excess = fw_max(excess, fw_sub(change, fw_mul(share, capacity)))
+    return slack and not fw_any(fw_less(zero, excess))

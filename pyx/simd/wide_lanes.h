@@ -16,6 +16,11 @@ typedef __m512 fw;
 #define fw_store _mm512_storeu_ps
 #define fw_set _mm512_set1_ps
 #define fw_sqrt _mm512_sqrt_ps
+typedef __mmask16 fw_mask;
+#define fw_less(a, b) _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ)
+#define fw_select(mask, yes, no) _mm512_mask_blend_ps(mask, no, yes)
+#define fw_kept _mm512_maskz_mov_ps
+#define fw_any(mask) ((mask) != 0)
 #define fw_repeat(p) _mm512_broadcast_f32x8(f8_load(p))
 #define fw_octets(p, step) _mm512_insertf32x8(_mm512_castps256_ps512(f8_load(p)), f8_load((p) + (step)), 1)
 #define fw_lane(a, i) _mm512_permutexvar_ps(PV_OCTETS(i, i, i, i, i, i, i, i), a)
@@ -42,6 +47,11 @@ typedef f8 fw;
 #define fw_octets(p, step) f8_load(p)
 #define fw_lane f8_lane
 #define fw_total f8_total
+typedef f8 fw_mask;
+#define fw_less f8_less
+#define fw_select f8_select
+#define fw_kept f8_and
+#define fw_any(mask) (f8_bits(mask) != 0)
 
 #ifdef __AVX2__
 #define PV_MOVED(a, cleared, ...) _mm256_blend_ps( \
@@ -66,6 +76,7 @@ PV_INLINE fw PV_AFTER(fw a) { PV_LANES(r.lane[i] = i < 7 ? a.lane[i + 1] : 0); }
 #define fw_div PV_WIDE(div)
 #define fw_min PV_WIDE(min)
 #define fw_max PV_WIDE(max)
+#define fw_abs PV_WIDE(abs)
 
 PV_INLINE fw fw_beside(fw a) { return fw_add(PV_BEFORE(a), PV_AFTER(a)); }
 

@@ -17,7 +17,16 @@ cdef extern from "simd/wide_lanes.h" nogil:
     fw fw_div(fw a, fw b)
     fw fw_min(fw a, fw b)
     fw fw_max(fw a, fw b)
+    fw fw_abs(fw a)
     fw fw_sqrt(fw a)
+
+    ctypedef struct fw_mask:
+        pass
+
+    fw_mask fw_less(fw a, fw b)
+    fw fw_select(fw_mask mask, fw yes, fw no)
+    fw fw_kept(fw_mask mask, fw a)  # and zero elsewhere
+    bint fw_any(fw_mask mask)
 
     # These treat each octet, which is eight lanes, on its own.
     fw fw_repeat(const float* source)  # the same eight floats in each
