@@ -128,7 +128,7 @@ def denoise(
     monitor.stage("measuring the noise")
     chosen = choose(normalized, given, factors is not None)
     result = solve(normalized, chosen, monitor, factors)
-    removed = rounded(normalized.change(result.image))
+    removed = rounded(normalized.change(result.image, chosen.threads))
     mention_little_change(normalized, given, chosen, removed)
     return replace(result, removed=removed)
 

@@ -17,7 +17,7 @@ def read_without_impulses(
     normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: DTypeLike
 ) -> Array:
     """The working values, with NaN for the impulses to be filled. Saturated areas stay."""
-    data = normalized.read(dtype)
+    data = normalized.read(dtype, model.threads)
     if chosen.fill_impulses and chosen.impulse_levels:
         widths = model.stencil.widths(2.0)
         for level in map(normalized.working_level, chosen.impulse_levels):

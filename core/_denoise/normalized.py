@@ -14,10 +14,11 @@ from .._common.parameters import AUTO
 from .._image.axes import axes_doubt, ends_in_channels
 from .._image.bayer import split_sites
 from .._image.mosaic import MOSAIC_PIXELS, assemble, mosaic_spans
+from ..pyx.denoise import pixels as pixel_kernels
 from ..pyx.denoise import samples
 
 MAX_SPATIAL_AXES = 4
-_CHUNK_PIXELS = 1 << 16
+_CHUNK_PIXELS = 1 << 15
 # Orthonormal, so that white noise and the data term stay as they are.
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -230,23 +231,35 @@ class NormalizedImage:
     def user_level(self, working: float) -> float:
         return self.user_value(working * self.unit + self.center)
 
-    def _arithmetic(self, working: Array) -> Any:
-        """A type that holds pixels exactly, as they are converted to and from `working`."""
+    def _arithmetic(self, working: Any) -> Any:
+        """A type that holds pixels exactly, as they are converted to and from the `working` one."""
         dtype = self.pixels.dtype
         narrow = dtype.itemsize <= 2 and dtype.kind != "f"
         usual = 2.0**-40 < self.unit < 2.0**40 and abs(self.center) < 2**15 * self.unit
-        return working.dtype if narrow or (dtype == np.float32 and usual) else np.float64
+        return working if narrow or (dtype == np.float32 and usual) else np.float64
 
     def _convert(self, pixels: Array, missing: Array | None, out: Array) -> None:
-        dtype = self._arithmetic(out)
+        dtype = self._arithmetic(out.dtype)
         spare = out if dtype == out.dtype else None
         values = np.subtract(pixels, self.center, out=spare, dtype=dtype, casting="unsafe")
         if missing is not None:
             values[missing] = np.nan
         np.multiply(values, 1 / self.unit, out=out, casting="same_kind")
 
-    def read(self, dtype: Any) -> Array:
+    def _flat(self, pixels: Array, working: Any) -> Array | None:
+        """A view as (channels, pixels), if the kernels can convert it to and from that type."""
+        usual = pixels.dtype.char in "BHf" and pixels.flags.aligned
+        if not usual or self._arithmetic(working) != np.float32:
+            return None
+        strides, shape = pixels.strides, pixels.shape
+        even = all(strides[at - 1] == strides[at] * shape[at] for at in range(2, len(shape)))
+        return pixels.reshape(len(pixels), -1) if even else None
+
+    def read(self, dtype: Any, threads: int = 1) -> Array:
         out = np.empty(self.shape, dtype)
+        if self.complete and (flat := self._flat(self.pixels, dtype)) is not None:
+            pixel_kernels.read(flat, self.center, 1 / self.unit, out.reshape(flat.shape), threads)
+            return out
         for part in _chunks(self.shape):
             missing = None if self.missing is None else self.missing[part]
             self._convert(self.pixels[part], missing, out[part])
@@ -263,25 +276,26 @@ class NormalizedImage:
         self._convert(pixels, missing, out)
         return out
 
-    def change(self, result: Array) -> float:
+    def change(self, result: Array, threads: int = 1) -> float:
         """The root mean square of a result's change to the known pixels, on the weight's scale."""
         pixels, total, count = self._arrange(result), 0.0, 0
+        old, new = self._flat(self.pixels, np.float32), self._flat(pixels, np.float32)
+        if self.complete and old is not None and new is not None:
+            total = pixel_kernels.squared_change(new, old, 1 / self.unit, threads)
+            return math.sqrt(total / new.size) * self.scale
         for part in _chunks(self.shape):
             missing = None if self.missing is None else self.missing[part]
-            changes = np.empty(pixels[part].shape, np.float32)
-            if missing is None and self._arithmetic(changes) == np.float32:
-                np.subtract(pixels[part], self.pixels[part], out=changes, dtype=np.float32)
-                changes *= 1 / self.unit
-            else:
-                before = np.empty_like(changes)
-                self._convert(self.pixels[part], missing, before)
-                self._convert(pixels[part], missing, changes)
-                changes -= before
-            known = changes.ravel() if missing is None else changes[~missing]
-            total, count = total + float(np.einsum("i,i", known, known)), count + known.size
+            before, after = (np.empty(pixels[part].shape, np.float32) for _ in range(2))
+            self._convert(self.pixels[part], missing, before)
+            self._convert(pixels[part], missing, after)
+            squares = np.square(after - before, out=after)
+            known = squares if missing is None else squares[~missing]
+            total, count = total + float(known.sum()), count + known.size
         return math.sqrt(total / count) * self.scale
 
-    def write(self, values: Array, limits: tuple[Any, Any] | None = None) -> Array:
+    def write(
+        self, values: Array, limits: tuple[Any, Any] | None = None, threads: int = 1
+    ) -> Array:
         """Working values as an array of the input's shape and type, with its alpha.
 
         They are clipped to the `limits`, or else to the input's least and greatest value.
@@ -297,14 +311,21 @@ class NormalizedImage:
         # The largest 64-bit integers round up, out of their type, as floats.
         if result.dtype.kind in "iu" and high > int(limits[1]):
             high = math.nextafter(high, 0)
-        for part in _chunks(self.shape):
-            # Only at the very end of float64's range can this overflow, and the clip mends that.
-            with np.errstate(over="ignore"):
-                chunk = np.multiply(values[part], self.unit, dtype=self._arithmetic(values))
-                chunk += self.center
-            if result.dtype.kind != "f":
-                np.rint(chunk, out=chunk)
-            chunk.clip(low, high, out=out[part], casting="unsafe")
+        if (flat := self._flat(out, values.dtype)) is not None:
+            values = np.ascontiguousarray(values).reshape(flat.shape)
+            pixel_kernels.write(values, self.unit, self.center, low, high, flat, threads)
+        else:
+            self._write_parts(values, low, high, out)
         if self._kept is not None:
             np.copyto(out, self.pixels, where=self._kept)
         return result
+
+    def _write_parts(self, values: Array, low: float, high: float, out: Array) -> None:
+        for part in _chunks(self.shape):
+            # Only at the very end of float64's range can this overflow, and the clip mends that.
+            with np.errstate(over="ignore"):
+                chunk = np.multiply(values[part], self.unit, dtype=self._arithmetic(values.dtype))
+                chunk += self.center
+            if out.dtype.kind != "f":
+                np.rint(chunk, out=chunk)
+            out[part] = chunk.clip(low, high, out=chunk)

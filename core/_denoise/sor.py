@@ -20,9 +20,9 @@ from .problem import Solution, relative_gap
 LEAST_GAP = 1e-3
 _FIRST_SWEEPS = 8
 # Beyond this many, the chains are faster.
-_MOST_SWEEPS = 128
-# The gap falls at least about as fast as this power of the sweeps.
-_RATE = 1.3
+_MOST_SWEEPS = 96
+# The gap falls about as this power of the sweeps, or as the second while flat regions keep it wide.
+_RATES, _WIDE_GAP = (1.4, 1.2), 0.03
 _ROUNDING = float(np.finfo(np.float32).eps)
 
 
@@ -76,5 +76,5 @@ def minimize(
             for each in energies:
                 monitor.step(each)
             return Solution(image, energy, bound, count, True)
-        count = math.ceil(1.15 * count * (gap / tolerance) ** (1 / _RATE))
+        count = math.ceil(1.12 * count * (gap / tolerance) ** (1 / _RATES[gap > _WIDE_GAP]))
     return None

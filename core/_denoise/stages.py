@@ -67,7 +67,7 @@ def restore(
         to_opponent(image, inverse=True)
     if chosen.bayer:
         image = join_sites(image, normalized.shape, origin)[None]
-    return replace(solution, image=normalized.write(image)), chosen
+    return replace(solution, image=normalized.write(image, threads=model.threads)), chosen
 
 
 def _read(

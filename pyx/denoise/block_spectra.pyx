@@ -1,4 +1,5 @@
 # build: vectorized
+# build: avx512
 """What the noise estimate needs to know of each 8 x 8 block of an image."""
 
 from libc.math cimport INFINITY, fabsf, sqrtf

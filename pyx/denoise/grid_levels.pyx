@@ -40,8 +40,8 @@ import numpy as np
 # The planes of `state`.
 cdef enum:
     DATA
-    LINKS  # which neighbours a pixel has
     LEVEL  # the bits decided so far
+    LINKS  # which neighbours a pixel has
     UNARY  # a multiple of COST_STEP, plus the links to neighbours whose bits agree so far
     ALONG  # the message from the next pixel of the coming pass, in the row
     ACROSS  # and in the column
@@ -60,7 +60,7 @@ cdef enum:
     PADDING = 64  # keeps two threads' buffers on separate cache lines
 
 PLANES = PLANE_COUNT
-ZEROED_PLANES = UNARY
+ZEROED_PLANES = LINKS
 LANES = WIDTH
 EXTRA_ROWS = WIDTH + 1
 COST_STEP = PRESENT
@@ -71,12 +71,10 @@ cdef double _load_row(
     Py_ssize_t width,
     double low,
     double inverse_step,
-    int16_t link,
     int16_t* data,
-    int16_t* links,
     Py_ssize_t size,
 ) noexcept nogil:
-    cdef Py_ssize_t steps = size // WIDTH, first, count, x, lane = 0, j = 0, at = 0
+    cdef Py_ssize_t steps = size // WIDTH, first, count, x, part, k, j = 0
     cdef double[RUN] errors
     cdef int[RUN] levels
     cdef double position, error = 0
@@ -87,17 +85,35 @@ cdef double _load_row(
             position = (image[first + x] - low) * inverse_step
             levels[x] = <int>(position + 0.5)
             errors[x] += fabs(position - levels[x])
-        for x in range(count):
-            at = lane * (size + 1) + j * WIDTH
-            data[at], links[at] = <int16_t>levels[x], link
-            j += 1
+        x = 0
+        while x < count:
+            part = min(count - x, steps - j)
+            for k in range(part):
+                data[(j + k) * WIDTH] = <int16_t>levels[x + k]
+            x, j = x + part, j + part
             if j == steps:
-                lane, j = lane + 1, 0
+                data, j = data + size + 1, 0
     for x in range(RUN):
         error += errors[x]
-    links[0] &= ~LEFT
-    links[at] &= ~RIGHT
     return error
+
+
+cdef void _link_row(
+    Py_ssize_t row, Py_ssize_t height, Py_ssize_t width, int16_t* links, Py_ssize_t size
+) noexcept nogil:
+    """For a row of the state, which has a part of another of the image's in each lane."""
+    cdef Py_ssize_t steps = size // WIDTH, last = (width - 1) // steps, lane, y, j
+    cdef int16_t[WIDTH] lanes
+    for lane in range(WIDTH):
+        y = row - lane
+        lanes[lane] = PRESENT | LEFT | RIGHT | UP * (y > 0) | DOWN * (y < height - 1)
+        lanes[lane] *= 0 <= y < height and lane <= last
+    for j in range(steps):
+        w16_store(links + j * WIDTH, w16_load(lanes))
+        if j == (width - 1) % steps:
+            links[j * WIDTH + last] &= ~RIGHT
+            lanes[last] = 0
+    links[0] &= ~LEFT
 
 
 cdef struct Loading:
@@ -114,11 +130,12 @@ cdef struct Loading:
 cdef void _load(Loading job, const floating* image, Span span) noexcept nogil:
     cdef Py_ssize_t y
     for y in range(span.start, span.stop):
-        job.errors[y] = _load_row(
-            image + y * job.width, job.width, job.low, 1 / job.step,
-            PRESENT | LEFT | RIGHT | UP * (y > 0) | DOWN * (y < job.height - 1),
-            job.data + y * job.size, job.links + y * job.size, job.size,
-        )
+        _link_row(y, job.height, job.width, job.links + y * job.size, job.size)
+        if y < job.height:
+            job.errors[y] = _load_row(
+                image + y * job.width, job.width, job.low, 1 / job.step, job.data + y * job.size,
+                job.size,
+            )
 
 
 cdef void _load_span(const void* arguments, Span span) noexcept nogil:
@@ -139,7 +156,7 @@ def load(
         floating is double, &image[0, 0], image.shape[0], image.shape[1], low, step,
         &state[<int>DATA, 1, 0], &state[<int>LINKS, 1, 0], state.shape[2], &errors[0],
     )
-    parallel_for(_load_span, &job, job.height, threads)
+    parallel_for(_load_span, &job, job.height + WIDTH - 1, threads)
     return float(partial.sum())
 
 

@@ -33,13 +33,21 @@ def spread(room, Py_ssize_t count, Py_ssize_t period):
     return result
 
 
-cdef inline char* _copy_items(
-    const char* source, Py_ssize_t stride, Py_ssize_t count, size_t size, char* out
+cdef inline char* _copy_rows(
+    const char* source,
+    Py_ssize_t row_stride,
+    Py_ssize_t rows,
+    Py_ssize_t stride,
+    Py_ssize_t count,
+    size_t size,
+    char* out,
 ) noexcept nogil:
-    cdef Py_ssize_t index
+    cdef Py_ssize_t row, index
     for index in range(count):
-        memcpy(out + index * size, source + index * stride, size)
-    return out + count * size
+        for row in range(rows):
+            memcpy(out + (row * count + index) * size, source + row * row_stride, size)
+        source += stride
+    return out + rows * count * size
 
 
 cdef char* _copy_patch(
@@ -52,26 +60,22 @@ cdef char* _copy_patch(
 ) noexcept nogil:
     """Returns the end of the copy. Items are `size` bytes long."""
     cdef Py_ssize_t index, stride = strides[axes - 1], count = sides[axes - 1]
-    cdef const char* row
+    cdef Py_ssize_t rows = sides[0] if axes > 1 else 1
     if axes > 2:
-        for index in range(sides[0]):
-            row = source + index * strides[0]
-            out = _copy_patch(row, strides + 1, sides + 1, axes - 1, size, out)
+        for index in range(rows):
+            out = _copy_patch(source, strides + 1, sides + 1, axes - 1, size, out)
+            source += strides[0]
         return out
-    if stride == size and count * size % 8 == 0:
-        stride, count, size = 8, count * size // 8, 8
-    for index in range(sides[0] if axes > 1 else 1):
-        row = source + index * strides[0]
-        # With a constant size, a copy is one instruction.
-        if size == 1:
-            out = _copy_items(row, stride, count, 1, out)
-        elif size == 4:
-            out = _copy_items(row, stride, count, 4, out)
-        elif size == 8:
-            out = _copy_items(row, stride, count, 8, out)
-        else:
-            out = _copy_items(row, stride, count, size, out)
-    return out
+    if stride == size and count * size % 32 == 0:
+        stride, count, size = 32, count * size // 32, 32
+    # With a constant size, a copy needs no call.
+    if size == 32:
+        return _copy_rows(source, strides[0], rows, stride, count, 32, out)
+    if size == 4:
+        return _copy_rows(source, strides[0], rows, stride, count, 4, out)
+    if size == 1:
+        return _copy_rows(source, strides[0], rows, stride, count, 1, out)
+    return _copy_rows(source, strides[0], rows, stride, count, size, out)
 
 
 def patches(image, size, const Py_ssize_t[:, ::1] corners):
