@@ -33,9 +33,9 @@ _ADAPTATION = {
     "faint": 0.02,
 }
 # For SOR: the first pass's sweeps, and both blurs as taps from the middle outwards.
-_PILOT_SWEEPS = 3
-_PILOT_TAPS = np.array([0.46, 0.2, 0.07], np.float32)
-_ACTIVITY_TAPS = np.array([0.34, 0.19, 0.09, 0.05], np.float32)
+_PILOT_SWEEPS = 6
+_PILOT_TAPS = np.array([0.43, 0.215, 0.07], np.float32)
+_ACTIVITY_TAPS = np.array([0.33, 0.18, 0.1, 0.055], np.float32)
 _LUMA_GUIDE = 0.5
 _BRIGHTNESS_BLUR = 1.2
 _CHUNK = 1 << 16

@@ -18,7 +18,7 @@ from .problem import Solution, relative_gap
 
 # The least tolerance for which it is worth a try.
 LEAST_GAP = 1e-3
-_FIRST_SWEEPS = 8
+_FIRST_SWEEPS = 10
 # Beyond this many, the chains are faster.
 _MOST_SWEEPS = 96
 # The gap falls about as this power of the sweeps, or as the second while flat regions keep it wide.

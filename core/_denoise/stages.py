@@ -21,7 +21,7 @@ from .normalized import NormalizedImage, per_channel, to_opponent
 from .parameters import DenoiseParameters
 from .problem import Solution, Solver
 from .truncated import Truncated
-from .wiener import Wiener, noise_variances
+from .wiener import Wiener, block_spacing, noise_variances
 
 # Working values span at most [-1, 1]. Any weight above this flattens any image, and is finite.
 _LARGEST_WORKING_WEIGHT = 1e15
@@ -107,6 +107,7 @@ def _filter(
         across_slices=model.stencil.across_slices,
         slice_correlation=chosen.slice_correlation or 0.0,
         origin=origin,
+        spacing=block_spacing(chosen),
         threads=model.threads,
     )
     image = wiener.sliding(noisy, pilot, monitor)

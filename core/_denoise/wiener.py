@@ -24,8 +24,8 @@ SMALLEST_SIDE = 16
 _DEPTH, _DEPTH_STEP = 6, 3
 # The pilot has noise of its own, which would pass for signal, and most so at high frequencies and
 # in the colour differences. So the variance counts for more than it is.
-_CAUTION = 1.8 * np.exp(0.7 * (np.hypot(*np.indices((SIDE, SIDE))) / SIDE - 0.5))
-_CHROMA_CAUTION = 1.5
+_CAUTION = 1.7 * np.exp(0.65 * (np.hypot(*np.indices((SIDE, SIDE))) / SIDE - 0.5))
+_CHROMA_CAUTION = 2.1
 # Total variation has smoothed over wider areas than a block, so a block's mean is the pilot's,
 # and a group's mostly.
 _GROUP_MEAN_SHARE = 0.85
@@ -45,6 +45,13 @@ def cosines(size: int) -> Array:
     rows *= np.sqrt((2 - (frequencies == 0)) / size)
     rows.flags.writeable = False
     return rows
+
+
+def block_spacing(chosen: DenoiseParameters) -> int:
+    """A block starts at one pixel in this many. Each halving gains about 0.01 dB."""
+    if chosen.wiener == "grouped":
+        return 2
+    return 8 if all(len(row) == 1 for row in chosen.noise_spectrum or ()) else 4
 
 
 def noise_variances(normalized: NormalizedImage, chosen: DenoiseParameters) -> Array:
@@ -131,7 +138,6 @@ class Wiener(SlidingDCT):
     variances: Array
     opponent: bool
     slice_correlation: float
-    spacing: int = 8
 
     def sliding(self, noisy: Array, pilot: Array, monitor: Monitor) -> Array:
         depth = self.depth(noisy)

@@ -19,10 +19,15 @@ from .spectrum import Growth, Spectrum, coarse_mean, measure_spectrum, slice_cor
 
 # The pilot's weight, in standard deviations of the noise at low frequencies. A pilot must keep
 # texture, so it is light; a plain image adds up to the second figure, as its activity falls.
-_WEIGHT, _PLAIN_WEIGHT, _PLAIN_ACTIVITY = 0.77, 0.5, 0.6
+_WEIGHT, _PLAIN_WEIGHT, _PLAIN_ACTIVITY = 0.77, 0.53, 0.6
+# Under even white noise those figures are the next three. There the first is also scaled, as shapes
+# bear a heavier pilot than fine texture does: its logarithm changes by these factors times the
+# activity and the texture, up to a limit.
+_WHITE_WEIGHT, _WHITE_PLAIN_WEIGHT, _WHITE_PLAIN_ACTIVITY = 0.72, 0.58, 0.23
+_SHAPES, _TEXTURE, _MOST_CHANGE = 0.26, -0.555, 0.4
 _CHROMA = 2.1
 # Correlated noise is assumed generously, which suits the Wiener filter more than its pilot.
-_LESS_IF_CORRELATED = 0.3
+_LESS_IF_CORRELATED = 0.27
 # With more neighbours, the weight falls as this power of their number.
 _VOLUME_POWER = 0.25
 # How far the log odds for noise, against texture, move with the logarithm of the strength.
@@ -35,6 +40,19 @@ _JPEG_STEPS = (7.0, 11.0)
 _JPEG_PRECEDENCE = 2.5
 # It also gives texture the spectrum of noise.
 _JPEG_LEAN = 3.0
+
+
+def _weight(found: Spectrum) -> float:
+    """The pilot's, in standard deviations."""
+    activity = max(found.activity, 0)
+    weight = _WEIGHT + _PLAIN_WEIGHT * math.exp(-activity / _PLAIN_ACTIVITY)
+    weight *= 1 - _LESS_IF_CORRELATED * found.correlated**2
+    if found.texture is None or not found.growth.even:
+        return weight
+    change = _SHAPES * found.activity + _TEXTURE * found.texture
+    white = _WHITE_WEIGHT * math.exp(min(max(change, -_MOST_CHANGE), _MOST_CHANGE))
+    white += _WHITE_PLAIN_WEIGHT * math.exp(-activity / _WHITE_PLAIN_ACTIVITY)
+    return white + found.correlated * (weight - white)
 
 
 @dataclass(frozen=True)
@@ -78,13 +96,7 @@ class PilotChooser:
         """For each channel, in working units, if the edge weights adapt."""
         share = (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
         factors = np.array(
-            [
-                (_WEIGHT + _PLAIN_WEIGHT * math.exp(-max(each.activity, 0) / _PLAIN_ACTIVITY))
-                * (1 - _LESS_IF_CORRELATED * each.correlated**2)
-                * share
-                for each in self._spectra
-                for _ in each.variances
-            ]
+            [share * _weight(each) for each in self._spectra for _ in each.variances]
         )
         if self.model.opponent:
             factors[1:] *= _CHROMA
@@ -120,9 +132,8 @@ class PilotChooser:
         if found.kind == "correlated" and (given.noise_kind or std < 2 * found.std):
             return replace(found, variances=found.variances * (std / found.std) ** 2)
         growth = found.growth if found.kind == "white" else Growth()
-        return replace(
-            Spectrum.white(np.full(len(blocks), std**2)), growth=growth, activity=found.activity
-        )
+        given_white = Spectrum.white(np.full(len(blocks), std**2), growth)
+        return replace(given_white, activity=found.activity, texture=found.texture)
 
     @cached_property
     def _jpeg_std(self) -> float:

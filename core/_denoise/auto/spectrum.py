@@ -18,9 +18,15 @@ from . import noise
 from .floor import BANDS, HIGH, IN_BAND, LOW, LOWEST, MIDDLE, ORDERS, TINY, Floor, up_to
 
 _COARSE = (ORDERS >= 1) & (ORDERS <= 3)
-_LOW_BANDS = IN_BAND[LOWEST] | IN_BAND[LOW]
-# Times a flat spectrum, these give its mean in the low, middle and high band and in _COARSE.
-_MEANS = np.array([each.ravel() / each.sum() for each in (*IN_BAND[LOW:], _COARSE)]).T
+
+
+def _means(*sets: Array) -> Array:
+    """A flat spectrum times this is its mean in each of these sets of cosines."""
+    return np.array([each.ravel() / each.sum() for each in sets]).T
+
+
+_MEANS = _means(*IN_BAND[LOW:], _COARSE)
+_ACTIVE_MEANS = _means(IN_BAND[LOWEST] | IN_BAND[LOW], IN_BAND[MIDDLE])
 _FEWEST_BLOCKS = 140
 _FEW_CLIPPED = 0.9
 _LEAST_CORRELATION = 0.15
@@ -95,7 +101,7 @@ class Spectrum:
 
     `std` is that of a pixel, and `variances` is what a filter best assumes, as (channels, 8, 8).
     `activity` is the mean logarithm of the blocks' power at low frequencies over the noise's, which
-    is about 0 in a plain image.
+    is about 0 in a plain image. `texture` is the same at middle frequencies, if they were measured.
     """
 
     std: float
@@ -103,6 +109,7 @@ class Spectrum:
     kind: str = "white"
     growth: Growth = _EVEN
     activity: float = 1.0
+    texture: float | None = None
     # The share of the power at low frequencies that is not white.
     correlated: float = 0.0
     in_doubt: bool = False
@@ -144,11 +151,12 @@ def measure_spectrum(
     found = _white_part(floor, found_growth)
     if lean > -math.inf:
         found = _with_correlated_part(floor, found, floor.trust(lean), fixed=growth is not None)
-    coarse, powers = found.variances[0][_LOW_BANDS], floor.coarse[0]
+    powers = np.array([floor.coarse[0], floor.bands[0, MIDDLE]])
     if not found.growth.even:
         powers = powers / found.growth.factors(floor.brightness)
-    activity = np.log(powers).sum() / len(powers) - math.log(coarse.sum() / len(coarse) + TINY)
-    return replace(found, activity=float(activity))
+    assumed = found.variances[0].ravel().dot(_ACTIVE_MEANS) + TINY
+    activity, texture = (np.log(powers).sum(axis=1) / powers.shape[1] - np.log(assumed)).tolist()
+    return replace(found, activity=activity, texture=texture)
 
 
 def slice_correlation(pairs: Array) -> float:
