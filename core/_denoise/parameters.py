@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 from .._common.parameters import AUTO, Parameters, as_stored_parameter, parameter, rows_of, several
 
 LARGEST = 1e300
+_LEAST_SOR_GAP = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,6 +261,11 @@ class DenoiseParameters(Parameters):
         """Whether the Wiener stage runs, if the image is large enough for it."""
         wanted = self.weight is None if self.wiener is None else self.wiener != "none"
         return wanted and self.model == "l2"
+
+    @property
+    def allows_sor(self) -> bool:
+        """Whether the model and the tolerance are those for which it can be faster."""
+        return self.model == "l2" and not self.fill_impulses and self.tolerance >= _LEAST_SOR_GAP
 
     def takes_channels(self, count: int) -> bool:
         """Whether this run is free to denoise that many channels, or is told to."""

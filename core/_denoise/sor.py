@@ -16,8 +16,6 @@ from .._common.result import Monitor
 from ..pyx.denoise import plane_sor
 from .problem import Solution, relative_gap
 
-# The least tolerance for which it is worth a try.
-LEAST_GAP = 1e-3
 _FIRST_SWEEPS = 10
 # Beyond this many, the chains are faster.
 _MOST_SWEEPS = 96

@@ -52,7 +52,8 @@ def restore(
     weights, dtype = _weights(channels, chosen, model)
     _check_memory(channels, model, chosen, dtype)
     noisy = solution = None
-    if chosen.solver == "sor" and _suits_sor(channels, chosen, model, dtype):
+    simple = channels.complete and factors is None and model.stencil.planar
+    if chosen.solver == "sor" and chosen.allows_sor and simple and dtype == np.float32:
         noisy = _read(channels, chosen, model, dtype)
         planes = model.build_planes(noisy, weights, start)
         solution = sor.minimize(planes, chosen.tolerance, chosen.max_sweeps, monitor, sweeps)
@@ -124,14 +125,6 @@ def _weights(
     )
     weights = weight * per_channel(chosen.channel_weights, normalized.channels)
     return weights, _precision(normalized, chosen, weight)
-
-
-def _suits_sor(
-    normalized: NormalizedImage, chosen: DenoiseParameters, model: Model, dtype: np.dtype[Any]
-) -> bool:
-    complete = normalized.complete and not chosen.fill_impulses
-    simple = chosen.model == "l2" and model.edge_factors is None and model.stencil.planar
-    return complete and simple and dtype == np.float32 and chosen.tolerance >= sor.LEAST_GAP
 
 
 def _minimize(

@@ -58,7 +58,7 @@ def make_plan(
     return DenoisePlan(
         **survey.plan_fields(tiling),
         overlap=(tiling.overlap or _OVERLAP[axes],) * axes,
-        parameters=chosen.as_dict(),
+        parameters=replace(chosen, solver=for_tiles.solver).as_dict(),
         chosen=for_tiles,
         center=mosaic.center,
         sweeps=trial.sweeps if trial and trial.converged else None,

@@ -2,9 +2,10 @@
 # build: avx512
 """What the noise estimate needs to know of each 8 x 8 block of an image."""
 
-from libc.math cimport INFINITY, fabsf, sqrtf
+from libc.math cimport INFINITY, M_PI, cos, fabsf, sqrt, sqrtf
 from libc.string cimport memset
 from denoise.cosines cimport dct, orthonormal_factor
+from simd.simd cimport f8_load, f8_sum
 from simd.wide_lanes cimport (
     FW_LANES,
     fw,
@@ -18,6 +19,7 @@ from simd.wide_lanes cimport (
     fw_set,
     fw_store,
     fw_total,
+    fw_transpose,
 )
 
 import numpy as np
@@ -27,17 +29,41 @@ cdef enum:
     MOST_BANDS = 8
 
 cdef float[64] ORTHONORMAL = [orthonormal_factor(each) for each in range(64)]
+cdef float[64] COSINES = [
+    cos(M_PI * (each // 8) * (each % 8 + 0.5) / 8) / (2 if each >= 8 else sqrt(8))
+    for each in range(64)
+]
 
 
-cdef void _powers(const float* blocks, Py_ssize_t count, float* means, fw* powers) noexcept nogil:
+cdef void _multiply(const fw* block, fw* out) noexcept nogil:
+    """The orthonormal transform of the columns, by its matrix."""
+    cdef int row, term
+    for row in range(8):
+        out[row] = fw_set(0)
+        for term in range(8):
+            out[row] = fw_add(out[row], fw_mul(fw_set(COSINES[8 * row + term]), block[term]))
+
+
+cdef void _powers(
+    const float* blocks, Py_ssize_t count, bint quick, float* means, fw* powers
+) noexcept nogil:
     """Of the next of `count` blocks, one in each octet. Spare octets repeat the first."""
+    cdef fw[8] block, turned
     cdef int k
     for k in range(8):
-        powers[k] = fw_octets(blocks + 8 * k, 64 * (count > 1))
-    dct(powers)
-    fw_store(means, fw_mul(powers[0], fw_set(1.0 / 64)))
+        block[k] = fw_octets(blocks + 8 * k, 64 * (count > 1))
+    if quick:
+        dct(block)
+        for k in range(8):
+            powers[k] = fw_mul(block[k], fw_repeat(ORTHONORMAL + 8 * k))
+    else:
+        for k in range(8):
+            powers[k] = block[k]
+        _multiply(powers, turned)
+        fw_transpose(turned)
+        _multiply(turned, powers)
+    fw_store(means, fw_mul(powers[0], fw_set(0.125)))
     for k in range(8):
-        powers[k] = fw_mul(powers[k], fw_repeat(ORTHONORMAL + 8 * k))
         powers[k] = fw_mul(powers[k], powers[k])
 
 
@@ -50,12 +76,14 @@ cdef inline float _repeats(const float* block) noexcept nogil:
     return repeats / <float>49
 
 
-def measure(const float[:, :, ::1] blocks, bands=(1, 4, 8, 15)):
+def measure(const float[:, :, ::1] blocks, bands=(1, 4, 8, 15), bint quick=False):
     """Rows with an entry for each block, NaN where it holds NaN:
 
     its mean; for each of up to 8 bands, the mean power of the cosines whose two frequencies sum to
     that entry of `bands` or more, and less than the next; and the share of its pixels that repeat
     their diagonal neighbour.
+
+    `quick` rounds otherwise than the first release did, on whose bits its automatic weights depend.
     """
     cdef int band, at, start, stop, size, count = len(bands) - 1
     cdef float[MOST_BANDS][64] shares
@@ -73,12 +101,14 @@ def measure(const float[:, :, ::1] blocks, bands=(1, 4, 8, 15)):
     cdef Py_ssize_t index = 0, octet
     with nogil:
         while index < blocks.shape[0]:
-            _powers(&blocks[index, 0, 0], blocks.shape[0] - index, found[0], powers)
+            _powers(&blocks[index, 0, 0], blocks.shape[0] - index, quick, found[0], powers)
             for band in range(count):
                 total = fw_set(0)
                 for at in range(8):
                     total = fw_add(total, fw_mul(powers[at], fw_repeat(shares[band] + 8 * at)))
-                fw_store(found[1 + band], fw_total(total))
+                fw_store(found[1 + band], fw_total(total) if quick else total)
+                for octet in range(0 if quick else FW_LANES // 8):
+                    found[1 + band][8 * octet] = <float>f8_sum(f8_load(found[1 + band] + 8 * octet))
             for octet in range(min(FW_LANES // 8, blocks.shape[0] - index)):
                 for band in range(count + 1):
                     out[band, index] = found[band][8 * octet]
@@ -99,7 +129,7 @@ def summed_powers(
     cdef Py_ssize_t index, k, lane
     with nogil:
         for index in range(chosen.shape[0]):
-            _powers(&blocks[chosen[index], 0, 0], 1, lanes, powers)
+            _powers(&blocks[chosen[index], 0, 0], 1, True, lanes, powers)
             for k in range(8):
                 fw_store(lanes, powers[k])
                 for lane in range(8):

@@ -2,7 +2,7 @@
 # build: avx512
 """The adaptive edge weights of planes, row by row, with short filters in place of recursive ones.
 
-Beyond the border, the last pixel repeats.
+Planes have at least 2 x 2 pixels. Beyond the border, the last one repeats.
 """
 
 from libc.math cimport fabsf
@@ -107,15 +107,14 @@ cdef inline const float* _noise(const Planes* job, Py_ssize_t plane, Py_ssize_t 
 cdef void _steps(
     const Planes* job, Py_ssize_t plane, Py_ssize_t y, bint down, float* out
 ) noexcept nogil:
-    """Their sizes in weights, at each edge's first pixel."""
+    """Their sizes in weights, at each edge's first pixel. The last pixel repeats the last edge."""
     cdef Py_ssize_t width = job.width, offset = width if down else 1, x
-    cdef Py_ssize_t count = width * (y < job.height - 1) if down else width - 1
+    cdef Py_ssize_t count = width if down else width - 1
+    y -= down and y == job.height - 1
     cdef const float* row = job.image + (plane * job.height + y) * width
     cdef float scale = job.scales[plane]
     for x in range(count):
         out[x] = scale * fabsf(row[x + offset] - row[x])
-    for x in range(count, width):
-        out[x] = 0
     if plane >= job.guides:
         row = job.image + (plane % job.guides * job.height + y) * width
         scale = job.guide_share * job.scales[plane % job.guides]
@@ -125,6 +124,7 @@ cdef void _steps(
         row = _noise(job, plane, y)
         for x in range(count):
             out[x] /= row[x]
+    out[width - 1] = out[count - 1]
 
 
 cdef void _factors_span(const void* arguments, Span span) noexcept nogil:

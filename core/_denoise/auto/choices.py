@@ -146,7 +146,8 @@ class _Chooser:
         """The adaptive model shown as it is gets the chains, which leave its plain areas flatter."""
         chosen = self.chosen
         adaptive = chosen.edge_aware or chosen.keep_slopes or chosen.photon_noise
-        return "sor" if chosen.wiener != "none" or not adaptive else "dual"
+        wanted = chosen.wiener != "none" or not adaptive
+        return "sor" if wanted and chosen.allows_sor and self.normalized.complete else "dual"
 
     def _usual_ratios(self) -> tuple[float, ...]:
         if self.chosen.color_axes != "opponent":

@@ -133,7 +133,9 @@ class PilotChooser:
             return replace(found, variances=found.variances * (std / found.std) ** 2)
         growth = found.growth if found.kind == "white" else Growth()
         given_white = Spectrum.white(np.full(len(blocks), std**2), growth)
-        return replace(given_white, activity=found.activity, texture=found.texture)
+        # The texture was measured against the noise that was found.
+        texture = found.texture if std <= 1.5 * found.std else None
+        return replace(given_white, activity=found.activity, texture=texture)
 
     @cached_property
     def _jpeg_std(self) -> float:

@@ -134,7 +134,7 @@ def measure_spectrum(
 
     The `growth` is measured unless it is given. `lean` adds to the log odds for noise.
     """
-    measured = np.array([block_spectra.measure(each, BANDS) for each in blocks])
+    measured = np.array([block_spectra.measure(each, BANDS, quick=True) for each in blocks])
     whole, repeats = ~np.isnan(measured[:, 0]).any(axis=0), measured[0, -1]
     usable = whole & (repeats <= noise.FLAT)
     (chosen,) = (usable & unclipped).nonzero()

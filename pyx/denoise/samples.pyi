@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def spread(room: Sequence[int], count: int, period: int) -> NDArray[np.intp]: ...
+def patches(
+    image: NDArray[Any], size: Sequence[int], corners: NDArray[np.intp]
+) -> NDArray[Any]: ...
+def order(
+    values: NDArray[np.float32], first: NDArray[np.intp] | None = ..., cuts: Sequence[int] = ...
+) -> NDArray[np.intp]: ...
+def range_means(
+    rows: NDArray[np.float32], indices: NDArray[np.intp], ranges: Sequence[tuple[int, int]]
+) -> NDArray[np.float64]: ...
