@@ -66,7 +66,10 @@ def per_channel(values: Sequence[float], channels: int) -> Array:
 
 def to_opponent(values: Array, *, inverse: bool = False) -> None:
     """Rotate three channels in place."""
-    matrix = (_OPPONENT.T if inverse else _OPPONENT).astype(values.dtype)
+    matrix = (_OPPONENT.T if inverse else _OPPONENT).astype(values.dtype, order="C")
+    if values.dtype == np.float32 and values.flags.c_contiguous and values.size:
+        pixel_kernels.mix(matrix, values.reshape(3, -1))
+        return
     for part in _chunks(values.shape):
         first, second, third = values[part].copy()
         for row, out in zip(matrix, values[part], strict=True):

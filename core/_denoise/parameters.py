@@ -253,7 +253,7 @@ class DenoiseParameters(Parameters):
     def changed(self, **values: Any) -> Self:
         """`dataclasses.replace`, which over all its calls would take as long as a small image."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), **values)
+        object.__setattr__(other, "__dict__", vars(self) | values)
         return other
 
     @property

@@ -94,7 +94,7 @@ class SlidingDCT:
         noisy_stacks, pilot_stacks, out_stacks = map(_stacks, (noisy, pilot, out))
         depth = self.depth(noisy)
         starts = self._stack_starts(noisy_stacks.shape[2], depth)
-        covers = np.bincount(np.add.outer(starts, np.arange(depth)).ravel())
+        covers = np.bincount([start + each for start in starts for each in range(depth)])
         basis, variances = cosines(depth), variances.copy()
         variances[:, 0, 0, 0] = 0
         monitor.stage("filtering", math.prod(out_stacks.shape[:2]) * len(starts))

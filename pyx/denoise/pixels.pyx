@@ -49,9 +49,16 @@ cdef inline void _move_as(
     pixel* pixels, Py_ssize_t step, float* values, Py_ssize_t count, bint out
 ) noexcept nogil:
     cdef Py_ssize_t i
-    if out:
+    # Adjacent pixels have loops of their own, which vectorise.
+    if out and step == 1:
+        for i in range(count):
+            pixels[i] = <pixel>values[i]
+    elif out:
         for i in range(count):
             pixels[i * step] = <pixel>values[i]
+    elif step == 1:
+        for i in range(count):
+            values[i] = pixels[i]
     else:
         for i in range(count):
             values[i] = pixels[i * step]
@@ -149,3 +156,21 @@ def squared_change(image, other, float factor, int threads):
     cdef Job job
     job.operation, job.other, job.factor = COMPARE, _image(other), factor
     return _run(job, image, threads)
+
+
+def mix(const float[:, ::1] matrix, float[:, ::1] values):
+    """Multiply the three channels of each pixel by the matrix, in place."""
+    cdef float[9] factors
+    cdef float* first = &values[0, 0]
+    cdef float* second = &values[1, 0]
+    cdef float* third = &values[2, 0]
+    cdef float a, b, c
+    cdef Py_ssize_t i
+    for i in range(9):
+        factors[i] = matrix[i // 3, i % 3]
+    with nogil:
+        for i in range(values.shape[1]):
+            a, b, c = first[i], second[i], third[i]
+            first[i] = factors[0] * a + factors[1] * b + factors[2] * c
+            second[i] = factors[3] * a + factors[4] * b + factors[5] * c
+            third[i] = factors[6] * a + factors[7] * b + factors[8] * c

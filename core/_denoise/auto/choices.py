@@ -83,17 +83,22 @@ class _Chooser:
         return sample(self.normalized, SIDE, noise.BLOCKS)
 
     @cached_property
+    def fewer_blocks(self) -> Array:
+        """For rough choices before the Wiener stage: the more the blocks overlap, the fewer."""
+        if self.chosen.wiener == "none":
+            return self.blocks
+        return self.blocks[:, :: min(max(self.blocks.size // self.normalized.pixels.size, 2), 8)]
+
+    @cached_property
     def impulses(self) -> outliers.Impulses:
         normalized = self.normalized
         low, high = (
             float(np.float32(normalized.working(each)))
             for each in (normalized.low, normalized.high)
         )
-        # Before the Wiener stage they mostly decide on a warning, for which fewer blocks do,
-        # and the fewer the more they overlap.
-        few = self.chosen.wiener != "none" and not self.chosen.fill_impulses
-        step = max(2, min(self.blocks.size // normalized.pixels.size, 8)) if few else 1
-        return outliers.measure_impulses(self.blocks[:, ::step], low, high)
+        # Unless they are filled, they mostly decide on a warning.
+        sample = self.blocks if self.chosen.fill_impulses else self.fewer_blocks
+        return outliers.measure_impulses(sample, low, high)
 
     @cached_property
     def noises(self) -> list[noise.Noise]:
@@ -118,7 +123,7 @@ class _Chooser:
 
     def choose(self) -> DenoiseParameters:
         if self.chosen.color_axes is None:
-            shared = noise.channels_share_detail(self.blocks)
+            shared = noise.channels_share_detail(self.fewer_blocks)
             self.chosen = self.chosen.changed(color_axes="opponent" if shared else "separate")
         self._choose_impulses()
         self._choose_hot_pixels()
@@ -184,7 +189,9 @@ class _Chooser:
         normalized, chosen = self.normalized, self.chosen
         if self.impulses.share and not chosen.fill_impulses:
             warn("the noise looks like impulses (salt and pepper); --model l1 removes it better")
-        elif chosen.hot_pixels == math.inf and outliers.has_hot_pixels(normalized, self.blocks):
+        elif chosen.hot_pixels == math.inf and outliers.has_hot_pixels(
+            normalized, self.fewer_blocks
+        ):
             warn("some lone pixels look hot or dead, and will stay; --model l1 removes them")
 
     def _choose_slopes(self) -> None:

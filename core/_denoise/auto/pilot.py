@@ -57,7 +57,10 @@ def _weight(found: Spectrum) -> float:
 
 @dataclass(frozen=True)
 class PilotChooser:
-    """`blocks` are a sample of `mosaic`, and `model` has the user's growth of the noise, if any."""
+    """`blocks` are a sample of `mosaic`, and are overwritten.
+
+    `model` has the user's growth of the noise, if any.
+    """
 
     mosaic: NormalizedImage
     blocks: Array
@@ -109,21 +112,20 @@ class PilotChooser:
         return [self._measure(each, index) for index, each in enumerate(groups)]
 
     def _measure(self, blocks: Array, index: int) -> Spectrum:
-        given, growth = self.given, self._known_growth(index)
+        given, growth, jpeg_std = self.given, self._known_growth(index), self._jpeg_std
         # Clipping cannot be seen once the channels are mixed.
         unclipped = noise.unclipped(blocks)
-        if self.model.opponent:
-            blocks = blocks.copy()
-            to_opponent(blocks)
         if given.noise_kind is None:
-            lean = _LEAN * math.log(max(given.strength, 1)) - _JPEG_LEAN * (self._jpeg_std > 0)
+            lean = _LEAN * math.log(max(given.strength, 1)) - _JPEG_LEAN * (jpeg_std > 0)
         else:
             lean = math.inf if given.noise_kind == "correlated" else -math.inf
+        if self.model.opponent:
+            to_opponent(blocks)
         found = measure_spectrum(blocks, unclipped, growth, lean)
-        if _JPEG_PRECEDENCE * self._jpeg_std > found.std or given.noise_kind == "jpeg":
+        if _JPEG_PRECEDENCE * jpeg_std > found.std or given.noise_kind == "jpeg":
             # A grey step is the root of 3 times as large on the opponent axes.
-            found = Spectrum.white(np.full(len(blocks), len(blocks) * self._jpeg_std**2))
-            found = replace(found, std=self._jpeg_std, kind="jpeg", activity=math.inf)
+            found = Spectrum.white(np.full(len(blocks), len(blocks) * jpeg_std**2))
+            found = replace(found, std=jpeg_std, kind="jpeg", activity=math.inf)
         if given.noise is None:
             return found
         std = min(given.noise / self.mosaic.scale, 1e6)
