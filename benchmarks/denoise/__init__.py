@@ -1,3 +1,3 @@
 """Denoising benchmarks."""
 
-SECTIONS = ("quality", "beside_bm3d", "options", "paper", "large")
+SECTIONS = ("quality", "speed", "beside_bm3d", "options", "paper", "large")

@@ -9,7 +9,8 @@ flatters it. Its time is interpolated between runs of doubling length, for the b
 
 The pointwise solver is Chambolle and Pock's (`benchmarks/_pointwise.c`): float32, threaded, and
 compiled for this very CPU. Its steps are the best of a grid on this image. It is told how many
-iterations it needs, and so spends no time on measuring its gap. OpenCV's lambda is 1.4, about
+iterations it needs, and so spends no time on measuring its gap. Its threads spin for a while after
+a run, so each side's runs follow one another. OpenCV's lambda is 1.4, about
 its best here; its total variation is isotropic.
 """
 
@@ -29,6 +30,7 @@ from .._denoise import Pointwise, energy, gaussian, psnr, salt_and_pepper
 from .._harness import Page, race
 
 GAPS = (1e-3, 1e-4, 1e-6)
+LOOSE_GAPS = (3e-2, 1e-2, 3e-3, 1e-3)
 L1_WEIGHT = 0.55
 # Each of proxTV's methods, with the seconds after which its runs stop doubling. The last four
 # trail far behind, and are run at one weight only.
@@ -42,6 +44,7 @@ def run(page: Page) -> None:
 
     clean = camera() / 255
     curves = {"TV-l2, weight 0.1": _l2(page, clean), "TV-l1, weight 0.55": _l1(page, clean)}
+    _beside_pointwise(page, clean)
     _both_solvers(page, clean)
     figure, panels = plt.subplots(1, 2, figsize=(11, 4))
     for panel, (title, methods) in zip(panels, curves.items(), strict=True):
@@ -56,7 +59,7 @@ def run(page: Page) -> None:
 
 
 def _ours(
-    data: np.ndarray, model: str, weight: float, gap: float, solver: str = "dual"
+    data: np.ndarray, model: str, weight: float, gap: float, solver: str = "auto"
 ) -> proxvision.DenoiseResult:
     return proxvision.denoise(
         data, config="paper", model=model, weight=weight, tolerance=gap, solver=solver
@@ -65,7 +68,7 @@ def _ours(
 
 def _our_curves(data: np.ndarray, model: str, weight: float, gaps: np.ndarray) -> dict[str, Curve]:
     curves = {}
-    for solver, name in (("dual", "proxvision"), ("primal-dual", "proxvision, primal-dual")):
+    for solver, name in (("auto", "proxvision"), ("primal-dual", "proxvision, primal-dual")):
         runs = [[_ours(data, model, weight, gap, solver) for _ in range(3)] for gap in gaps]
         results = [min(each, key=lambda result: result.seconds) for each in runs]
         curves[name] = [(each.seconds, 1 - each.lower_bound / each.energy) for each in results]
@@ -103,6 +106,29 @@ def _both_solvers(page: Page, clean: np.ndarray) -> None:
     )
     page.table(
         ["Model", "Weight", "Gap", "Solver", "Sweeps", "Energy", "Lower bound", "Seconds"], rows
+    )
+
+
+def _alone(call: Callable[[], object]) -> float:
+    return race({"": call}, repeats=15)[""]
+
+
+def _beside_pointwise(page: Page, clean: np.ndarray) -> None:
+    data, rows = gaussian(clean, 25).astype(np.float32), []
+    for weight, gap in product((0.02, 0.1, 0.5), LOOSE_GAPS):
+        best, fewest = None, 1024
+        for step, gamma in product((0.3, 1, 3), (0.25, 0.5, 1)):
+            solver = Pointwise("l2", weight, step, gamma)
+            if count := solver.iterations_for(data, gap, fewest):
+                best, fewest = solver, count
+        assert best is not None
+        call = partial(_ours, data, "l2", weight, gap)
+        theirs, ours, found = _alone(partial(best.solve, data, fewest)), _alone(call), call()
+        figures = f"{1e3 * ours:.1f}", fewest, f"{1e3 * theirs:.1f}", f"{theirs / ours:.1f}"
+        rows.append([weight, f"{gap:.0e}", found.parameters["solver"], found.sweeps, *figures])
+    page.text("## TV-l2 at loose gaps, beside the pointwise solver\n\nBoth are given float32.")
+    page.table(
+        ["Weight", "Gap", "Solver", "Sweeps", "ms", "Its iterations", "Its ms", "Speed-up"], rows
     )
 
 
@@ -201,7 +227,7 @@ def _l1(page: Page, clean: np.ndarray) -> dict[str, Curve]:
         label = f"{name}, gap 1e-3 (step {solver.step}, {count} iterations)"
         calls[label] = partial(pointwise, solver, count)
         curves[name] = _pointwise_curve(solver, data)
-    seconds = race(calls, repeats=15)
+    seconds = {name: _alone(call) for name, call in calls.items()}
     others = {
         "OpenCV `denoise_TVL1`, 30 iterations": partial(opencv, 30),
         "OpenCV `denoise_TVL1`, 300 iterations": partial(opencv, 300),

@@ -7,11 +7,9 @@ clipped to [0, 1]. The default's constants were chosen on these images, or half 
 six of scikit-image's sample pictures.
 
 "Tuned" is `denoise_tv_chambolle` with the best weight for each image, found against the truth by
-a bracketing search and a parabola. Times are of the default calls on float32, which suits
-scikit-image best; ours includes measuring the noise, and the Wiener stage.
+a bracketing search and a parabola.
 """
 
-import time
 import warnings
 from functools import cache
 
@@ -35,15 +33,7 @@ def run(page: Page) -> None:
     sets["others, noise 25"] = with_noise(others, 25)
     sets["confocal"] = confocal(page)
     page.table(
-        [
-            "Images",
-            "Ours",
-            "scikit-image, tuned",
-            "Ours ahead on",
-            "scikit-image, default",
-            "Our seconds",
-            "Its seconds",
-        ],
+        ["Images", "Ours", "scikit-image, tuned", "Ours ahead on", "scikit-image, default"],
         [[name, *_compare(pairs)] for name, pairs in sets.items()],
     )
 
@@ -64,21 +54,14 @@ def _tuned(noisy: np.ndarray, clean: np.ndarray) -> float:
 
 
 def _compare(pairs: Pairs) -> list[str]:
-    rows = []
-    for noisy, clean in pairs:
-        start = time.perf_counter()
-        ours = proxvision.denoise(noisy).image
-        middle = time.perf_counter()
-        theirs = _scikit_image(noisy)
-        seconds = middle - start, time.perf_counter() - middle
-        rows.append([psnr(ours, clean), _tuned(noisy, clean), psnr(theirs, clean), *seconds])
-    ours, tuned, default, our_time, their_time = np.mean(rows, axis=0)
-    ahead = f"{sum(row[0] >= row[1] for row in rows)} of {len(rows)}"
-    return [
-        f"{ours:.2f}",
-        f"{tuned:.2f}",
-        ahead,
-        f"{default:.2f}",
-        f"{our_time:.3f}",
-        f"{their_time:.3f}",
+    rows = [
+        [
+            psnr(proxvision.denoise(noisy).image, clean),
+            _tuned(noisy, clean),
+            psnr(_scikit_image(noisy), clean),
+        ]
+        for noisy, clean in pairs
     ]
+    ours, tuned, default = np.mean(rows, axis=0)
+    ahead = f"{sum(row[0] >= row[1] for row in rows)} of {len(rows)}"
+    return [f"{ours:.2f}", f"{tuned:.2f}", ahead, f"{default:.2f}"]

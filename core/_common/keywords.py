@@ -91,7 +91,7 @@ class DenoiseKeywords(TypedDict, total=False):
     weight: float | Literal["auto"] | None
     truncation: float | Literal["auto"] | None
     wiener: Literal["none", "dct", "grouped", "auto"] | None
-    solver: Literal["dual", "primal-dual"] | None
+    solver: Literal["sor", "dual", "primal-dual", "auto"] | None
     tolerance: float | None
     max_sweeps: int | None
     nonconvex_sweeps: int | None

@@ -23,7 +23,7 @@ _PILOT_STEPS = (3, 3)  # Newton steps in each of its sweeps
 # Activity is the size of the pilot's steps along one direction, averaged over this many pixels.
 _ACTIVITY_BLUR = 5.0
 _ADAPTATION = {
-    # Activity of this share of the weight halves it, down to a floor. An edge's own step counts too.
+    # Activity of this share of the weight halves it, down to a floor. An edge's own step adds in.
     "halving": 0.18,
     "floor": 0.17,
     "own_share": 0.08,

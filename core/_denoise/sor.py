@@ -1,7 +1,7 @@
 """TV-l2 of planes by successive over-relaxation (SOR), for a loose gap.
 
-A sweep updates one edge at a time, and costs a tenth of one over the chains. But it carries a change
-only two pixels far, so the chains win where the gap is small or the flat regions are wide.
+A sweep updates one edge at a time, and costs a fraction of one over the chains. But it carries a
+change only two pixels far, so the chains win where the gap is small or the flat regions are wide.
 """
 
 import math

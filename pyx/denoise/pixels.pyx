@@ -142,7 +142,8 @@ def read(image, float center, float factor, float[:, ::1] values, int threads):
 
 
 def write(
-    const float[:, ::1] values, float factor, float center, float low, float high, image, int threads
+    const float[:, ::1] values, float factor, float center, float low, float high, image,
+    int threads,
 ):
     """image = values * factor + center, clipped, and rounded for an integer type."""
     cdef Job job

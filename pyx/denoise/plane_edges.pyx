@@ -161,7 +161,8 @@ cdef void _factors_span(const void* arguments, Span span) noexcept nogil:
 
 
 cdef _run(
-    Body body, Planes* job, const float[:, :, ::1] image, const float[::1] taps, int gap, int threads
+    Body body, Planes* job, const float[:, :, ::1] image, const float[::1] taps, int gap,
+    int threads,
 ):
     cdef Py_ssize_t rows = image.shape[0] * image.shape[1]
     job.image, job.height, job.width = &image[0, 0, 0], image.shape[1], image.shape[2]

@@ -53,7 +53,7 @@ cdef struct Planes:
     Py_ssize_t passes
     double* sums  # the energy and the bound of each row, if they are wanted
     float* scratch
-    Py_ssize_t scratch_size
+    Py_ssize_t scratch_size, ring_rows
 
 
 cdef struct Ring:
@@ -226,7 +226,7 @@ cdef void _solve_band(
 cdef void _solve_span(const void* arguments, Span span) noexcept nogil:
     cdef const Planes* job = <const Planes*>arguments
     cdef float* spare = job.scratch + span.thread * job.scratch_size
-    cdef Ring ring = Ring(spare + 2 * job.half, job.passes + 3, PARTS * 2 * job.half, spare)
+    cdef Ring ring = Ring(spare + 2 * job.half, job.ring_rows, PARTS * 2 * job.half, spare)
     cdef Py_ssize_t index, band
     for index in range(span.start, span.stop):
         band = index % job.bands
@@ -276,7 +276,8 @@ def relax(
     if job.bands < 1 or planes % threads == 0 or planes >= 4 * threads:
         job.bands = 1
     threads = min(threads, planes * job.bands)
-    job.scratch_size = (PARTS * (job.passes + 3) + 1) * 2 * job.half
+    job.ring_rows = min(job.passes + 3, height + 2)
+    job.scratch_size = (PARTS * job.ring_rows + 1) * 2 * job.half
     cdef float[::1] scratch = np.empty(threads * job.scratch_size + LINE, np.float32)
     job.scratch = &scratch[-(<size_t>&scratch[0] // sizeof(float)) % LINE]
     cdef double[:, ::1] sums

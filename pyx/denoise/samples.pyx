@@ -59,10 +59,10 @@ cdef char* _copy_patch(
     char* out,
 ) noexcept nogil:
     """Returns the end of the copy. Items are `size` bytes long."""
-    cdef Py_ssize_t index, stride = strides[axes - 1], count = sides[axes - 1]
+    cdef Py_ssize_t _, stride = strides[axes - 1], count = sides[axes - 1]
     cdef Py_ssize_t rows = sides[0] if axes > 1 else 1
     if axes > 2:
-        for index in range(rows):
+        for _ in range(rows):
             out = _copy_patch(source, strides + 1, sides + 1, axes - 1, size, out)
             source += strides[0]
         return out

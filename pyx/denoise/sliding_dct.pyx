@@ -122,7 +122,9 @@ cdef void _transform(const float* image, Py_ssize_t count, float* spectra) noexc
             fw_store(spectra + (8 * index + k) * FW_LANES, block[k])
 
 
-cdef inline fw _shrink(const Filter* job, const float* pilot, fw scale, float* noisy) noexcept nogil:
+cdef inline fw _shrink(
+    const Filter* job, const float* pilot, fw scale, float* noisy
+) noexcept nogil:
     """`scale` is a factor on the noise's variance. Returns the sum of the squared gains."""
     cdef fw[8] own
     cdef fw[10] lent, beside

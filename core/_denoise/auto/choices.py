@@ -148,7 +148,7 @@ class _Chooser:
         )
 
     def _solver(self) -> str:
-        """The adaptive model shown as it is gets the chains, which leave its plain areas flatter."""
+        """As the final picture, the adaptive model gets the chains, as in the first release."""
         chosen = self.chosen
         adaptive = chosen.edge_aware or chosen.keep_slopes or chosen.photon_noise
         wanted = chosen.wiener != "none" or not adaptive

@@ -265,7 +265,7 @@ def _as_noise(spectrum: Array) -> Array:
     # The blocks were chosen for having little in the low bands, which noise fills at least so far.
     lift = middle * np.maximum(middle / high, 1) ** _RISE_POWER / low
     lift = np.minimum(np.maximum(lift, 1), 2)[:, None, None]
-    spectrum = np.where(ORDERS < BANDS[MIDDLE], lift * spectrum, spectrum)
+    spectrum = np.where(BANDS[MIDDLE] > ORDERS, lift * spectrum, spectrum)
     if len(spectrum) > 1:
         # A camera has smoothed the noise in its colours, and left blotches wider than a block.
         smoothed = _ramp(math.log(middle[0] / high[0]), 0, _FULL_FALL)
