@@ -149,7 +149,7 @@ class Model:
             along, down = spare, np.empty_like(data)
             plane_edges.edge_factors(
                 pilot,
-                1 / np.maximum(weights, 1e-6),
+                np.reciprocal(np.maximum(weights, 1e-6)),
                 slices if self.opponent else len(data),
                 _LUMA_GUIDE,
                 noise,

@@ -128,7 +128,7 @@ class Truncated:
             return False
         share, along = 1 / len(self.model.stencil.axes), 1 + axis.index(1)
         shape = math.prod(image.shape[:along]), image.shape[along], -1
-        linear = image / step
+        linear: Array = image / step
         linear -= multiplier
         linear += share * self.data
         moved = multiplier.copy()

@@ -27,6 +27,7 @@ import numpy as np
 
 cdef enum:
     MOST_BANDS = 8
+    RUN = 32  # blocks that are passed over together if they hold no extreme
 
 cdef float[64] ORTHONORMAL = [orthonormal_factor(each) for each in range(64)]
 cdef float[64] COSINES = [
@@ -158,16 +159,24 @@ def count_extremes(const float[:, :, ::1] blocks):
     """For (channels, block, pixel): at how many pixels of each block some channel has the least or
     the greatest of all values, NaN aside."""
     cdef Py_ssize_t channels = blocks.shape[0], count = blocks.shape[1], size = blocks.shape[2]
-    cdef Py_ssize_t total = channels * count * size, index, at, channel
-    results = np.empty(count, np.intp)
+    cdef Py_ssize_t index, at, channel, run, runs = (count + RUN - 1) // RUN
+    results = np.zeros(count, np.intp)
     cdef Py_ssize_t[::1] out = results
+    cdef float[:, ::1] limits = np.empty((runs, 2), np.float32)
     cdef int[::1] marks = np.empty(size, np.intc)
-    cdef const float* values = &blocks[0, 0, 0]
+    cdef const float* values
     cdef float low = INFINITY, high = -INFINITY
     cdef int found
     with nogil:
-        _extremes(values, total, &low, &high)
+        for run in range(runs):
+            limits[run, 0], limits[run, 1] = INFINITY, -INFINITY
+            at = min(count - run * RUN, RUN) * size
+            for channel in range(channels):
+                _extremes(&blocks[channel, run * RUN, 0], at, &limits[run, 0], &limits[run, 1])
+            low, high = min(low, limits[run, 0]), max(high, limits[run, 1])
         for index in range(count):
+            if limits[index // RUN, 0] > low and limits[index // RUN, 1] < high:
+                continue
             memset(&marks[0], 0, size * sizeof(int))
             for channel in range(channels):
                 values = &blocks[channel, index, 0]

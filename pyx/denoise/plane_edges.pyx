@@ -8,7 +8,7 @@ Planes have at least 2 x 2 pixels. Beyond the border, the last one repeats.
 from libc.math cimport fabsf
 from denoise.edge_factor cimport Adaptation, edge_factor
 from simd.wide_lanes cimport FW_LANES, fw, fw_add, fw_load, fw_mul, fw_set, fw_store
-from threads.parallel cimport Body, Span, parallel_for
+from threads.parallel cimport CHEAP, Body, Span, parallel_for
 
 import numpy as np
 
@@ -18,7 +18,6 @@ cdef enum:
     LINE = 16  # floats in a cache line
     MARGIN = LINE  # before and after a row
     RING = 2 * MARGIN  # rows
-    SMALLEST_SPAN = 2048  # pixels
 
 
 cdef struct Planes:
@@ -168,7 +167,7 @@ cdef _run(
     job.image, job.height, job.width = &image[0, 0, 0], image.shape[1], image.shape[2]
     job.taps, job.count, job.gap = &taps[0], taps.shape[0], gap
     job.size = (job.width + LINE - 1) // LINE * LINE + 3 * MARGIN
-    threads = <int>max(min(threads, rows * job.width // SMALLEST_SPAN), 1)
+    threads = <int>max(min(threads, rows * job.width // CHEAP), 1)
     cdef float[::1] scratch = np.empty(threads * (2 * RING + 3) * job.size + LINE, np.float32)
     job.scratch = &scratch[-(<size_t>&scratch[0] // sizeof(float)) % LINE]
     # One span a thread, as each starts by filling its rings.

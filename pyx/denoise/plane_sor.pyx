@@ -15,7 +15,7 @@ from libc.string cimport memset
 from simd.wide_lanes cimport (
     FW_LANES, fw, fw_add, fw_load, fw_max, fw_min, fw_mul, fw_set, fw_store, fw_sub
 )
-from threads.parallel cimport Span, parallel_for
+from threads.parallel cimport CHEAP, Span, parallel_for
 
 import numpy as np
 
@@ -32,7 +32,6 @@ cdef enum:
 
 cdef enum:
     LINE = 16  # floats in a cache line, and the number of interleaved sums
-    SMALLEST_BAND = 4096  # pixels
 
 
 cdef struct Planes:
@@ -271,8 +270,9 @@ def relax(
     job.parity, job.shift = origin[0] % 2, 2 - origin[1] % 2
     job.cells = (width + job.shift + 1) // 2
     job.half = (job.cells + LINE - 1) // LINE * LINE + LINE
+    threads = <int>max(min(threads, planes * height * width // CHEAP), 1)
     # As few bands as give each thread the same work, since each repeats some of its neighbours'.
-    job.bands = min(threads, height // job.passes, height * width // SMALLEST_BAND)
+    job.bands = min(threads, height // job.passes)
     if job.bands < 1 or planes % threads == 0 or planes >= 4 * threads:
         job.bands = 1
     threads = min(threads, planes * job.bands)

@@ -23,7 +23,7 @@ from simd.wide_lanes cimport (
     fw_store,
     fw_total,
 )
-from threads.parallel cimport Span, parallel_for
+from threads.parallel cimport CHEAP, Span, parallel_for
 
 import numpy as np
 
@@ -39,7 +39,6 @@ cdef enum:
     # From row to row the blocks move this far, which spreads them evenly at any spacing.
     SHEAR = 3
     BATCH = 6  # vectors
-    SMALLEST_TILE = 2048  # pixels
 
 # A block counts for less towards its border (a Kaiser window with beta 2).
 cdef float[8] WINDOW = [0.4387, 0.6813, 0.8768, 0.9858, 0.9858, 0.8768, 0.6813, 0.4387]
@@ -278,7 +277,7 @@ def add_filtered(
     for index in range(64):
         table[index] = <float>variances[index % 8, index // 8]
     # Each thread gets as many tiles as any other.
-    threads = <int>max(min(threads, height * width // SMALLEST_TILE), 1)
+    threads = <int>max(min(threads, height * width // CHEAP), 1)
     while down * across % threads and height > 2 * MARGIN * down:
         down += 1
     threads = <int>min(threads, down * across)

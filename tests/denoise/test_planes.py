@@ -28,7 +28,7 @@ def relaxed_twin(data, along, down, gains, origin):
     return image, image - data
 
 
-@pytest.mark.parametrize("shape", [(2, 2), (3, 40), (41, 3), (30, 31), (130, 97)])
+@pytest.mark.parametrize("shape", [(2, 2), (3, 40), (41, 3), (30, 31), (130, 197)])
 @pytest.mark.parametrize("origin", [(0, 0), (1, 2), (4, 3), (5, 7)])
 def test_the_bands_and_rings_give_what_whole_passes_do(rng, shape, origin):
     data, shading = rng.normal(size=(2, 2, *shape)).astype("f4")
@@ -95,7 +95,7 @@ def blurred(images, taps, gap=1):
     return images
 
 
-@pytest.mark.parametrize("shape", [(2, 2), (5, 33), (70, 48)])
+@pytest.mark.parametrize("shape", [(2, 2), (5, 33), (70, 99)])
 def test_the_edge_factors_follow_their_formula(rng, shape):
     image, taps = rng.random((4, *shape), "f4"), np.float32([0.4, 0.15, 0.1, 0.05])
     pilot, along, down = np.empty((3, *image.shape), "f4")

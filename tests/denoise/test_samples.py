@@ -47,7 +47,8 @@ def test_the_quick_spectra_are_the_same_but_for_rounding(rng):
 
 
 def test_extremes_are_counted_once_a_pixel(rng):
-    blocks = rng.integers(0, 9, (3, 11, 21)).astype("f4")
+    blocks = rng.integers(0, 9, (3, 110, 21)).astype("f4")
+    blocks[:, 30:70] += 1
     blocks[rng.random(blocks.shape) < 0.1] = np.nan
     blocks[-1, -1, -1] = 20
     expected = np.isin(blocks, (0, 20)).any(axis=0).sum(axis=1)

@@ -35,7 +35,7 @@ def sliding_twin(noisy, pilot, variances, pilot_mean, deviation, origin, spacing
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("shape", [(1, 1), (3, 20), (16, 17), (100, 9), (10, 270), (135, 40)])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 20), (16, 17), (100, 9), (10, 270), (135, 130)])
 @pytest.mark.parametrize(
     ("origin", "spacing", "pilot_mean"), [((0, 0), 8, True), ((4, 7), 2, False), ((3, 6), 8, False)]
 )

@@ -197,7 +197,7 @@ def _white_growth(floor: Floor) -> Growth:
     if len(floor.bands) > 1 and floor.bands[1:].max() > 1e-12:
         # A sensor's white noise is in the colours too, and that of fur or grass is not. There it
         # shows through less texture.
-        powers = sum(map(floor.quiet_means, floor.bands[1:])) / (len(floor.bands) - 1)
+        powers = np.mean([floor.quiet_means(each) for each in floor.bands[1:]], axis=0)
         calm = powers[HIGH] > _LEAST_CHROMA * floor.powers[HIGH]
     levels, high = floor.levels, powers[HIGH]
     white = calm & (up_to(MIDDLE, powers) <= _WHITE * high)
