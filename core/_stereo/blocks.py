@@ -4,6 +4,7 @@ A block keeps the fine texture and the whole disparities that a reduced image wo
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import starmap
 
 import numpy as np
@@ -38,8 +39,8 @@ class Blocks:
         rows, columns = self.counts(values.shape)
         padded = np.zeros((rows * self.height, columns * BLOCK), values.dtype)
         padded[: values.shape[0], : values.shape[1]] = values
-        bands = sum(padded[i :: self.height] for i in range(self.height))
-        return sum(bands[:, i::BLOCK] for i in range(BLOCK)) // (self.height * BLOCK)
+        bands = reduce(np.add, (padded[i :: self.height] for i in range(self.height)))
+        return reduce(np.add, (bands[:, i::BLOCK] for i in range(BLOCK))) // (self.height * BLOCK)
 
     def match(self, pair: Descriptors, disparities: range) -> Solution:
         height, width = self.counts(pair.shape)

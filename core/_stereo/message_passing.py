@@ -26,7 +26,7 @@ _DISPARITIES = "disparities", "narrow the range, or use --solver lagrangian"
 
 def strips(wanted: Mask, height: int) -> Iterator[tuple[slice, Mask, slice]]:
     """The rows of each strip, what its tiles want, and those of its own rows that are kept."""
-    fullest = max(map(np.count_nonzero, wanted))
+    fullest = max(int(np.count_nonzero(row)) for row in wanted)
     rows = max(VOLUME_BYTES // (2 * fullest * SLICE), _LEAST_STRIP_TILES) * TILE
     start = done = 0
     while done < height:
@@ -79,10 +79,10 @@ class Sweeps:
         self.margins = np.empty(shape, np.uint8)
 
     def iterate(self, *, first: bool = True, last: bool = True) -> None:
-        volumes = self.shortlist, self.costs, self._unary
-        grid_messages.sweep_rows(*volumes, first, *self._rows)
+        shortlist, costs, unary = self.shortlist, self.costs, self._unary
+        grid_messages.sweep_rows(shortlist, costs, unary, first, *self._rows)
         grid_messages.sweep_columns(
-            *volumes, last, *self._columns, self.labels, self.refined, self.margins
+            shortlist, costs, unary, last, *self._columns, self.labels, self.refined, self.margins
         )
 
 

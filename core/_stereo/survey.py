@@ -221,11 +221,11 @@ class Survey:
         left, right, disparities = self._problem(level, low, high, offset)
         pair = describe(left, right, self._threads)
         found, texture = _BLOCKS.match(pair, disparities), pair.texture()
-        partners = np.arange(0, left.shape[1], BLOCK, np.float32) - found.disparity
+        partners = np.arange(0, left.shape[1], BLOCK, dtype=np.float32) - found.disparity
         sure = (partners >= 0) & (partners < left.shape[1] - BLOCK)
         sure &= (found.margin >= _LEAST_BLOCK_MARGIN) & (_BLOCKS.means(texture) >= _LEAST_TEXTURE)
         # A false match lands on a block that has a better one.
-        in_blocks = found.disparity / BLOCK
+        in_blocks = found.disparity / np.float32(BLOCK)
         winners = consistency.projected(in_blocks, found.margin, 1)
         sure &= consistency.mismatch(in_blocks, winners, 1) <= 0.5
         leads = found.margin.astype(np.int16)

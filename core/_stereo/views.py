@@ -64,7 +64,8 @@ class View:
         missing = None if self.missing is None else self.missing[:-1:2] | self.missing[1::2]
         shape = self.shape[0] // 2, self.shape[1]
         gray, colors = np.empty(shape, np.float32), np.empty((len(self.colors), *shape), np.uint8)
-        for image, target in (self.gray, gray), *zip(self.colors, colors, strict=True):
+        halve_rows(self.gray, gray)
+        for image, target in zip(self.colors, colors, strict=True):
             halve_rows(image, target)
         return replace(self, gray=gray, colors=colors, missing=missing)
 

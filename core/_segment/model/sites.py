@@ -138,9 +138,9 @@ class Blocks:
         # The parts of a block are mostly in a row, and long sums are faster than single ones.
         starts = np.flatnonzero(np.diff(ancestors, prepend=-1))
         sums = np.add.reduceat(np.vstack([self.masses, channels * self.masses]), starts, axis=1)
-        areas, *sums = (np.bincount(ancestors[starts], each).reshape(grid) for each in sums)
+        areas, *totals = (np.bincount(ancestors[starts], each).reshape(grid) for each in sums)
         stds = np.divide(self.picture.pixels(std), sides).tolist()
-        wide = [gaussian_blur(each / areas, stds) for each in sums]
+        wide = [gaussian_blur(each / areas, stds) for each in totals]
         return self.interpolated(wide, [((side - 1) / 2, side) for side in sides])
 
     def painted(self, values: Array) -> Array:

@@ -6,6 +6,7 @@ right view is warped onto the plane before matching, so that windows lie in the 
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def _likely_planes(
     def count(samples: Mask) -> Array:
         each = TILE // _SAMPLE_STRIDE
         bands = samples.view(np.uint8).reshape(-1, rows, each, columns * each).sum(2, np.uint8)
-        return np.sum([bands[..., i::each] for i in range(each)], axis=0, dtype=np.uint8)
+        return reduce(np.add, (bands[..., i::each] for i in range(each)))
 
     # Behind an object the margin is always low, and the background is near.
     unsure = (lead < _LOW_MARGIN) & ~(hidden & (x > present))
