@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from proxvision._common.threads import available_cpus
-from proxvision.pyx.simd.build_info import VECTOR_PATH
+from proxvision.pyx import builds_in_use
 
 PEERS = {
     "pydensecrf": "pydensecrf2",
@@ -105,7 +105,7 @@ class Page:
         versions = ", ".join(f"{each} {metadata.version(each)}" for each in packages)
         self.text(
             f'Made by `make bench BENCH="{self._name} --write"` on {_processor()} '
-            f"({available_cpus()} cores, {VECTOR_PATH}), Python {platform.python_version()}, "
-            f"{versions}."
+            f"({available_cpus()} cores; {builds_in_use()}), "
+            f"Python {platform.python_version()}, {versions}."
         )
         return "\n\n".join(self._blocks)

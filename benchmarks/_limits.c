@@ -1,9 +1,10 @@
-/* What one core can do: vector operations that do not wait for each other, and streaming. */
+/* What one core can do: vector operations that do not wait for each other, and streaming.
+   WIDTH is the bytes in a vector. */
 #include <stddef.h>
 #include <stdint.h>
 
-typedef float floats __attribute__((vector_size(32), aligned(4)));
-typedef uint8_t bytes __attribute__((vector_size(32), aligned(1)));
+typedef float floats __attribute__((vector_size(WIDTH), aligned(4)));
+typedef uint8_t bytes __attribute__((vector_size(WIDTH), aligned(1)));
 
 /* Each of these makes 12 operations a round, on 14 vectors. */
 void float_rounds(floats *state, long rounds) {

@@ -1,11 +1,11 @@
 """The kernels and the machine's limits.
 
 Everything runs on one thread, beside two probes (`benchmarks/_limits.c`). The *arithmetic limit* is
-the time of the kernel's 256-bit operations, counted in its source without loads, stores and
-indexing, at the rate of operations that do not wait for each other. The *memory limit* is the time
-to move the bytes that it must read and write, at the rate of streaming through one array as large
-as all of its own. The ratio is to the larger of the two. Scalar code has only the memory limit,
-which says little about it.
+the time of the kernel's vector operations, counted in its source without loads, stores and
+indexing, at the rate of operations of its width that do not wait for each other. The *memory limit*
+is the time to move the bytes that it must read and write, at the rate of streaming through one
+array as large as all of its own. The ratio is to the larger of the two. Code that is mostly scalar
+has only the memory limit, which says little about it.
 """
 
 import ctypes
@@ -13,19 +13,23 @@ import timeit
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import skimage.data
 
 import proxvision
 from proxvision._denoise.chains import Family, Flows
+from proxvision._denoise.sor import Planes
 from proxvision._lattice.lattice import Lattice
 from proxvision._lattice.layout import chunk_length, pixel_order
-from proxvision._stereo.message_passing import Sweeps, Workspace
+from proxvision._stereo.message_passing import Sweeps
 from proxvision._stereo.model import Model
+from proxvision._stereo.shortlist import every_label
 from proxvision._stereo.views import view_pair
 from proxvision.pyx.crf import softmax
-from proxvision.pyx.denoise import grid_levels
+from proxvision.pyx.denoise import grid_levels, grid_sweep, plane_sor
 from proxvision.pyx.lattice.lattice_filter import LatticeFilter
 from proxvision.pyx.stereo.cost_volume import fill_costs
 
@@ -38,7 +42,7 @@ _ROUNDS = 10**6
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """`operations` and `traffic` are for each of `units`; scalar code has no `operations`."""
+    """`operations` of 256 bits and `traffic` are for each of `units`; scalar code has none."""
 
     name: str
     call: Callable[[], object]
@@ -46,9 +50,15 @@ class Case:
     units: int
     operations: float | None
     integers: bool = False
+    width: int = 32
     traffic: float
     footprint: int
     obstacle: str
+
+
+def _width(kernel: ModuleType) -> int:
+    """The bytes in a vector of the build that runs."""
+    return 64 if Path(kernel.__file__).parent.name == "avx512" else 32
 
 
 def _dense_crf(page: Page) -> Iterator[Case]:
@@ -67,12 +77,12 @@ def _dense_crf(page: Page) -> Iterator[Case]:
         operations=None,
         traffic=(features.nbytes + tables + lattice.lines.nbytes) / pixels,
         footprint=features.nbytes + tables,
-        obstacle="Six hash look-ups a pixel, and their branches",
+        obstacle="The embedding is in vectors, but the hash look-ups and their branches are not",
     )
     planes = np.random.default_rng(0).random((8, pixels), np.float32)
     yield Case(
         name="`lattice_filter`, 8 labels",
-        call=partial(LatticeFilter([lattice]).planes, planes, planes.copy(), False, 1),
+        call=partial(LatticeFilter([lattice]).channels, planes, planes.copy(), False, 1),
         unit="a pixel",
         units=pixels,
         # Splat and slice take two a corner and three to transpose; the blur, four a point and axis.
@@ -90,7 +100,7 @@ def _dense_crf(page: Page) -> Iterator[Case]:
         unit="a score",
         units=costs.size,
         # The exponential takes 26.
-        operations=(7 + 26) / 8,
+        operations=(8 + 26) / 8,
         traffic=12,
         footprint=2 * costs.nbytes,
         obstacle="It reads 42 channels at once, too many streams for the prefetcher",
@@ -108,9 +118,22 @@ def _total_variation() -> Iterator[Case]:
         units=2 * grid.size,
         # The scans take 8 and 15, the divergence 4, and the rows' transposes 6.
         operations=(8 + 15 + 4 + 6 / 2) / 8,
+        width=_width(grid_sweep),
         traffic=16,
         footprint=3 * grid.nbytes,
-        obstacle="Each scan is a recurrence, with only two vectors in flight",
+        obstacle="Each scan is a recurrence, with only 16 chains in flight",
+    )
+    planes, count = Planes(grid, np.float32([0.1]), None, None, (0, 0), 1), 10
+    yield Case(
+        name=f"`plane_sor`, {count} sweeps",
+        call=partial(planes.relax, count, np.empty_like(grid), measure=False),
+        unit="an edge and sweep",
+        units=2 * grid.size * count,
+        operations=9 / 8,
+        width=_width(plane_sor),
+        traffic=4 / count,
+        footprint=2 * grid.nbytes,
+        obstacle="Its ring of rows is too large for the first cache",
     )
     rows = len(clean) + grid_levels.EXTRA_ROWS
     state = np.zeros((grid_levels.PLANES, rows, clean.shape[1]), np.int16)
@@ -146,11 +169,13 @@ def _stereo() -> Iterator[Case]:
     left, right, _ = skimage.data.stereo_motorcycle()
     model = Model.of(*view_pair(left, right, 1, equalize=False), 20, 4, 1)
     (height, width), labels = model.shape, 64
-    workspace = Workspace(model.shape, labels, 1)
-    costs, cells = workspace.costs, height * width * labels
+    wanted, weights = every_label(model.shape, labels), (model.across, model.down)
+    sweeps = Sweeps(wanted, weights, width, model.truncation, 1, once=False)
+    views = model.left, model.right, model.links(7), width
+    costs, cells = sweeps.costs, height * width * labels
     yield Case(
         name="`cost_volume`, window 7",
-        call=partial(fill_costs, model.left, model.right, model.links(7), width, 0, 0, costs, 1),
+        call=partial(fill_costs, *views, 0, 0, sweeps.shortlist.slots, costs, 1),
         unit="a cost",
         units=cells,
         # The cost takes 21, the window 16, scaling 2 and the transpose 5.
@@ -160,7 +185,6 @@ def _stereo() -> Iterator[Case]:
         footprint=costs.nbytes,
         obstacle="Unaligned loads, and the rows that windows share between tiles",
     )
-    sweeps = Sweeps(workspace, model.across, model.down, width, model.truncation)
     yield Case(
         name="`grid_messages`, rows and columns",
         call=partial(sweeps.iterate, first=True, last=True),
@@ -176,9 +200,9 @@ def _stereo() -> Iterator[Case]:
 
 
 def _measure(case: Case) -> list[object]:
-    probes = compiled("_limits.c", "-ffp-contract=off")
+    probes = compiled("_limits.c", "-ffp-contract=off", f"-DWIDTH={case.width}")
     rounds = probes.integer_rounds if case.integers else probes.float_rounds
-    state, array = np.ones(14 * 8, np.float32), np.ones(case.footprint, np.uint8)
+    state, array = np.ones(14 * 16, np.float32), np.ones(case.footprint, np.uint8)
 
     def best(call: Callable[[], object]) -> float:
         """The least time, with the caches as the call itself leaves them."""
@@ -187,11 +211,11 @@ def _measure(case: Case) -> list[object]:
     operation = best(partial(rounds, state.ctypes, ctypes.c_long(_ROUNDS))) / (12 * _ROUNDS)
     byte = best(partial(probes.stream, array.ctypes, ctypes.c_size_t(array.size))) / 2 / array.size
     seconds = best(case.call) / case.units
-    arithmetic, memory = (case.operations or 0) * operation, case.traffic * byte
+    arithmetic, memory = (case.operations or 0) * 32 / case.width * operation, case.traffic * byte
     return [
         case.name,
         f"{1e9 * seconds:.3g} {case.unit}",
-        f"{1e9 * arithmetic:.2g}" if arithmetic else "scalar",
+        f"{1e9 * arithmetic:.2g} ({8 * case.width} bits)" if arithmetic else "scalar",
         f"{1e9 * memory:.2g} ({1e-9 / byte:.0f} GB/s)",
         f"**{seconds / max(arithmetic, memory):.1f}**",
         case.obstacle,
