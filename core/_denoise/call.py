@@ -79,10 +79,10 @@ def denoise(
     filter on a sliding DCT. ``config="accurate"`` goes on to filter groups of similar patches.
     `strength` removes more or less. With a `weight`, the result is the minimiser itself.
 
-    Under either preset the convex solver is our fastest: dual block-coordinate ascent or ADMM,
-    with semismooth Newton steps on chains, and for l1 bisection on levels. The paper's is
-    ``solver="primal-dual"``. Both stop at a certified duality gap, `tolerance`. The truncated
-    model ends in a local minimum.
+    Under either preset the convex solver is our fastest: successive over-relaxation for a loose
+    gap, else dual block-coordinate ascent or ADMM with semismooth Newton steps on chains, and for
+    l1 bisection on levels. The paper's is ``solver="primal-dual"``. All stop at a certified duality
+    gap, `tolerance`. The truncated model ends in a local minimum.
 
     Parameters
     ----------
