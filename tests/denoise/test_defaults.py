@@ -131,6 +131,12 @@ def test_neighboring_slices_help(rng):
     assert psnr(denoise(noisy).image, truth) > psnr(denoise(noisy, slices=True).image, truth) + 1
 
 
+def test_diagonals_cost_the_default_next_to_no_quality(camera, rng):
+    noisy = camera + rng.normal(0, 0.1, camera.shape)
+    without = psnr(denoise(noisy).image, camera)
+    assert psnr(denoise(noisy, diagonals=True).image, camera) > without - 0.1
+
+
 def test_diagonals_treat_a_diamond_like_a_square():
     y, x = np.abs(np.mgrid[-40:41, -40:41])
     shapes = [np.maximum(x, y) <= 17, x + y <= 24]

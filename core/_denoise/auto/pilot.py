@@ -30,6 +30,8 @@ _CHROMA = 2.1
 _LESS_IF_CORRELATED = 0.27
 # With more neighbours, the weight falls as this power of their number.
 _VOLUME_POWER = 0.25
+# Adaptive edge weights come out lower along diagonals, and this makes up for it.
+_WITH_DIAGONALS = 1.2
 # How far the log odds for noise, against texture, move with the logarithm of the strength.
 _LEAN = 4.0
 # JPEG's error is like white noise of a * step ** b, in grey levels. Steps up to the first of the
@@ -97,7 +99,10 @@ class PilotChooser:
 
     def weights(self, chosen: DenoiseParameters) -> Array:
         """For each channel, in working units, if the edge weights adapt."""
-        share = (2 / sum(self.model.stencil.axes.values())) ** _VOLUME_POWER
+        stencil = self.model.stencil
+        share = (2 / sum(stencil.axes.values())) ** _VOLUME_POWER
+        if chosen.edge_aware and stencil.directions != stencil.axes:
+            share *= _WITH_DIAGONALS
         factors = np.array(
             [share * _weight(each) for each in self._spectra for _ in each.variances]
         )
