@@ -13,7 +13,7 @@ from ..pyx.lattice import lattice_build, score_bins
 from ..pyx.lattice.lattice_filter import LatticeFilter
 from ..pyx.lattice.sweep_filter import ordered_sweep
 from .lattice import Lattice
-from .layout import LANES, Channels, Labels
+from .layout import LANES, Channels
 from .pairwise import Pairwise
 
 # The exact filter stores the blur as a matrix, with up to several hundred entries a point.
@@ -21,6 +21,10 @@ MAX_EXACT_POINTS = 500_000
 
 
 class OrderedFilter(Protocol):
+    """Scores from 0 up to `floor` count as equal."""
+
+    floor: float
+
     def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None: ...
 
 
@@ -36,22 +40,12 @@ class _Binned:
     def __init__(self, pairwise: Pairwise, bins: int) -> None:
         self._pairwise = pairwise
         self._signs = np.sign(np.subtract.outer(np.arange(bins), np.arange(bins)))
+        self.floor = 0.499 / (bins - 1)
 
     def __call__(self, scores: Channels, out: Channels, scale: float, symmetric: bool) -> None:
-        levels = np.empty(scores.shape, np.uint16)
-        score_bins.quantize(scores, len(self._signs), levels, self._pairwise.threads)
-        used = levels.max(axis=1) > 0
-        if used.all():
-            self._filter(levels, out, scale, symmetric)
-            return
-        out[:] = 0
-        if used.any():
-            part = out[used]
-            self._filter(levels[used], part, scale, symmetric)
-            out[used] = part
-
-    def _filter(self, levels: Labels, out: Channels, scale: float, symmetric: bool) -> None:
         pairwise, signs, threads = self._pairwise, scale * self._signs, self._pairwise.threads
+        levels = np.empty(scores.shape, np.uint16)
+        score_bins.quantize(scores, len(signs), levels, threads)
         degree = scale * pairwise.degree(symmetric)
         if len(signs) > LANES and len(signs) % LANES in (1, 2):
             # The first and last bins would take another sweep for each channel. As masks, those of
@@ -69,6 +63,8 @@ class _Binned:
 
 class _Exact:
     """No bins: one sweep in order of score, on the same lattices. It is always symmetric."""
+
+    floor = 0.0
 
     def __init__(self, pairwise: Pairwise) -> None:
         from scipy import sparse
@@ -116,6 +112,8 @@ class _DivideAndConquer:
     Sort the scores, let the upper half act on the lower and back, and recurse into each half with
     a lattice of its own. Those sparser lattices blur less, so its K is smaller than the energy's.
     """
+
+    floor = 0.0
 
     def __init__(self, pairwise: Pairwise) -> None:
         self._pairwise = pairwise

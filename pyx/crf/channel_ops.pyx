@@ -6,7 +6,9 @@ import numpy as np
 from threads.parallel cimport CHEAP, Span, parallel_for
 from libc.stdint cimport int32_t
 from simd.channel_tiles cimport TILE, TILE_GRAIN, Table, table_entry, table_of
-from simd.simd cimport f8, f8_add, f8_div, f8_load, f8_mul, f8_set, f8_sub, f8_sum
+from simd.simd cimport (
+    f8, f8_add, f8_div, f8_load, f8_max, f8_mul, f8_set, f8_store, f8_sub, f8_sum,
+)
 
 
 cdef void _line_tile(
@@ -78,6 +80,36 @@ def blend(
     """out = start + share * (end - start). `out` may be either input."""
     cdef Blend job = Blend(&start[0, 0], &end[0, 0], share, &out[0, 0])
     parallel_for(_blend_span, &job, out.shape[0] * out.shape[1], threads, CHEAP)
+
+
+cdef struct Maxima:
+    const float* values
+    Py_ssize_t size, count
+    float* lanes  # 8 for each channel
+
+
+cdef void _maxima_span(const void* arguments, Span span) noexcept nogil:
+    cdef Maxima job = (<Maxima*>arguments)[0]
+    cdef Py_ssize_t channel, pair, at
+    cdef const float* values
+    cdef f8 even, odd
+    for channel in range(span.start, span.stop):
+        values = job.values + channel * job.size
+        even = odd = f8_set(values[0])
+        for pair in range(job.count // 16):
+            even = f8_max(even, f8_load(values + 16 * pair))
+            odd = f8_max(odd, f8_load(values + 16 * pair + 8))
+        for at in range(job.count // 16 * 16, job.count):
+            even = f8_max(even, f8_set(values[at]))
+        f8_store(job.lanes + 8 * channel, f8_max(even, odd))
+
+
+def maxima(const float[:, ::1] values, Py_ssize_t count, int threads):
+    """The largest of each channel's first `count` values."""
+    cdef float[:, ::1] lanes = np.empty((values.shape[0], 8), np.float32)
+    cdef Maxima job = Maxima(&values[0, 0], values.shape[1], count, &lanes[0, 0])
+    parallel_for(_maxima_span, &job, values.shape[0], threads, 1 + CHEAP // job.size)
+    return np.max(lanes, axis=1)
 
 
 cdef struct Mix:

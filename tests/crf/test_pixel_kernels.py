@@ -7,7 +7,7 @@ from scipy import special
 from proxvision import InputError
 from proxvision._crf.unary import Unary
 from proxvision._lattice.layout import pixel_order
-from proxvision.pyx.crf import simplex, softmax
+from proxvision.pyx.crf import channel_ops, simplex, softmax
 
 pytestmark = pytest.mark.kernel
 
@@ -75,3 +75,11 @@ def test_unusable_scores_are_refused(row, message):
         unary.contenders(order, 8, 1)
     with pytest.raises(InputError, match=message):
         unary.costs(np.arange(1), order, 1)
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 100, 128])
+def test_maxima_leave_out_the_padding(rng, count):
+    values = rng.normal(size=(5, 128)).astype(np.float32)
+    values[0, count - 1], values[:, count:] = 9, 10
+    expected = values[:, :count].max(axis=1)
+    np.testing.assert_array_equal(channel_ops.maxima(values, count, 2), expected)

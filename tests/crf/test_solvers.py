@@ -5,6 +5,7 @@ from scipy import optimize, special
 
 from proxvision import Kernel, ParameterError
 from proxvision._crf.parameters import LP_SOLVERS
+from proxvision._crf.solvers.conditional_gradient import ConditionalGradient
 from support.dense_graphs import (
     Problem,
     brute_force,
@@ -272,3 +273,28 @@ def test_pixels_that_the_unary_decides_are_fixed_without_loss(seed, labels):
     assert problem.solve().lower_bound <= optimum * (1 + 1e-5)
     # The fixed pixels still hold the unary's softmax, where the LP would have made them whole.
     assert (result.probabilities.max(axis=1) < 1).sum() >= 20
+
+
+@pytest.mark.parametrize("method", ["binned", "exact"])
+@pytest.mark.parametrize("winners", [2, 3])
+def test_leaving_out_labels_without_a_gradient_changes_no_iterate(monkeypatch, method, winners):
+    problem = Problem.random(0, 90, 9, 0.4)
+    problem.costs[:, winners:] += 200
+    # This one starts in the first bin, and gains where the first steps push the others down.
+    problem.costs[:, 5] = problem.costs.min(axis=1) + 0.02
+    options = {"solver": "prox-lp", "start": "dc-neg", "ordered_filter": method, "polish": 0}
+    counts, live_labels = [], ConditionalGradient.live_labels
+
+    def counted(self, scores):
+        live = live_labels(self, scores)
+        counts.append(len(scores[live]))
+        return live
+
+    monkeypatch.setattr(ConditionalGradient, "live_labels", counted)
+    found = problem.solve(**options, frank_wolfe_steps=5)
+    assert counts[-1] == winners + 1
+    assert counts[0] < counts[-1] or method == "exact"
+    monkeypatch.setattr(ConditionalGradient, "live_labels", lambda self, scores: slice(None))
+    expected = problem.solve(**options, frank_wolfe_steps=5)
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-6)
+    assert found.lower_bound == pytest.approx(expected.lower_bound, rel=1e-6)

@@ -4,6 +4,7 @@ As is also minus a subgradient of the LP's pairwise term.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._lattice.layout import Channels
 from ..._lattice.ordered import ordered_filter
@@ -22,8 +23,21 @@ class ConditionalGradient:
         assert settings.ordered_filter is not None
         self._crf = crf
         self._filter = ordered_filter(crf.pairwise, settings.ordered_filter, settings.bins)
+        apart = crf.compatibility.members is None and len(crf.labels) > 2
+        self._live = np.full(len(crf.labels), not apart)
+
+    def live_labels(self, scores: Channels) -> slice | NDArray[np.intp]:
+        """The channels that these or any earlier scores give a gradient other than zero.
+
+        Under Potts each label is filtered on its own, and most never rise above the first bin.
+        """
+        if not self._live.all():
+            highest = channel_ops.maxima(scores, self._crf.pixel_count, self._crf.threads)
+            self._live |= highest > self._filter.floor
+        return np.flatnonzero(self._live) if 0 < self._live.mean() < 1 else slice(None)
 
     def __call__(self, scores: Channels, out: Channels, symmetric: bool = False) -> Channels:
+        """`scores` and `out` have all channels, or the live ones."""
         crf = self._crf
         members, lengths = crf.compatibility.members, crf.compatibility.lengths
         if members is not None and lengths is not None:
@@ -35,7 +49,7 @@ class ConditionalGradient:
             channel_ops.mix(members, scores, below, crf.threads)
             self._filter(below, filtered, 1.0, symmetric)
             channel_ops.mix(np.ascontiguousarray(members.T * lengths), filtered, out, crf.threads)
-        elif len(scores) == 2:
+        elif len(crf.labels) == 2:
             self._filter(scores[1:], out[1:], 0.5, symmetric)
             np.negative(out[1], out=out[0])
         else:

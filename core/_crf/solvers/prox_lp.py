@@ -24,21 +24,24 @@ def proximal_steps(
     require_channels((3.5 + (steps > 1)) * len(crf.labels), crf.pixel_count)
     oracle = ConditionalGradient(crf, settings)
     anchor = state.scores  # y^k
-    dual, conditional_gradient, primal = (crf.new_channels() for _ in range(3))  # Aα, As, ỹ
+    dual = np.zeros(anchor.shape, np.float32)  # Aα
+    gradients, primal = crf.new_channels(), crf.new_channels()  # As, ỹ
     energies = [state.best_energy]
     for k in range(steps):
         last = k == steps - 1
-        dual[:] = 0
         for _ in range(settings.frank_wolfe_steps):
             # The best β and γ, and the primal point that they give, are one projection.
             crf.project(anchor, dual, step_size, out=primal)
+            live = oracle.live_labels(primal)
+            point, moved = primal[live], dual[live]
             # α is feasible only for a symmetric K, so the step that gives the bound pays for that.
-            oracle(primal, out=conditional_gradient, symmetric=bound and last)
+            vertex = oracle(point, out=gradients[: len(point)], symmetric=bound and last)
             slope, square = channel_ops.line_sums(
-                dual, conditional_gradient, primal, crf.pairwise.masses, crf.threads
+                moved, vertex, point, crf.pairwise.masses, crf.threads
             )
             share = min(max(-slope / (step_size * square), 0), 1) if square else 0  # δ, eq. 13
-            channel_ops.blend(dual, conditional_gradient, share, dual, crf.threads)
+            channel_ops.blend(moved, vertex, share, moved, crf.threads)
+            dual[live] = moved
         crf.project(anchor, dual, step_size, out=primal)
         if settings.momentum and not last:
             anchor = anchor if k else crf.new_channels()
@@ -47,6 +50,7 @@ def proximal_steps(
         state.end_iteration()
         if bound and last:
             state.lower_bound = max(state.lower_bound, lower_bound(crf, dual))
+        dual[live] = 0
         energies.append(state.best_energy)
         if may_stop and k and energies[-3] - energies[-1] < 0.01 * (energies[0] - energies[-1]):
             return

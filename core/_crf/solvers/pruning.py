@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._lattice.layout import take_pixels
-from ...pyx.crf import label_ops
+from ...pyx.crf import channel_ops, label_ops
 from ..state import SolverState
 
 # With more of the pixels free than this, cutting the lattice down costs more than it saves.
@@ -18,7 +18,7 @@ _WORTH_A_PART = 0.6
 def drop_labels(state: SolverState, threshold: float) -> None:
     """Drop the labels that score under the threshold everywhere, unless a labelling uses them."""
     count = state.crf.pixel_count
-    used = state.scores[:, :count].max(axis=1) >= threshold
+    used = channel_ops.maxima(state.scores, count, state.crf.threads) >= threshold
     if not used.all():
         for labeling in (state.best, state.latest):
             used[label_ops.compact(labeling[:count], len(used), 1)[0]] = True
