@@ -1,5 +1,6 @@
 """Recognise what repeats on a grid: the blocks of a JPEG, and a Bayer mosaic."""
 
+import math
 from functools import cache
 from itertools import product
 
@@ -22,13 +23,15 @@ _LATTICE_FIT = 0.6
 _FEWEST_COEFFICIENTS = 12
 _BAYER_PATCH, _BAYER_PATCHES = 16, 40
 _BAYER_CONTRAST = 8.0
-_FEW_PATCHES = 16
+# Patches cover a small picture at most this often, unless they would be fewer than a few.
+_COVER, _FEW_PATCHES = 2, 16
 
 
 def _planes(normalized: NormalizedImage, side: int, count: int, period: int) -> Array:
     """Complete patches that start at multiples of `period`, as (channels, patch, rows, columns)."""
     size = [1] * (len(normalized.shape) - 3) + [side, side]
-    patches = spread_patches(normalized, size, count, period=period, few=_FEW_PATCHES)
+    few = max(_FEW_PATCHES, _COVER * math.prod(normalized.shape[1:]) // side**2)
+    patches = spread_patches(normalized, size, count, period=period, few=few)
     patches = patches.reshape(*patches.shape[:2], *patches.shape[-2:])
     return patches if normalized.complete else patches[:, ~np.isnan(patches).any(axis=(0, 2, 3))]
 
