@@ -125,6 +125,18 @@ def test_more_than_eight_bits_are_kept(tmp_path, name):
     np.testing.assert_array_equal(found if name == "a.jp2" else found >> 6, values)
 
 
+@pytest.mark.parametrize(("bits", "flags"), [(8, 0x60), (12, 0x40)], ids=["8 as 12", "12 as 10"])
+def test_an_avif_of_another_depth_than_it_states_is_refused(tmp_path, bits, flags):
+    values = IMAGE if bits == 8 else IMAGE.astype(np.uint16) << 4
+    # Without its other statement of the depth, the decoder sees no conflict.
+    data = bytearray(imagecodecs.avif_encode(values, bitspersample=bits)).replace(b"pixi", b"free")
+    at = data.index(b"av1C") + 6
+    data[at] = data[at] & ~0x60 | flags
+    (tmp_path / "a.avif").write_bytes(data)
+    with pytest.raises(InputError, match="decodes to another depth"):
+        read_image(tmp_path / "a.avif")
+
+
 @pytest.mark.parametrize(
     ("name", "write"),
     [

@@ -38,7 +38,10 @@ def read_data(path: Path, header: Header) -> Array:
         with library_log("imagecodecs"):
             if header.format == "avif":
                 data = imagecodecs.avif_decode(path.read_bytes(), 0, numthreads=1)
-                data <<= 8 * data.itemsize - header.native["bits"]
+                bits = header.native["bits"]
+                if data.dtype != header.dtype or int(data.max()) >> bits:
+                    raise damaged(f"it states {bits} bits, and decodes to another depth")
+                data <<= 8 * data.itemsize - bits
             else:
                 data = imagecodecs.jpeg2k_decode(path.read_bytes(), planar=False)
     if data.shape != header.shape or not np.can_cast(data.dtype, header.dtype):
