@@ -10,6 +10,7 @@ Loops may nest, and several threads may call at once: each gets the workers that
 
 import os
 from contextvars import copy_context
+from functools import partial
 
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
 from cpython.pycapsule cimport PyCapsule_New
@@ -214,13 +215,14 @@ ASSEMBLE = PyCapsule_New(<void*>_assemble, "proxvision.pyx.threads.pool.ASSEMBLE
 
 
 cdef void _call_span(const void* arguments, Span span) noexcept with gil:
-    function, items, context, results, errors = <tuple>arguments
+    function, items, context, error_state, results, errors = <tuple>arguments
     cdef Py_ssize_t index
     for index in range(span.start, span.stop):
         if errors:
             return
         try:
-            results[index] = context.copy().run(function, *items[index])
+            with error_state():
+                results[index] = context.copy().run(function, *items[index])
         except BaseException as error:
             errors.append(error)
 
@@ -230,9 +232,12 @@ def parallel_map(function, *iterables, int threads):
 
     The calls see the caller's context, such as `numpy.errstate`. After an error none is started.
     """
+    import numpy as np
+
     items = list(zip(*iterables, strict=True))
     results, errors = [None] * len(items), []
-    job = (function, items, copy_context(), results, errors)
+    # Before NumPy 2, its error state belongs to the thread and is no part of the context.
+    job = (function, items, copy_context(), partial(np.errstate, **np.geterr()), results, errors)
     cdef Py_ssize_t count = len(items)
     cdef Team team = _assemble(threads)
     with nogil:

@@ -70,7 +70,7 @@ def minimum(image, psf, weights, poisson=False, floors=None, steps=6000):
         p[:] = (1 + p - np.sqrt((p - 1) ** 2 + 4 * s * f)) / 2 if poisson else (p - s * f) / (1 + s)
         p[floors] = p[floors].clip(None, 0)
         dual[count:] = dual[count:].clip(-bounds, bounds)
-        last, x = x, (x - tau * (back @ dual)).clip(0 if poisson else None, None)
+        last, x = x, (x - tau * (back @ dual)).clip(0 if poisson else -np.inf, None)
         ahead = 2 * x - last
     y = blur @ x
     y = np.where(floors, np.minimum(y, f), y)
