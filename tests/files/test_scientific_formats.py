@@ -217,11 +217,12 @@ def test_a_missing_library_gives_its_install_line(run, tmp_path, monkeypatch, na
 def test_a_png_loads_no_scientific_library():
     imagecodecs.imwrite("a.png", IMAGE)
     script = (
-        "import sys; from proxvision.cli.tvdp import main\n"
-        "main(['denoise', 'a.png', '-o', 'b.png'], standalone_mode=False); print(*sys.modules)"
+        "import sys, numpy; own = set(sys.modules); from proxvision.cli.tvdp import main\n"
+        "main(['denoise', 'a.png', '-o', 'b.png'], standalone_mode=False)\n"
+        "print(*sys.modules.keys() - own)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "numpy" in loaded
+    assert "proxvision._denoise.call" in loaded
     assert not {"h5py", "mrcfile", "nrrd", "pydicom", "scipy", "tifffile", "numpy.ma"} & {*loaded}
 
 
