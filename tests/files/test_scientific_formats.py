@@ -62,6 +62,12 @@ def write_itk(path, values):
     SimpleITK.WriteImage(SimpleITK.GetImageFromArray(values, isVector=values.ndim == 3), path)
 
 
+def write_jpeg2000(path, values):
+    """Up to the marker at its end, after which older encoders leave the rest of their buffer."""
+    data, end, _ = bytes(imagecodecs.jpeg2k_encode(values, reversible=True)).partition(b"\xff\xd9")
+    path.write_bytes(data + end)
+
+
 WRITERS = {
     "a.dcm": lambda p, a: save_dicom(p, dicom_image(a, "RGB" if a.ndim == 3 else "MONOCHROME2")),
     **dict.fromkeys(("a.nrrd", "a.nhdr", "a.mha", "a.mhd"), write_itk),
@@ -70,7 +76,7 @@ WRITERS = {
     "a.mat": lambda path, values: scipy.io.savemat(path, {"x": values, "note": "text"}),
     "zip.mat": lambda path, values: scipy.io.savemat(path, {"x": values}, do_compression=True),
     "v73.mat": lambda path, values: write_mat73(path, x=values),
-    "a.jp2": lambda path, values: imagecodecs.imwrite(path, values, reversible=True),
+    "a.jp2": write_jpeg2000,
     "a.avif": lambda path, values: imagecodecs.imwrite(path, values, level=100),
     "a.heic": write_heic,
     "a.exr": write_exr,

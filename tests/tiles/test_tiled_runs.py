@@ -336,7 +336,8 @@ def test_a_unary_that_is_mirrored_by_its_affine_is_turned_round(run):
     truth = np.uint8(np.indices((20, 9, 9))[0] < 7)
     image = nibabel.Nifti1Image(truth, np.diag([2, 2, 2, 1]))
     nibabel.save(image, "image.nii")
-    nibabel.save(image.slicer[::-1], "mask.nii")
+    mirrored = nibabel.affines.from_matvec(np.diag([-2, 2, 2]), [38, 0, 0])
+    nibabel.save(nibabel.Nifti1Image(truth[::-1], mirrored), "mask.nii")
     run("densecrf", "segment", "image.nii", "mask.nii", "-o", "out.zarr", "--tile-size", 8)
     np.testing.assert_array_equal(zarr.open("out.zarr")[...], truth)
 
