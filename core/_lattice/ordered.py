@@ -52,7 +52,7 @@ class _Binned:
             # four channels share one.
             ends = np.empty((2, *levels.shape), np.float32)
             score_bins.mark_ends(levels, len(signs) - 1, scale, ends, threads)
-            masks = ends.reshape(-1, levels.shape[1])
+            masks = ends.reshape(-1, scores.shape[1])
             pairwise.lookup(levels, signs[1:-1, 1:-1], out, symmetric, first=1, beside=masks)
             score_bins.add_ends(out, levels, len(signs) - 1, ends, degree, threads)
         else:
