@@ -294,3 +294,13 @@ def test_a_metaimage_with_notes_in_latin1_is_read_and_written(tmp_path):
     image = read_image(tmp_path / "a.mha")
     write_image(tmp_path / "b.mha", image.pixels, image)
     assert "Who = Müller".encode() in (tmp_path / "b.mha").read_bytes()
+
+
+def test_a_nifti_without_axes_is_refused_by_name(tmp_path):
+    colors = np.zeros((2, 3), [(name, "u1") for name in "RGB"])
+    header = nibabel.Nifti1Header(endianness=">")
+    data = bytearray(nibabel.Nifti1Image(colors, np.eye(4), header, dtype=colors.dtype).to_bytes())
+    data[40:42] = struct.pack(">h", -1)
+    (tmp_path / "a.nii").write_bytes(data)
+    with pytest.raises(InputError, match="no axes"):
+        read_image(tmp_path / "a.nii")

@@ -16,7 +16,7 @@ from ..geometry import world
 from ..geometry.units import valid_spacing
 from ..header import Header, as_slices
 from ..samples import float_type, physical_header
-from . import BEST_DEFLATE_RATIO, FormatError, extension, library, require_bytes, scans
+from . import BEST_DEFLATE_RATIO, FormatError, damaged, extension, library, require_bytes, scans
 from .library_log import library_log
 
 _LONGEST_NIFTI1_AXIS = 32_767
@@ -25,6 +25,8 @@ _LONGEST_NIFTI1_AXIS = 32_767
 def read_header(path: Path) -> Header:
     with _open(path) as (image, compressed):
         stored, shape, proxy = image.header, image.shape, image.dataobj
+    if not shape:
+        raise damaged("it states no axes")
     dtype = stored.get_data_dtype()
     needed = proxy.offset + math.prod(shape) * dtype.itemsize
     require_bytes(path.stat().st_size, needed // BEST_DEFLATE_RATIO if compressed else needed)
